@@ -1,0 +1,34 @@
+"""The engines. Each holds the same formulations, behind one interface."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Protocol, cast
+
+from .._errors import InputError
+from .._problem import Attempt, Problem, Solution
+
+NAMES = ("casadi", "julia")
+
+
+class Engine(Protocol):
+    """`seconds` is the time left, or None. When it runs out, a call raises TimeoutError."""
+
+    def start(self, timed: bool) -> None:
+        """Do the start-up, which no time limit counts. Raises SetupError if it cannot run."""
+
+    def solve(self, problem: Problem, attempt: Attempt, seconds: float | None) -> Solution:
+        """Seek a local optimum, once."""
+
+    def relax(self, problem: Problem, seconds: float | None) -> Solution:
+        """Solve the second-order cone relaxation of a problem with a linear loading objective.
+
+        There is no point. If optimal, the objective bounds the problem's from above; infeasible
+        means that a conic solver proved it.
+        """
+
+
+def engine(name: str) -> Engine:
+    if name not in NAMES:
+        raise InputError(f"there is no engine {name!r}: choose {' or '.join(NAMES)}.")
+    return cast(Engine, importlib.import_module(f"{__name__}.{name}"))

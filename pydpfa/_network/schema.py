@@ -1,0 +1,162 @@
+"""The tables of a network: each column's type, default and meaning, stated once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import inf, nan
+from typing import Any
+
+PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+
+
+@dataclass(frozen=True)
+class Column:
+    """A blank cell takes the default; a column without a default is required."""
+
+    kind: type
+    default: Any
+    meaning: str
+    infinite: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    element: str
+    columns: dict[str, Column]
+
+
+def _number(default: float | None, meaning: str) -> Column:
+    return Column(float, default, meaning)
+
+
+def _limit(default: float | None, meaning: str) -> Column:
+    return Column(float, default, meaning, infinite=True)
+
+
+_NAME = Column(str, "", "Free text")
+_IN_SERVICE = Column(bool, True, "Whether it is switched on")
+_BUS = Column(int, None, "Bus number")
+_CARRIED = "Carried along; no model uses it"
+
+TABLES = {
+    "buses": Table(
+        "bus",
+        {
+            "name": _NAME,
+            "type": Column(int, PQ, "1 PQ, 2 PV, 3 reference, 4 isolated"),
+            "pd_mw": _number(0.0, "Active load"),
+            "qd_mvar": _number(0.0, "Reactive load"),
+            "gs_mw": _number(0.0, "Shunt: MW consumed at 1 p.u."),
+            "bs_mvar": _number(0.0, "Shunt: MVAr injected at 1 p.u."),
+            "vmin_pu": _number(None, "Lowest voltage"),
+            "vmax_pu": _limit(None, "Highest voltage"),
+            "vm_pu": _number(1.0, "Stored voltage magnitude"),
+            "va_deg": _number(0.0, "Stored voltage angle; a reference bus keeps it"),
+            "base_kv": _number(0.0, "Nominal voltage, 0 if unknown"),
+            "area": Column(int, 1, "Area number"),
+            "zone": Column(int, 1, "Zone number"),
+            "x": _number(nan, "Map coordinate, such as longitude"),
+            "y": _number(nan, "Map coordinate, such as latitude"),
+        },
+    ),
+    "generators": Table(
+        "generator",
+        {
+            "name": _NAME,
+            "bus": _BUS,
+            "in_service": _IN_SERVICE,
+            "pmin_mw": _limit(0.0, "Lowest active output"),
+            "pmax_mw": _limit(None, "Highest active output"),
+            "qmin_mvar": _limit(None, "Lowest reactive output"),
+            "qmax_mvar": _limit(None, "Highest reactive output"),
+            "pg_mw": _number(0.0, "Stored active output"),
+            "qg_mvar": _number(0.0, "Stored reactive output"),
+            "vg_pu": _number(1.0, "Voltage set point; only a power flow holds it"),
+            "pc1_mw": _number(0.0, "Capability curve: lower active output"),
+            "pc2_mw": _number(0.0, "Capability curve: upper active output"),
+            "qc1min_mvar": _number(0.0, "Capability curve: lowest MVAr at pc1_mw"),
+            "qc1max_mvar": _number(0.0, "Capability curve: highest MVAr at pc1_mw"),
+            "qc2min_mvar": _number(0.0, "Capability curve: lowest MVAr at pc2_mw"),
+            "qc2max_mvar": _number(0.0, "Capability curve: highest MVAr at pc2_mw"),
+            "mbase_mva": _limit(0.0, _CARRIED),
+            "ramp_agc_mw": _limit(0.0, _CARRIED),
+            "ramp_10_mw": _limit(0.0, _CARRIED),
+            "ramp_30_mw": _limit(0.0, _CARRIED),
+            "ramp_q_mvar": _limit(0.0, _CARRIED),
+            "participation": _number(0.0, _CARRIED),
+            "startup_cost": _number(0.0, _CARRIED),
+            "shutdown_cost": _number(0.0, _CARRIED),
+        },
+    ),
+    "branches": Table(
+        "branch",
+        {
+            "name": _NAME,
+            "from_bus": Column(int, None, "Bus at the tap's end"),
+            "to_bus": Column(int, None, "Bus at the other end"),
+            "in_service": _IN_SERVICE,
+            "r_pu": _number(None, "Series resistance"),
+            "x_pu": _number(None, "Series reactance"),
+            "b_pu": _number(0.0, "Total charging, half at each end"),
+            "g_from_pu": _number(0.0, "Further shunt conductance at the from end, behind the tap"),
+            "b_from_pu": _number(0.0, "Further shunt susceptance at the from end, behind the tap"),
+            "g_to_pu": _number(0.0, "Further shunt conductance at the to end"),
+            "b_to_pu": _number(0.0, "Further shunt susceptance at the to end"),
+            "rate_mva": _limit(inf, "Rating, at both ends"),
+            "rate_b_mva": _limit(inf, _CARRIED),
+            "rate_c_mva": _limit(inf, _CARRIED),
+            "transformer": Column(bool, False, "Whether the `taps` option may move its ratio"),
+            "tap_pu": _number(1.0, "Ratio; the from-side voltage is divided by it"),
+            "shift_deg": _number(0.0, "Phase shift; positive delays the to side"),
+            "tap_min_pu": _number(nan, "With tap_max_pu, makes the ratio adjustable"),
+            "tap_max_pu": _number(nan, "Highest ratio"),
+            "shift_min_deg": _number(nan, "With shift_max_deg, makes the shift adjustable"),
+            "shift_max_deg": _number(nan, "Highest shift"),
+            "angmin_deg": _limit(-inf, "Lowest angle of the from bus less that of the to bus"),
+            "angmax_deg": _limit(inf, "Highest such difference"),
+        },
+    ),
+    "dclines": Table(
+        "dcline",
+        {
+            "name": _NAME,
+            "from_bus": Column(int, None, "Sending bus"),
+            "to_bus": Column(int, None, "Receiving bus"),
+            "in_service": _IN_SERVICE,
+            "pmin_mw": _limit(0.0, "Lowest flow into the line at the from bus"),
+            "pmax_mw": _limit(None, "Highest such flow"),
+            "qmin_from_mvar": _limit(0.0, "Lowest injection into the from bus"),
+            "qmax_from_mvar": _limit(0.0, "Highest injection into the from bus"),
+            "qmin_to_mvar": _limit(0.0, "Lowest injection into the to bus"),
+            "qmax_to_mvar": _limit(0.0, "Highest injection into the to bus"),
+            "loss_mw": _number(0.0, "Fixed loss"),
+            "loss_factor": _number(0.0, "Loss per MW sent"),
+            "p_from_mw": _number(0.0, "Stored flow into the line"),
+            "q_from_mvar": _number(0.0, "Stored injection into the from bus"),
+            "q_to_mvar": _number(0.0, "Stored injection into the to bus"),
+            "vm_from_pu": _number(1.0, "Voltage set point at the from bus"),
+            "vm_to_pu": _number(1.0, "Voltage set point at the to bus"),
+        },
+    ),
+    "svcs": Table(
+        "svc",
+        {
+            "name": _NAME,
+            "bus": _BUS,
+            "in_service": _IN_SERVICE,
+            "bmin_mvar": _number(None, "Lowest susceptance: MVAr injected at 1 p.u."),
+            "bmax_mvar": _number(None, "Highest susceptance"),
+            "b_mvar": _number(0.0, "Stored susceptance"),
+        },
+    ),
+    "costs": Table(
+        "cost",
+        {
+            "quantity": Column(str, "pg", "What is priced: pg, qg, or dcline (its from-end flow)"),
+            "element": Column(int, None, "Number of the generator or DC line"),
+            "degree": _number(nan, "For a polynomial's term: the power of MW or MVAr"),
+            "point_mw": _number(nan, "For a piecewise linear cost's point: its MW or MVAr"),
+            "cost_per_h": _number(None, "The term's coefficient, or the cost at the point"),
+        },
+    ),
+}

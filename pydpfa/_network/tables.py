@@ -1,0 +1,92 @@
+"""Turn what the user gave into a table with the schema's columns and types."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._errors import listed
+from .schema import TABLES, Column
+
+TableLike = pd.DataFrame | Mapping[str, Any] | None
+
+
+def typed(name: str, given: TableLike, faults: list[str]) -> pd.DataFrame:
+    """A fresh copy of `given` in the schema's shape. What is wrong goes into `faults`."""
+    table = TABLES[name]
+    try:
+        frame = given if isinstance(given, pd.DataFrame) else pd.DataFrame(given)
+    except (TypeError, ValueError) as error:
+        faults.append(f"{name} is not a table ({error}): give a DataFrame or equally long columns.")
+        frame = pd.DataFrame()
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()]
+        faults.append(f"{name} has the column {listed(twice)} twice: keep one.")
+        frame = frame.loc[:, ~frame.columns.duplicated()]
+    index = _index(name, frame, faults)
+    if unknown := [c for c in frame if c not in table.columns and c != table.element]:
+        faults.append(
+            f"{name} has the unknown column {listed(unknown)}: rename or remove it. "
+            f"Known columns: {', '.join(table.columns)}."
+        )
+    columns = {}
+    for key, column in table.columns.items():
+        if key in frame:
+            columns[key] = _cast(frame[key], column, index, faults)
+            continue
+        if column.default is None and len(frame):
+            faults.append(f"{name} has no column {key} ({column.meaning.lower()}): add it.")
+        fill = 0 if column.default is None else column.default
+        columns[key] = np.full(len(frame), fill, object if column.kind is str else column.kind)
+    return pd.DataFrame(columns, index=index)
+
+
+def _index(name: str, frame: pd.DataFrame, faults: list[str]) -> pd.Index:
+    """The elements' own numbers where they are given, and otherwise their rows, from 1."""
+    element = TABLES[name].element
+    rows = pd.Index(np.arange(1, len(frame) + 1), name=element)
+    if element in frame:
+        labels = frame[element]
+    elif frame.index.name == element:
+        labels = frame.index.to_series()
+    else:
+        if name == "buses" and len(frame):
+            faults.append("buses has no column or index named bus: add the bus numbers.")
+        return rows
+    found = len(faults)
+    numbers = _cast(labels, Column(int, None, ""), rows.rename(f"{name}, row"), faults)
+    index = pd.Index(numbers, name=element)
+    if len(faults) == found and (numbers < 1).any():
+        faults.append(f"{element} {listed(index[numbers < 1])}: number it from 1 upwards.")
+    if len(faults) == found and index.has_duplicates:
+        twice = index[index.duplicated()].unique()
+        faults.append(f"{element} {listed(twice)} is listed twice: give each its own number.")
+    return index
+
+
+def _cast(cells: pd.Series, column: Column, index: pd.Index, faults: list[str]) -> np.ndarray:
+    blank = pd.isna(cells.array)
+    if column.kind is str:
+        return np.where(blank, column.default, cells.astype(str).to_numpy(object))
+    if column.kind is int and cells.dtype.kind == "i" and not blank.any():
+        return cells.to_numpy(np.int64)
+    numbers = cells if cells.dtype.kind in "biuf" else pd.to_numeric(cells, errors="coerce")
+    values = numbers.to_numpy(float, na_value=np.nan, copy=True)
+    bad = np.isnan(values) if column.infinite else ~np.isfinite(values)
+    wanted = "a number" if column.infinite else "a finite number"
+    if column.kind is bool:
+        bad, wanted = ~np.isin(values, (0, 1)), "true or false (1 or 0)"
+    elif column.kind is int:
+        # From 2**53 a float no longer tells neighbouring whole numbers apart.
+        bad, wanted = bad | (values != np.round(values)) | (abs(values) >= 2**53), "a whole number"
+    if column.default is not None:
+        bad &= ~blank
+        values[blank] = column.default
+    if bad.any():
+        first = "blank or NaN" if blank[bad][0] else f"'{cells[bad].iloc[0]}'"
+        faults.append(f"{index.name} {listed(index[bad])}: {cells.name} is {first}; give {wanted}.")
+        values[bad] = 0
+    return values.astype(column.kind, copy=False)

@@ -1,0 +1,107 @@
+"""What every result shares: a status, tables, JSON, saving and display."""
+
+from __future__ import annotations
+
+import dataclasses
+import html
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._network import Network
+from .._problem import Status
+
+FORMAT_VERSION = 1
+_ROWS_SHOWN = 10
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Outcome:
+    """Base of all results, which are plain data.
+
+    A field holds a number, text, None, a DataFrame, a Network, one of pydpfa's dataclasses, or a
+    tuple or dict of those. `settings` has the keyword arguments that repeat the run. `seconds` is
+    all but start-up and reading.
+    """
+
+    status: Status
+    engine: str
+    seconds: float
+    network: Network
+    settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+
+    @property
+    def summary(self) -> str:
+        """The answer in a sentence or two."""
+        raise NotImplementedError
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table of the result, by name."""
+        return {k: v for k, v in vars(self).items() if isinstance(v, pd.DataFrame)}
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: strict JSON types, with null for what is absent or infinite."""
+        return {"format_version": FORMAT_VERSION, "summary": self.summary} | plain(self)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result, in the format that the path's ending names."""
+        from .._io import write
+
+        write(self, path)
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        """The tables that a terminal or notebook displays under the summary."""
+        return self.tables
+
+    def __repr__(self) -> str:
+        parts = [self.summary]
+        for title, head in self._heads():
+            parts.append(f"{title}\n{head.to_string(float_format=_figure, na_rep='-')}")
+        return "\n\n".join(parts)
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p>{html.escape(line)}</p>" for line in self.summary.splitlines()]
+        for title, head in self._heads():
+            table = head.to_html(float_format=_figure, na_rep="-", border=0)
+            parts.append(f"<p><b>{html.escape(title)}</b></p>{table}")
+        return "\n".join(parts + [f"<p><i>{html.escape(note)}</i></p>" for note in self.notes])
+
+    def _heads(self) -> list[tuple[str, pd.DataFrame]]:
+        return [
+            (
+                name.replace("_", " ").capitalize()
+                + (f" (first {_ROWS_SHOWN} of {len(table):,})" * (len(table) > _ROWS_SHOWN)),
+                table.head(_ROWS_SHOWN),
+            )
+            for name, table in self._shown().items()
+            if len(table)
+        ]
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.2f}" if abs(value) >= 10 else f"{round(value, 4) + 0.0:.4f}"
+
+
+def plain(value: Any) -> Any:
+    """A value in strict JSON's types. A table becomes a list of rows; a network its name."""
+    if isinstance(value, pd.DataFrame):
+        return plain(value.reset_index(drop=value.index.names == [None]).to_dict("records"))
+    if isinstance(value, Network):
+        return value.name
+    if dataclasses.is_dataclass(value):
+        return {f.name: plain(getattr(value, f.name)) for f in dataclasses.fields(value)}
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic | np.ndarray):
+        return plain(value.tolist())
+    if value is pd.NA or (isinstance(value, float) and not math.isfinite(value)):
+        return None
+    return value
