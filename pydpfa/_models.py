@@ -1,0 +1,172 @@
+"""The loading models, as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any, ClassVar, Literal
+
+from ._errors import InputError
+
+PerBus = float | Mapping[int, float]
+"""One value for all buses, or a dict or Series by bus. Buses left out take the default."""
+
+DEFAULT_POWER_FACTOR = 0.9
+
+_RULES: dict[str, tuple[Callable[[float], bool], str]] = {
+    "power_factor": (lambda v: 0 < v <= 1, "a number in (0, 1]"),
+    "cap_mw": (lambda v: v >= 0, "a growth of 0 MW or more"),
+    "eta_mva": (lambda v: 0 <= v < math.inf, "a finite number, 0 or more"),
+    "dp_mw": (math.isfinite, "a finite number"),
+    "dq_mvar": (math.isfinite, "a finite number"),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """What all models share: where load may grow, and by how much.
+
+    Load grows at the PQ buses, or at `buses` if given, whatever their type. `areas` and `zones`
+    narrow that choice. `cap_mw` limits each bus's growth.
+    """
+
+    name: ClassVar[str]
+    buses: Iterable[int] | int | None = None
+    areas: Iterable[int] | int | None = None
+    zones: Iterable[int] | int | None = None
+    cap_mw: PerBus | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if value is None and field.default is None:
+                continue
+            if field.name in _RULES:
+                object.__setattr__(self, field.name, per_bus(field.name, value))
+            elif field.name in ("buses", "areas", "zones"):
+                object.__setattr__(self, field.name, _whole_numbers(field.name, value))
+
+    @property
+    def label(self) -> str:
+        """A short name for tables and plots, such as "dpfa 0.90"."""
+        factor = getattr(self, "power_factor", None)
+        if not isinstance(factor, float):
+            return self.name
+        return (
+            f"{self.name} {factor:.2f}" if round(factor, 2) == factor else f"{self.name} {factor:g}"
+        )
+
+
+@dataclass(frozen=True)
+class DPFA(Model):
+    """P and Q grow freely at each bus, above a floor on its power factor.
+
+    `objective` is the sum of "active" or of "apparent" power. A bus that starts below the floor
+    must grow until it meets it, unless `exempt_existing` lets it keep today's excess MVAr.
+    """
+
+    name = "dpfa"
+    power_factor: PerBus = DEFAULT_POWER_FACTOR
+    objective: Literal["active", "apparent"] = "active"
+    exempt_existing: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.objective not in ("active", "apparent"):
+            raise InputError(f"objective is {self.objective!r}: choose active or apparent.")
+
+
+@dataclass(frozen=True)
+class CLF(Model):
+    """Common loading factor: every growing load is multiplied by the same 1 + λ."""
+
+    name = "clf"
+
+
+@dataclass(frozen=True)
+class ILF(Model):
+    """Individual loading factors: each load is multiplied by its own 1 + λ; Σ λ is maximised."""
+
+    name = "ilf"
+
+
+@dataclass(frozen=True)
+class DLR1(Model):
+    """Each load gains λ·η·cos φ of P and λ·η·|sin φ| of Q. η is 1 p.u. unless `eta_mva` is set."""
+
+    name = "dlr1"
+    eta_mva: PerBus | None = None
+
+
+@dataclass(frozen=True)
+class DLR1Equal(Model):
+    """Each load gains λ·η·cos φ of both P and Q. η is 1 p.u. unless `eta_mva` is set."""
+
+    name = "dlr1-equal"
+    eta_mva: PerBus | None = None
+
+
+@dataclass(frozen=True)
+class DLR2(Model):
+    """Each bus gains its own x of P, and x·power_factor of Q; Σ x is maximised."""
+
+    name = "dlr2"
+    power_factor: PerBus = DEFAULT_POWER_FACTOR
+
+
+@dataclass(frozen=True)
+class Rates(Model):
+    """Each bus gains λ²·dp_mw and λ²·dq_mvar.
+
+    With neither given, the rates are today's loads. Otherwise a rate that is left out is 0.
+    """
+
+    name = "rates"
+    dp_mw: PerBus | None = None
+    dq_mvar: PerBus | None = None
+
+
+MODELS: dict[str, type[Model]] = {
+    model.name: model for model in (DPFA, CLF, DLR1, DLR1Equal, DLR2, Rates, ILF)
+}
+
+
+def as_model(model: Model | str | None) -> Model:
+    """A model, from itself or from its name. None is DPFA at its defaults."""
+    if model is None:
+        return DPFA()
+    if isinstance(model, str) and model in MODELS:
+        return MODELS[model]()
+    if isinstance(model, Model) and type(model) is not Model:
+        return model
+    raise InputError(
+        f"{model!r} is not a loading model: give one such as pydpfa.DPFA(power_factor=0.9), "
+        f"or a name from {', '.join(MODELS)}."
+    )
+
+
+def per_bus(name: str, value: Any) -> PerBus:
+    """Check a per-bus setting, and copy it into a float or a dict. NaN entries are left out."""
+    holds, wanted = _RULES[name]
+
+    def checked(number: Any, where: str) -> float:
+        if not (isinstance(number, Real) and holds(float(number))):
+            raise InputError(f"{name}{where} is {number}: give {wanted}.")
+        return float(number)
+
+    if not hasattr(value, "items"):
+        return checked(value, "")
+    given = {bus: number for bus, number in value.items() if number == number}
+    buses = _whole_numbers(f"the buses of {name}", given)
+    return {bus: checked(given[bus], f" at bus {bus}") for bus in buses}
+
+
+def _whole_numbers(name: str, value: Any) -> tuple[int, ...]:
+    many = isinstance(value, Iterable) and not isinstance(value, str)
+    numbers = list(value) if many else [value]
+    for number in numbers:
+        if not (isinstance(number, Integral) or (isinstance(number, float) and number % 1 == 0)):
+            raise InputError(f"{name} holds {number!r}: give whole numbers.")
+    return tuple(dict.fromkeys(map(int, numbers)))
