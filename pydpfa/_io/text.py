@@ -1,0 +1,102 @@
+"""The one place where files are opened, measured and decoded."""
+
+from __future__ import annotations
+
+import codecs
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .._errors import InputError, listed
+
+MAX_BYTES = 500 * 10**6
+MAX_DEPTH = 50
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+@dataclass
+class Source:
+    """What is being read, and the notes that reading it gathers."""
+
+    path: Path
+    encoding: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def name(self) -> str:
+        return self.path.name or self.path.resolve().name
+
+    def error(self, complaint: str, line: int | None = None) -> InputError:
+        where = self.name if line is None else f"{self.name}, line {line}"
+        return InputError(f"{where}: {complaint}")
+
+    def unmodelled(self, device: str, which: Iterable[object]) -> InputError:
+        return self.error(
+            f"{device} {listed(which)} is in service, and pydpfa does not model this device. "
+            "Switch it off, or replace it with a generator, branch, DC line or SVC."
+        )
+
+    def check_size(self, size: int, verb: str = "holds") -> None:
+        if size > MAX_BYTES:
+            raise self.error(
+                f"the file {verb} more than the limit of {MAX_BYTES // 10**6} MB. "
+                "Check that it is the right file."
+            )
+
+    def data(self) -> bytes:
+        try:
+            self.check_size(self.path.stat().st_size)
+            with self.path.open("rb") as file:
+                # A pipe or device states no size.
+                data = file.read() if self.path.is_file() else file.read(MAX_BYTES + 1)
+        except OSError as error:
+            raise InputError(
+                f"{self.path} cannot be read ({error.strerror}): check the path."
+            ) from error
+        self.check_size(len(data))
+        if not data:
+            raise self.error("the file is empty. Save or download it again.")
+        return data
+
+    def text(self) -> str:
+        """The file's text, with \\n ending every line."""
+        text = self._decoded(self.data()).lstrip("\ufeff").rstrip("\x1a")
+        if "\0" in text:
+            raise self.error("this is not a text file. Check the file and its ending.")
+        return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+    def _decoded(self, data: bytes) -> str:
+        known = _marked(data) or self.encoding
+        try:
+            return data.decode(known or "utf-8")
+        except LookupError:
+            raise self.error(f"{known!r} is no encoding: give one such as cp1252.") from None
+        except UnicodeError as error:
+            if known:
+                raise self.error(
+                    f"the text is not valid {known} ({error}). Save the file again as UTF-8."
+                ) from None
+        self.notes.append(
+            f"{self.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it "
+            "as UTF-8 or give its encoding. No figure depends on this."
+        )
+        return data.decode("cp1252", errors="replace")
+
+
+def _marked(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = data[:400:2], data[1:400:2]
+    for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 10:
+            return encoding
+    return None
