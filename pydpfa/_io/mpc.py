@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._errors import listed
 from .._network import Network
+from .._network.schema import PQ, PV
 from . import extension
 from .costs import cost_table
 from .text import Source
@@ -80,6 +81,7 @@ def from_mpc(
     tables = {name: _columns(source, mpc, name) for name in MATRICES}
     _drop_results_of_version_1(source, mpc, tables)
     _apply_conventions(tables)
+    _type_untyped_buses(source, tables)
     _further_fields(source, mpc, headers or {}, tables)
     extension.restore(source, mpc.get(extension.FIELD), tables)
     if tables["dclines"]["in_service"].any():
@@ -152,6 +154,17 @@ def _apply_conventions(tables: dict[str, Columns]) -> None:
     if "angmin_deg" in branches:
         low = branches["angmin_deg"]
         branches |= free_angles(low, branches.get("angmax_deg", np.full_like(low, 360)))
+
+
+def _type_untyped_buses(source: Source, tables: dict[str, Columns]) -> None:
+    buses, units = tables["buses"], tables["generators"]
+    if (untyped := buses["type"] == 0).any():
+        fed = np.isin(buses["bus"], units["bus"][units["in_service"]])
+        buses["type"] = np.where(untyped, np.where(fed, PV, PQ), buses["type"])
+        source.notes.append(
+            f"Bus {listed(f'{bus:.0f}' for bus in buses['bus'][untyped])} has type 0: "
+            "taken as PV where a generator is in service, and as PQ otherwise."
+        )
 
 
 def _costs(source: Source, mpc: Mapping[str, Any], tables: dict[str, Columns]) -> Any:
