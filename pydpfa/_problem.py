@@ -121,7 +121,8 @@ class Factors:
     """Load grows by factor·(dp, dq), and Σ weight·factor is maximised.
 
     With `common` there is one factor, and `lower`, `upper` and `weight` have length 1. Otherwise
-    each growing bus has its own.
+    each growing bus has its own. `capped_by` is the entry whose cap set a common `upper`; only
+    reports use it.
     """
 
     common: bool
@@ -130,6 +131,7 @@ class Factors:
     lower: Array
     upper: Array
     weight: Array
+    capped_by: int = 0
 
 
 @dataclass(frozen=True)
@@ -208,7 +210,8 @@ class State:
 class Problem:
     """One growth of load, to be served in every grid, each with its own dispatch.
 
-    With a `loading`, that is maximised. With `costs` instead (one grid), cost is minimised. If
+    With a `loading`, that is maximised. With `costs` instead (one grid), cost is minimised; with
+    neither, any feasible point will do. If
     `elastic` (one grid), the loading's rules hold but its objective is replaced by the least sum
     of absolute relief.
     """

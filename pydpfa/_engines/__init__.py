@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import importlib
-from typing import Protocol, cast
+from typing import TYPE_CHECKING, Protocol, cast
 
 from .._errors import InputError
-from .._problem import Attempt, Problem, Solution
+
+if TYPE_CHECKING:  # Julia's process must not load NumPy, whose C++ runtime may be too old for it.
+    from .._problem import Attempt, Problem, Solution
 
 NAMES = ("casadi", "julia")
 

@@ -106,11 +106,12 @@ def _collect(stream: IO[bytes], answers: queue.SimpleQueue[Any]) -> None:
 
 
 def serve() -> None:
-    """The child's loop. Whatever a solver prints goes to standard error."""
+    """The child's loop. Its pipes leave the standard streams, which solvers print to or alter."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    answers = os.fdopen(os.dup(1), "wb")
+    requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    for function, args in _messages(sys.stdin.buffer):
+    for function, args in _messages(requests):
         try:
             _send((function(*args), None), answers)
         except Exception as error:

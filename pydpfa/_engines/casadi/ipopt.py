@@ -1,0 +1,127 @@
+"""Run Ipopt on a Program."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import io
+import signal
+import threading
+import time
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from ..._errors import InputError
+from ..._problem import Array, Statistics, Status
+from .derivatives import functions
+from .program import Program
+
+_STATUS: dict[str, Status] = {
+    "Solve_Succeeded": "optimal",
+    "Solved_To_Acceptable_Level": "optimal",
+    "Feasible_Point_Found": "optimal",
+    "Infeasible_Problem_Detected": "infeasible",
+    "Diverging_Iterates": "unbounded",
+}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Ipopt's last iterate. `row_duals` is indexed like the Program's rows."""
+
+    status: Status
+    message: str
+    objective: float
+    x: Array
+    bound_duals: Array
+    row_duals: Array
+    statistics: Statistics
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """A Program that equals any other of its structure, as a key for the caches."""
+
+    structure: Hashable
+    program: Program = field(compare=False)
+
+
+_functions = functools.lru_cache(maxsize=2)(lambda shape: functions(shape.program))
+# MUMPS is not thread safe, and a cached solver holds the statistics of its last run.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@functools.lru_cache(maxsize=3)
+def _solver(shape: _Shape, options: tuple[tuple[str, Any], ...]) -> Any:
+    problem, derivatives = _functions(shape)
+    quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+    no_extras = {"calc_lam_p": False, "no_nlp_grad": True}
+    try:
+        return ca.nlpsol(
+            "solver", "ipopt", problem, derivatives | quiet | no_extras | {"ipopt": dict(options)}
+        )
+    except RuntimeError as error:
+        if "option" not in str(error).lower():
+            raise
+        reason = str(error).strip().splitlines()[-1].rpartition(".cpp:")[2].partition(": ")[2]
+        raise InputError(f"Ipopt refuses its options ({reason}): correct solver_options.") from None
+
+
+def run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
+    """Solve, from the program's start or from an earlier run on the same structure."""
+    lower, upper, start = program.variable_values()
+    row_lower, row_upper = program.row_bounds()
+    given = {"x0": start, "p": program.parameters(), "lbx": lower, "ubx": upper}
+    given |= {"lbg": row_lower, "ubg": row_upper}
+    if resume and (len(resume.x), len(resume.row_duals)) == (program.size, program.row_count):
+        given |= {"lam_x0": resume.bound_duals, "lam_g0": resume.row_duals[1:]}
+    with _ONE_AT_A_TIME, _interruptible():
+        solver = _solver(_Shape(program.structure(), program), tuple(sorted(options.items())))
+        began = time.perf_counter()
+        found = solver(**{name: ca.DM(values.tolist()) for name, values in given.items()})
+        seconds, stats = time.perf_counter() - began, solver.stats()
+    message = stats["return_status"]
+    if message == "Invalid_Option":
+        raise InputError(
+            "Ipopt refuses its options, or cannot load the linear solver that they name: correct solver_options."
+        )
+    x, bound_duals, row_duals = (np.array(found[k].nonzeros()) for k in ("x", "lam_x", "lam_g"))
+    statistics = Statistics(
+        variables=int((lower < upper).sum()),
+        constraints=len(row_lower),
+        iterations=stats.get("iter_count", 0),
+        attempts=1,
+        evaluation_seconds=sum(v for k, v in stats.items() if k.startswith("t_wall_nlp")),
+        solver_seconds=seconds,
+    )
+    status, objective = _STATUS.get(message, "failed"), -float(found["f"])
+    return Run(status, message, objective, x, bound_duals, np.append(0.0, row_duals), statistics)
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Raise Ctrl-C as KeyboardInterrupt. CasADi would print a warning and report a failed solve."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    interrupted = []
+    with contextlib.ExitStack() as undo:
+
+        def interrupt(*_: object) -> None:
+            interrupted.append(True)
+            undo.enter_context(contextlib.redirect_stderr(io.StringIO()))
+            raise KeyboardInterrupt
+
+        undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
+        try:
+            yield
+        except Exception:
+            if not interrupted:
+                raise
+    if interrupted:
+        raise KeyboardInterrupt

@@ -1,0 +1,113 @@
+"""A nonlinear program, described with whole arrays.
+
+Every row is a sum of linear entries and of small kernels, each applied to many elements at once.
+The description is plain NumPy. Its structure is kept apart from its numbers, so that one compiled
+form serves every program of that structure.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._problem import Array
+
+OBJECTIVE = 0
+"""The row that is maximised. Constraints follow it."""
+
+Kernel = Callable[..., Sequence[Any]]
+Values = Array | float
+
+
+@dataclass(frozen=True)
+class Variables:
+    """Positions in the vector of variables."""
+
+    index: Array
+
+    def __getitem__(self, at: Array | slice) -> Variables:
+        return Variables(self.index[at])
+
+
+@dataclass(frozen=True)
+class Term:
+    """A kernel over many elements. Each array has one line an element."""
+
+    kernel: Kernel
+    is_variable: tuple[bool, ...]
+    rows: Array
+    variables: Array
+    parameters: Array
+
+
+class Program:
+    def __init__(self) -> None:
+        self.terms: list[Term] = []
+        self.size = 0
+        self.row_count = 1
+        self._variables: list[Sequence[Array]] = []
+        self._rows: list[Sequence[Array]] = []
+        self._linear: list[Sequence[Array]] = []
+
+    def variables(self, lower: Values, upper: Values, start: Array) -> Variables:
+        self._variables.append(np.broadcast_arrays(lower, upper, start))
+        self.size += len(start)
+        return Variables(np.arange(self.size - len(start), self.size))
+
+    def rows(self, lower: Values, upper: Values) -> Array:
+        bounds = np.broadcast_arrays(lower, upper)
+        self._rows.append(bounds)
+        self.row_count += len(bounds[0])
+        return np.arange(self.row_count - len(bounds[0]), self.row_count)
+
+    def add(self, rows: Array | int, variables: Variables, coefficient: Values = 1.0) -> None:
+        """Add coefficient·variable to each row."""
+        self._linear.append(np.broadcast_arrays(rows, variables.index, coefficient))
+
+    def apply(
+        self, kernel: Kernel, rows: Sequence[Array | int], *arguments: Variables | Values
+    ) -> None:
+        """Add each of the kernel's outputs to its rows."""
+        variables = [a.index for a in arguments if isinstance(a, Variables)]
+        parameters = [a for a in arguments if not isinstance(a, Variables)]
+        count = len(variables[0])
+
+        def lines(columns: Sequence[Any], kind: type) -> Array:
+            table = np.empty((count, len(columns)), kind)
+            for i, column in enumerate(columns):
+                table[:, i] = column
+            return table
+
+        if count:
+            is_variable = tuple(isinstance(a, Variables) for a in arguments)
+            tables = lines(rows, int), lines(variables, int), lines(parameters, float)
+            self.terms.append(Term(kernel, is_variable, *tables))
+
+    def linear(self) -> list[Array]:
+        """The rows, variables and coefficients of the linear entries."""
+        return _joined(self._linear)
+
+    def variable_values(self) -> list[Array]:
+        """Lower bounds, upper bounds and starts."""
+        return _joined(self._variables)
+
+    def row_bounds(self) -> list[Array]:
+        return _joined(self._rows)
+
+    def parameters(self) -> Array:
+        """The linear coefficients, then each term's parameters."""
+        return np.concatenate([self.linear()[2], *(t.parameters.ravel() for t in self.terms)])
+
+    def structure(self) -> Hashable:
+        rows, variables, _ = self.linear()
+        terms = (
+            (t.kernel, t.is_variable, t.rows.tobytes(), t.variables.tobytes()) for t in self.terms
+        )
+        return self.size, self.row_count, rows.tobytes(), variables.tobytes(), *terms
+
+
+def _joined(blocks: list[Sequence[Array]]) -> list[Array]:
+    return [np.concatenate(column) for column in zip(*blocks, strict=True)]
