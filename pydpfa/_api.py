@@ -1,8 +1,14 @@
 """The public names."""
 
 from ._errors import InputError, NoSolutionError, PydpfaError, SetupError
+from ._io import read
 from ._models import CLF, DLR1, DLR2, DPFA, ILF, DLR1Equal, Rates
 from ._network import Network
+from ._problem import Statistics
+from ._results.diagnosis import Diagnosis
+from ._results.solved import OPFResult, Result
+from ._solve.api import opf, solve
+from ._solve.compare import Comparison, compare
 
 __all__ = [
     "CLF",
@@ -10,11 +16,20 @@ __all__ = [
     "DLR2",
     "DPFA",
     "ILF",
+    "Comparison",
     "DLR1Equal",
+    "Diagnosis",
     "InputError",
     "Network",
     "NoSolutionError",
+    "OPFResult",
     "PydpfaError",
     "Rates",
+    "Result",
     "SetupError",
+    "Statistics",
+    "compare",
+    "opf",
+    "read",
+    "solve",
 ]

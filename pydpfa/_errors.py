@@ -15,6 +15,10 @@ class InputError(PydpfaError, ValueError):
     """A file, network or argument cannot be used. The message says where, and what to do."""
 
 
+class NothingGrowsError(InputError):
+    """The loading model has no bus to grow."""
+
+
 class SetupError(PydpfaError, RuntimeError):
     """An engine or an optional package is not available."""
 

@@ -1,0 +1,78 @@
+"""Why a problem has no solution, and what would give it one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from .._network import Network, appended
+
+Cause = Literal["base case", "floor", "unbounded", "solver", "time limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis:
+    """`proven` says that the convex relaxation has no point either, so that none can exist.
+
+    `relief` lists the least changes found that make the problem feasible. Its `kind` is
+    "active supply" or "reactive supply" at a bus (negative to absorb), a higher "rating", or a
+    change of "reactive load". `limits` ranks the limits that make this relief necessary.
+    `highest_floor` is the highest power factor floor found that the network can meet as it is.
+    """
+
+    cause: Cause
+    message: str
+    proven: bool = False
+    highest_floor: float | None = None
+    relief: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"relief": self.relief, "limits": self.limits}
+
+    @property
+    def shown(self) -> dict[str, pd.DataFrame]:
+        return {
+            "least relief": self.relief.reindex(columns=["at", "kind", "amount", "unit"]),
+            "limits at fault": self.limits.reindex(
+                columns=["limit", "bound", "unit", "shadow_price", "price_unit"]
+            ),
+        }
+
+    def apply(self, net: Network) -> Network:
+        """The network with the relief made. Supply becomes new generators named "relief"."""
+        if self.relief.empty:
+            return net
+
+        def amounts(kind: str, index: pd.Index) -> pd.Series:
+            rows = self.relief[self.relief["kind"] == kind]
+            return rows.set_index("number")["amount"].reindex(index, fill_value=0.0)
+
+        buses, branches = net.buses, net.branches
+        net = net.replace(
+            buses=buses.assign(qd_mvar=buses["qd_mvar"] + amounts("reactive load", buses.index)),
+            branches=branches.assign(
+                rate_mva=branches["rate_mva"] + amounts("rating", branches.index)
+            ),
+        )
+        p, q = (
+            amounts(f"{kind} supply", buses.index).to_numpy() for kind in ("active", "reactive")
+        )
+        at = (p != 0) | (q != 0)
+        if not at.any():
+            return net
+        return appended(
+            net,
+            "generators",
+            name="relief",
+            bus=buses.index[at],
+            # A unit with pmin < 0 = pmax would be read as a dispatchable load.
+            pmax_mw=np.where(p < 0, 1e-6, p)[at],
+            pmin_mw=np.minimum(p, 0)[at],
+            qmin_mvar=np.minimum(q, 0)[at],
+            qmax_mvar=np.maximum(q, 0)[at],
+        )

@@ -1,0 +1,174 @@
+"""The results of one solve: a loading point, and a least-cost dispatch."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from .._errors import NoSolutionError
+from .._models import Model
+from .._network import Network
+from .._problem import Statistics
+from .base import Outcome
+from .diagnosis import Diagnosis
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class OperatingPoint(Outcome):
+    """Without a solution the figures are None, the tables are empty and `diagnosis` says why.
+
+    `residuals` holds the independent check's worst violation of each kind of rule, in p.u.
+    """
+
+    unserved_mw: float
+    iterations: int
+    statistics: Statistics
+    max_violation_pu: float | None = None
+    residuals: dict[str, float] = field(default_factory=dict)
+    diagnosis: Diagnosis | None = None
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    buses: pd.DataFrame = field(default_factory=pd.DataFrame)
+    generators: pd.DataFrame = field(default_factory=pd.DataFrame)
+    branches: pd.DataFrame = field(default_factory=pd.DataFrame)
+    dclines: pd.DataFrame = field(default_factory=pd.DataFrame)
+    svcs: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return self.diagnosis.tables if self.diagnosis else super().tables
+
+    @property
+    def loaded_network(self) -> Network:
+        """The network with this point's loads, dispatch, voltages and device settings stored."""
+        if self.status != "optimal":
+            raise NoSolutionError(f"{self.network.name} has no solution to export ({self.status}).")
+        net, live = self.network, self.buses["vm_pu"].notna()
+
+        def stored(name: str, used: pd.Series, *solved: str, **held: str) -> pd.DataFrame:
+            """`held` maps a voltage set point to the column that names its bus."""
+            table = getattr(net, name)
+            values = {key: getattr(self, name)[key].to_numpy() for key in solved}
+            values |= {key: self.buses["vm_pu"][table[bus]].to_numpy() for key, bus in held.items()}
+            return table.assign(**{k: np.where(used, v, table[k]) for k, v in values.items()})
+
+        flows = ("p_from_mw", "q_from_mvar", "q_to_mvar")
+        return net.replace(
+            buses=stored("buses", live, "pd_mw", "qd_mvar", "vm_pu", "va_deg"),
+            generators=stored(
+                "generators", self.generators["in_service"], "pg_mw", "qg_mvar", vg_pu="bus"
+            ),
+            branches=stored("branches", self.branches["in_service"], "tap_pu", "shift_deg"),
+            dclines=stored(
+                "dclines",
+                self.dclines["in_service"],
+                *flows,
+                vm_from_pu="from_bus",
+                vm_to_pu="to_bus",
+            ),
+            svcs=stored("svcs", self.svcs["in_service"], "b_mvar"),
+        )
+
+    def _report(self, title: str, *findings: str) -> str:
+        lines = [f"{self.network.name}, {title}: " + "\n".join(filter(None, findings))]
+        if self.unserved_mw:
+            lines.append(
+                f"{self.unserved_mw:,.2f} MW is cut off from all generation, and is not counted."
+            )
+        if self.max_violation_pu is not None:
+            lines.append(
+                f"Verified to {self.max_violation_pu:.0e} p.u. "
+                f"({self.engine}, {self.iterations} iterations, {self.seconds:.2f} s)."
+            )
+        return "\n".join(lines)
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        if self.diagnosis:
+            return self.diagnosis.shown
+        return {
+            "binding limits": self.limits[["limit", "bound", "unit", "shadow_price", "price_unit"]]
+        }
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(OperatingPoint):
+    """A maximum loading point.
+
+    `total_mvar` is Σ|Q|. `loading_factor` is the model's λ, or Σλ for ilf. `limited_by` is
+    "generation" if the units' total capacity sets the margin, "caps" if the growth caps do, and
+    otherwise "network". `gap_percent` is how far `upper_bound_mw` lies above `total_mw`.
+    """
+
+    model: Model
+    base_mw: float
+    capacity_mw: float
+    total_mw: float | None = None
+    total_mvar: float | None = None
+    margin_mw: float | None = None
+    loading_factor: float | None = None
+    limited_by: str | None = None
+    upper_bound_mw: float | None = None
+    gap_percent: float | None = None
+
+    @property
+    def summary(self) -> str:
+        if self.diagnosis:
+            return self._report(self.model.label, self.diagnosis.message)
+        symbol = "Σλ" if self.model.name == "ilf" else "λ"
+        factor = "" if self.loading_factor is None else f" ({symbol} = {self.loading_factor:,.4f})"
+        bound = ""
+        if self.upper_bound_mw is not None:
+            bound = f"No solution can exceed {self.upper_bound_mw:,.2f} MW: a gap of {self.gap_percent:.3f}%."
+        return self._report(
+            self.model.label,
+            f"the maximum load is {self.total_mw:,.2f} MW, {self.margin_mw:,.2f} MW above "
+            f"today's {self.base_mw:,.2f} MW{factor}.",
+            self._cause(),
+            bound,
+        )
+
+    def _cause(self) -> str:
+        output = self.generators["pg_mw"].sum()
+        if self.limited_by == "generation":
+            return (
+                "Total generating capacity sets this margin, not the network: the units run at "
+                f"{output:,.2f} of {self.capacity_mw:,.2f} MW, and losses take the rest."
+            )
+        if self.limited_by == "caps":
+            return "The growth caps set this margin, not the network."
+        spare = self.capacity_mw - output
+        unused = f", with {spare:,.2f} MW of generation unused" if np.isfinite(spare) else ""
+        if self.limits.empty:
+            return (
+                f"The network sets this margin{unused}; no limit binds, so it is voltage collapse."
+            )
+        return f"The network sets this margin{unused}; the dearest limit is {self.limits['limit'].iloc[0]}."
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        if self.diagnosis:
+            return super()._shown()
+        grown = self.buses[self.buses["growth_mw"] > 5e-3].sort_values("growth_mw", ascending=False)
+        columns = ["base_pd_mw", "pd_mw", "qd_mvar", "base_power_factor", "power_factor", "vm_pu"]
+        return {"buses that grow most": grown[columns]} | super()._shown()
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class OPFResult(OperatingPoint):
+    """A least-cost dispatch. `cost` is per hour, in the case's currency."""
+
+    cost: float | None = None
+
+    @property
+    def summary(self) -> str:
+        if self.diagnosis:
+            return self._report("opf", self.diagnosis.message)
+        load = self.buses["pd_mw"].sum()
+        return self._report(
+            "opf", f"the least cost is {self.cost:,.2f} an hour, for {load:,.2f} MW of load."
+        )
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        if self.diagnosis:
+            return super()._shown()
+        return {"generators": self.generators[["bus", "pg_mw", "qg_mvar"]]} | super()._shown()

@@ -1,0 +1,156 @@
+"""`solve` and `opf`: from a network to a checked result."""
+
+from __future__ import annotations
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._io import read
+from .._models import Model, as_model
+from .._problem import Factors, FreeDemand, Point, Problem, Solution
+from .._results.diagnosis import Diagnosis
+from .._results.limits import binding_limits
+from .._results.solved import OPFResult, Result
+from .._results.tables import point_tables
+from .._verify import residuals
+from .bound import growth_per_objective, require_bound
+from .case import Case, prepare
+from .costs import cost_problem
+from .diagnose import explain
+from .loading import loading_problem
+from .multistart import best_of, require_starts
+from .options import Keywords, Options
+from .solver import Solver
+
+_STATUS = {"base case": "infeasible", "floor": "infeasible", "unbounded": "unbounded"}
+
+
+def solve(
+    net: Any,
+    model: Model | str | None = None,
+    *,
+    bound: bool = False,
+    starts: int = 1,
+    seed: int = 0,
+    **keywords: Unpack[Keywords],
+) -> Result:
+    """Find the maximum loading point. A failure is a status with a diagnosis, not an exception.
+
+    Args:
+        net: A Network, or anything that `read` takes.
+        model: A loading model or its name. The default is `DPFA(power_factor=0.9)`.
+        bound: Also solve the convex relaxation, for `upper_bound_mw` and `gap_percent`.
+        starts: Keep the best of this many starts; all but the first are drawn from `seed`.
+        engine: "casadi" (the default) or "julia".
+        flow_limit: What a rating bounds: "mva" (the default), "mw", "current" or "none".
+        taps: The range in which every transformer's ratio may move, such as (0.9, 1.1).
+        shifts: The range, in degrees, in which every nonzero phase shift may move.
+        time_limit: Seconds for the whole call.
+        solver_options: Ipopt's options, which override ours.
+    """
+    options, model = Options.of(keywords), as_model(model)
+    require_starts(starts, seed)
+    net = read(net).replace()
+    solver = Solver(options)
+    case = prepare(net, options)
+    problem = loading_problem(case, model, options)
+    if bound:
+        require_bound(problem, model)
+    answer = _answer(solver, case, problem)
+    if isinstance(answer, Solution):
+        answer = best_of(solver, problem, answer, starts, seed)
+    fields = _fields(solver, case, problem, answer)
+    fields["settings"] |= {"bound": bound, "starts": starts, "seed": seed}
+    fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
+    fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
+    if isinstance(answer, Solution) and answer.point:
+        if solver.out_of_time and starts > 1:
+            fields["notes"] += ("The time limit ended the starts early; this is the best so far.",)
+        fields |= _totals(case, problem, model, answer.point)
+        if bound:
+            fields |= _bound(solver, case, problem, fields)
+    return Result(model=model, seconds=solver.seconds, **fields)
+
+
+def opf(net: Any, **keywords: Unpack[Keywords]) -> OPFResult:
+    """Serve today's load at least cost, on the same network equations. Options as for `solve`."""
+    options, net = Options.of(keywords), read(net).replace()
+    solver = Solver(options)
+    case = prepare(net, options)
+    problem = cost_problem(case, options)
+    answer = _answer(solver, case, problem)
+    cost = -answer.objective if isinstance(answer, Solution) else None
+    fields = _fields(solver, case, problem, answer)
+    return OPFResult(cost=cost, seconds=solver.seconds, **fields)
+
+
+def _answer(solver: Solver, case: Case, problem: Problem) -> Solution | Diagnosis:
+    solution = solver.optimise(problem)
+    return solution if solution.point else explain(solver, case, problem, solution)
+
+
+def _fields(
+    solver: Solver, case: Case, problem: Problem, answer: Solution | Diagnosis
+) -> dict[str, Any]:
+    """The fields of an OperatingPoint."""
+    fields = {
+        "engine": solver.options.engine,
+        "network": case.network,
+        "settings": solver.options.settings,
+        "notes": case.notes,
+        "unserved_mw": case.unserved_mw,
+        "iterations": solver.statistics.iterations,
+        "statistics": solver.statistics,
+    }
+    if isinstance(answer, Diagnosis):
+        return fields | {"status": _STATUS.get(answer.cause, "failed"), "diagnosis": answer}
+    assert answer.point
+    checked = residuals(problem, answer.point)
+    return (
+        fields
+        | point_tables(case, problem, answer.point)
+        | {
+            "status": "optimal",
+            "residuals": checked,
+            "max_violation_pu": max(checked.values()),
+            "limits": binding_limits(case, problem, answer.point),
+        }
+    )
+
+
+def _totals(case: Case, problem: Problem, model: Model, point: Point) -> dict[str, Any]:
+    grid, loading, base = problem.grids[0], problem.loading, case.network.base_mva
+    margin = point.growth_p.sum()
+    q = grid.buses.qd + np.bincount(grid.growing, point.growth_q, len(grid.buses.qd))
+    factor = None
+    if isinstance(loading, Factors) and model.name != "dlr2":
+        factor = float(point.factor.sum())
+        factor = max(factor, 0) ** 0.5 if model.name == "rates" else factor
+    if isinstance(loading, FreeDemand):
+        capped = (loading.cap - point.growth_p < 1e-5).all()
+    else:
+        capped = loading is not None and (loading.upper - point.factor < 1e-5).all()
+    spare = (grid.generators.pmax - point.states[0].pg).sum()
+    # A few small units behind a congested line do not make the network the limit.
+    exhausted = spare <= 0.005 * margin + 1e-5
+    return {
+        "total_mw": float(base * (grid.buses.pd.sum() + margin)),
+        "total_mvar": float(base * abs(q).sum()),
+        "margin_mw": float(base * margin),
+        "loading_factor": factor,
+        "limited_by": "caps" if capped else "generation" if exhausted else "network",
+    }
+
+
+def _bound(solver: Solver, case: Case, problem: Problem, found: dict[str, Any]) -> dict[str, Any]:
+    relaxed, total = solver.relax(problem), found["total_mw"]
+    upper = (
+        found["base_mw"] + case.network.base_mva * growth_per_objective(problem) * relaxed.objective
+    )
+    # Both solvers stop within about 1e-6 of their optimum, so an exact bound may fall just short.
+    if relaxed.status != "optimal" or upper < total - 1e-5 * abs(total):
+        reason = relaxed.message if relaxed.status != "optimal" else "it is inaccurate"
+        return {"notes": (*found["notes"], f"The relaxation gave no bound: {reason}.")}
+    upper = max(upper, total)
+    return {"upper_bound_mw": upper, "gap_percent": 100 * (upper - total) / max(abs(total), 1e-9)}

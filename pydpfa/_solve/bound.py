@@ -1,0 +1,50 @@
+"""What the second-order cone relaxation can say: an upper bound, or that there is no point."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .._errors import InputError
+from .._models import Model
+from .._problem import Factors, FreeDemand, Problem
+from .solver import Solver
+
+
+def _adjustable(problem: Problem) -> bool:
+    return any(
+        (b.tap_min < b.tap_max).any() or (b.shift_min < b.shift_max).any()
+        for b in (grid.branches for grid in problem.grids)
+    )
+
+
+def require_bound(problem: Problem, model: Model) -> None:
+    """Refuse, before any solve, where the relaxation does not bound the load."""
+    loading = problem.loading
+    if _adjustable(problem):
+        reason = "it holds taps and phase shifts fixed. Fix them"
+    elif isinstance(loading, FreeDemand) and loading.apparent:
+        reason = "maximising apparent power is not convex. Use the active objective"
+    elif model.name == "ilf":
+        reason = "ilf maximises Σλ, which is not MW. Use another model"
+    elif isinstance(loading, Factors) and loading.dp.sum() <= 0:
+        reason = "the total MW does not rise with λ. Give rates that add load"
+    else:
+        return
+    raise InputError(f"the relaxation gives no valid bound here: {reason}, or drop the bound.")
+
+
+def growth_per_objective(problem: Problem) -> float:
+    """The p.u. of load that one unit of a bounded problem's objective stands for."""
+    loading = problem.loading
+    if isinstance(loading, Factors) and loading.common:
+        return float(loading.dp.sum() / loading.weight[0])
+    return 1.0
+
+
+def proves_infeasible(solver: Solver, problem: Problem) -> bool:
+    if _adjustable(problem):
+        return False
+    loading = problem.loading
+    if isinstance(loading, FreeDemand):
+        loading = replace(loading, apparent=False)
+    return solver.relax(replace(problem, loading=loading, costs={})).status == "infeasible"

@@ -1,0 +1,119 @@
+"""A loading model on a case: the growing buses, and one of the engines' forms of demand."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import InputError, NothingGrowsError, listed
+from .._models import (
+    CLF,
+    DEFAULT_POWER_FACTOR,
+    DLR1,
+    DLR2,
+    DPFA,
+    ILF,
+    DLR1Equal,
+    Model,
+    PerBus,
+    Rates,
+)
+from .._network import rows
+from .._network.schema import PQ
+from .._problem import Array, Factors, FreeDemand, Problem
+from .case import Case
+from .options import Options
+
+
+def loading_problem(case: Case, model: Model, options: Options) -> Problem:
+    chosen = growing_buses(case, model)
+    form = _free if isinstance(model, DPFA) else _factors
+    growing, loading = form(case, model, chosen)  # type: ignore[arg-type]
+    if not len(growing):
+        raise NothingGrowsError(
+            f"{case.network.name} has no bus that can grow under {model.name}: "
+            + (
+                "none of the chosen buses has a load or rate that this model can raise. "
+                "Choose other buses, or another model."
+                if chosen.any()
+                else "load grows at energised PQ buses unless you name others, and the choice "
+                "leaves none. Name the buses to grow (buses=..., or --buses)."
+            )
+        )
+    return Problem((replace(case.grid, growing=growing),), loading, flow_limit=options.flow_limit)
+
+
+def growing_buses(case: Case, model: Model) -> Array:
+    """Whether the model lets each of the grid's buses grow."""
+    net = case.network
+    if model.buses is None:
+        chosen = case.column("buses", "type") == PQ
+    else:
+        chosen = np.isin(case.rows["buses"], rows(net, "buses", model.buses))
+    for column, wanted in (("area", model.areas), ("zone", model.zones)):
+        if wanted is None:
+            continue
+        present = np.unique(net.buses[column].to_numpy())
+        if len(unknown := np.setdiff1d(np.array(wanted), present)):
+            raise InputError(
+                f"{net.name} has no {column} {listed(unknown)}: choose from {listed(present)}."
+            )
+        chosen &= np.isin(case.column("buses", column), np.array(wanted))
+    return chosen
+
+
+def by_bus(case: Case, setting: PerBus | None, default: float) -> Array:
+    """A per-bus setting, for each of the grid's buses."""
+    values = np.full(len(case.network.buses), default)
+    if isinstance(setting, Mapping):
+        values[rows(case.network, "buses", setting)] = list(setting.values())
+    elif setting is not None:
+        values[:] = setting
+    return values[case.rows["buses"]]
+
+
+def reactive_ratio(power_factor: Array | float) -> Array:
+    """rho: the MVAr for each MW."""
+    return np.sqrt(1 - np.square(power_factor)) / power_factor
+
+
+def _free(case: Case, model: DPFA, chosen: Array) -> tuple[Array, FreeDemand]:
+    buses = case.grid.buses
+    k = np.flatnonzero(chosen & (buses.pd >= 0))
+    p0, q0 = buses.pd[k], buses.qd[k]
+    rho = reactive_ratio(by_bus(case, model.power_factor, DEFAULT_POWER_FACTOR)[k])
+    allowance = np.maximum(abs(q0) - rho * p0, 0) * bool(model.exempt_existing)
+    cap = by_bus(case, model.cap_mw, np.inf)[k] / case.network.base_mva
+    return k, FreeDemand(p0, q0, rho, allowance, cap, apparent=model.objective == "apparent")
+
+
+def _factors(case: Case, model: Model, chosen: Array) -> tuple[Array, Factors]:
+    dp, dq = _direction(case, model)
+    k = np.flatnonzero(chosen & ((dp != 0) | (dq != 0)))
+    dp, dq = dp[k], dq[k]
+    cap = by_bus(case, model.cap_mw, np.inf)[k] / case.network.base_mva
+    upper = np.divide(cap, dp, out=np.full(len(k), np.inf), where=dp > 0)
+    if isinstance(model, ILF | DLR2):
+        return k, Factors(False, dp, dq, np.zeros(len(k)), upper, np.ones(len(k)))
+    # Weighted by the load that it brings, λ has the size of the other models' objectives.
+    weight = np.array([(abs(dp) if dp.any() else abs(dq)).sum()])
+    first = int(upper.argmin()) if len(k) else 0
+    return k, Factors(True, dp, dq, np.zeros(1), upper[first : first + 1], weight, capped_by=first)
+
+
+def _direction(case: Case, model: Model) -> tuple[Array, Array]:
+    """What a unit of the factor adds to each bus's P and Q."""
+    p0, q0, base = case.grid.buses.pd, case.grid.buses.qd, case.network.base_mva
+    if isinstance(model, DLR1 | DLR1Equal):
+        size = np.hypot(p0, q0)
+        step = by_bus(case, model.eta_mva, base) / base / np.where(size > 0, size, np.inf)
+        return step * p0, step * (abs(q0) if isinstance(model, DLR1) else p0)
+    if isinstance(model, DLR2):
+        grows = (p0 >= 0).astype(float)
+        return grows, grows * by_bus(case, model.power_factor, DEFAULT_POWER_FACTOR)
+    if isinstance(model, Rates) and (model.dp_mw is not None or model.dq_mvar is not None):
+        return by_bus(case, model.dp_mw, 0.0) / base, by_bus(case, model.dq_mvar, 0.0) / base
+    assert isinstance(model, CLF | ILF | Rates)
+    return p0, q0

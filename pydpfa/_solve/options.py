@@ -1,0 +1,73 @@
+"""The keyword arguments that every solve and study takes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, TypedDict, get_args
+
+from .._errors import InputError
+from .._problem import FlowLimit
+
+
+class Keywords(TypedDict, total=False):
+    engine: str
+    flow_limit: FlowLimit
+    taps: tuple[float, float] | None
+    shifts: tuple[float, float] | None
+    time_limit: float | None
+    solver_options: Mapping[str, str | int | float] | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """`Keywords`, checked and with their defaults. `pydpfa.solve` documents them."""
+
+    engine: str = "casadi"
+    flow_limit: FlowLimit = "mva"
+    taps: tuple[float, float] | None = None
+    shifts: tuple[float, float] | None = None
+    time_limit: float | None = None
+    solver_options: Mapping[str, str | int | float] | None = None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Options:
+        known = [field.name for field in fields(cls)]
+        if unknown := [key for key in keywords if key not in known]:
+            raise TypeError(
+                f"unexpected keyword {unknown[0]!r}; the options are {', '.join(known)}"
+            )
+        return cls(**keywords)
+
+    def __post_init__(self) -> None:
+        if self.flow_limit not in get_args(FlowLimit):
+            raise InputError(f"flow_limit is {self.flow_limit!r}: choose mva, mw, current or none.")
+        self._check_range("taps", 0, "(0.9, 1.1)")
+        self._check_range("shifts", -math.inf, "(-30, 30), in degrees")
+        limit = self.time_limit
+        if limit is not None and not (isinstance(limit, Real) and 0 < limit < 1e9):
+            raise InputError(f"time_limit is {limit}: give a positive number of seconds.")
+        for key, value in (self.solver_options or {}).items():
+            if isinstance(value, bool) or not isinstance(value, str | int | float):
+                raise InputError(
+                    f'Ipopt option {key} is {value!r}: give a number or text such as "yes".'
+                )
+
+    def _check_range(self, name: str, above: float, example: str) -> None:
+        if (given := getattr(self, name)) is None:
+            return
+        try:
+            low, high = map(float, given)
+        except (TypeError, ValueError):
+            low = high = math.nan
+        if not above < low <= high < math.inf:
+            raise InputError(f"{name} is {given}: give the lowest and highest, such as {example}.")
+        object.__setattr__(self, name, (low, high))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments that give these options."""
+        ipopt = dict(self.solver_options) if self.solver_options else None
+        return vars(self) | {"solver_options": ipopt}

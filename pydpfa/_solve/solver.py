@@ -1,0 +1,114 @@
+"""Drive an engine to a checked answer: a ladder of attempts, within the time limit."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+from .._engines import engine
+from .._problem import Attempt, Point, Problem, Solution, Statistics
+from .._verify import TOLERANCE, residuals
+from .options import Options
+from .start import cold_start
+
+IpoptOptions = dict[str, str | int | float]
+
+_COMMON: IpoptOptions = {
+    "print_level": 0,
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-7,
+    "acceptable_constr_viol_tol": 5e-7,
+    "diverging_iterates_tol": 1e12,
+    "max_iter": 300,
+}
+_WARM: IpoptOptions = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-4,
+    "warm_start_bound_push": 1e-4,
+    "warm_start_slack_bound_push": 1e-4,
+    "warm_start_mult_bound_push": 1e-4,
+    "max_iter": 60,
+}
+_LADDER: tuple[tuple[bool, IpoptOptions], ...] = (
+    (False, {}),
+    (True, {"mu_strategy": "adaptive"}),
+)
+TIME_LIMIT = "the time limit was reached"
+
+
+class Solver:
+    """One engine with one budget of time. `statistics` adds up all its attempts."""
+
+    def __init__(self, options: Options) -> None:
+        self.options = options
+        self.statistics = Statistics()
+        self._engine = engine(options.engine)
+        self._engine.start(timed=options.time_limit is not None)
+        self._began = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        """The time since the engine was ready."""
+        return time.perf_counter() - self._began
+
+    @property
+    def seconds_left(self) -> float | None:
+        return None if self.options.time_limit is None else self.options.time_limit - self.seconds
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.seconds_left is not None and self.seconds_left <= 0
+
+    def optimise(self, problem: Problem, near: Point | None = None) -> Solution:
+        """A local optimum that has passed the check, or a status without a point.
+
+        `near` is the answer to a like problem with arrays of the same sizes. It is tried first.
+        """
+        if near is not None:
+            solution = self.attempt(problem, near, _WARM)
+            if solution.point:
+                return solution
+        start, infeasible = cold_start(problem), None
+        for lifted, options in _LADDER:
+            solution = self.attempt(problem, start, options, lifted)
+            if solution.status in ("optimal", "unbounded") or self.out_of_time:
+                return solution
+            if solution.status == "infeasible":
+                if infeasible:
+                    break
+                infeasible = solution
+        return infeasible or solution
+
+    def attempt(
+        self, problem: Problem, start: Point, options: IpoptOptions, lifted: bool = False
+    ) -> Solution:
+        """One run of the engine, checked."""
+        ipopt = _COMMON | options | dict(self.options.solver_options or {})
+        try:
+            if self.out_of_time:
+                raise TimeoutError
+            solution = self._engine.solve(problem, Attempt(start, ipopt, lifted), self.seconds_left)
+        except TimeoutError:
+            return Solution("failed", TIME_LIMIT)
+        self._count(solution.statistics)
+        if solution.point is None:
+            return solution
+        rule, violation = max(residuals(problem, solution.point).items(), key=lambda item: item[1])
+        if violation > TOLERANCE:
+            return Solution("failed", f"its point fails the check: {rule}, by {violation:.1e} p.u.")
+        return solution
+
+    def relax(self, problem: Problem) -> Solution:
+        try:
+            if self.out_of_time:
+                raise TimeoutError
+            return self._engine.relax(problem, self.seconds_left)
+        except TimeoutError:
+            return Solution("failed", TIME_LIMIT)
+
+    def _count(self, run: Statistics) -> None:
+        totals = ("iterations", "attempts", "evaluation_seconds", "solver_seconds")
+        self.statistics = replace(
+            run, **{k: getattr(self.statistics, k) + getattr(run, k) for k in totals}
+        )
