@@ -1,0 +1,33 @@
+"""The `pydpfa` command. Exit 0: solved. 1: no solution. 2: bad input or set-up. 130: Ctrl-C."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from .._errors import PydpfaError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from .commands import parser
+
+        args = parser().parse_args(argv)
+        code: int = args.run(args)
+        sys.stdout.flush()
+    except PydpfaError as error:
+        print(f"pydpfa: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("pydpfa: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return code

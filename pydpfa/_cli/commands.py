@@ -1,0 +1,64 @@
+"""The commands that solve a case once or a few times."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+
+from .. import __version__
+from .._models import DPFA, MODELS
+from .._results.base import Outcome
+from .._solve.api import opf, solve
+from .._solve.compare import comparison
+from . import arguments
+from .output import add_command
+
+
+def parser() -> argparse.ArgumentParser:
+    root = argparse.ArgumentParser(
+        prog="pydpfa",
+        description="How much more load can this grid serve, where, and what stops it?",
+        epilog="Exit 0: solved. Exit 1: no solution. Exit 2: bad input or set-up.",
+    )
+    root.add_argument("--version", action="version", version=f"pydpfa {__version__}")
+    commands = root.add_subparsers(required=True, metavar="COMMAND")
+
+    command = add_command(commands, "solve", _solve, "find the maximum loading point")
+    arguments.add_case(command)
+    arguments.add_model(command)
+    arguments.add_options(command)
+    command.add_argument("--bound", action="store_true", help="also bound the optimum from above")
+    command.add_argument(
+        "--starts", type=int, default=1, metavar="N", help="keep the best of N starts"
+    )
+    command.add_argument("--seed", type=int, default=0, help="the seed of the further starts")
+
+    command = add_command(commands, "compare", _compare, "solve under every loading model")
+    arguments.add_case(command)
+    arguments.add_growth(command)
+    arguments.add_options(command)
+
+    command = add_command(commands, "opf", _opf, "serve today's load at least cost")
+    arguments.add_case(command)
+    arguments.add_options(command)
+    return root
+
+
+def _solve(args: argparse.Namespace) -> Outcome:
+    net = arguments.network(args)
+    search = {"bound": args.bound, "starts": args.starts, "seed": args.seed}
+    return solve(net, arguments.model(args, net), **search, **arguments.keywords(args))
+
+
+def _compare(args: argparse.Namespace) -> Outcome:
+    net = arguments.network(args)
+    first, *others = arguments.models(args, net, list(MODELS))
+    assert isinstance(first, DPFA)
+    models = [*others, first]
+    if args.power_factor is None and isinstance(first.power_factor, float):
+        models.append(dataclasses.replace(first, power_factor=0.95))
+    return comparison(net, models, **arguments.keywords(args))
+
+
+def _opf(args: argparse.Namespace) -> Outcome:
+    return opf(arguments.network(args), **arguments.keywords(args))

@@ -1,0 +1,59 @@
+"""Run a command's study, and print and save its result."""
+
+from __future__ import annotations
+
+import argparse
+import functools
+import json
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from .._errors import NoSolutionError
+from .._io import check_writable
+from .._results.base import Outcome
+
+Study = Callable[[argparse.Namespace], Outcome]
+
+
+def add_command(commands: Any, name: str, study: Study, purpose: str) -> argparse.ArgumentParser:
+    """A command with `--json` and `--out`. The study may append warnings to `args.notes`."""
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=purpose, description=purpose, allow_abbrev=False
+    )
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print one JSON object in place of text")
+    add(
+        "--out",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="also write .html, .xlsx, .csv, .json, .m or .pm.json; repeatable",
+    )
+    parser.set_defaults(run=functools.partial(_run, study))
+    return parser
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json.dumps(value, allow_nan=False))
+
+
+def _run(study: Study, args: argparse.Namespace) -> int:
+    for path in args.out:
+        check_writable(path)
+    args.notes = []
+    outcome = study(args)
+    for note in (*args.notes, *outcome.notes):
+        print(f"note: {note}", file=sys.stderr)
+    try:
+        for path in args.out:
+            try:
+                outcome.save(path)
+            except NoSolutionError as error:
+                print(f"pydpfa: {path} is not written: {error}", file=sys.stderr)
+    finally:
+        if args.json:
+            print_json(outcome.to_dict())
+        else:
+            print(outcome)
+    return 0 if outcome.status == "optimal" else 1
