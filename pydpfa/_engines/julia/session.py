@@ -1,0 +1,62 @@
+"""The running Julia. Only the child process imports juliacall, which may download."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import os
+import socket
+import sys
+from typing import Any
+
+from ..._errors import InputError, SetupError
+from .installation import configured_juliapkg
+
+_SILENT_SECONDS = 30
+"""How long a download may stall before it counts as failed."""
+
+
+@functools.cache
+def _package() -> Any:
+    # More threads would need Julia's own signal handlers, and MUMPS is not safe under them.
+    os.environ["PYTHON_JULIACALL_THREADS"] = "1"
+    socket.setdefaulttimeout(_SILENT_SECONDS)
+    configured_juliapkg()
+    with contextlib.redirect_stdout(sys.stderr):
+        from juliacall import Main
+    # Julia makes an inherited pipe non-blocking, and the parent shares this one.
+    with contextlib.suppress(AttributeError, OSError):
+        os.set_blocking(2, True)
+    Main.seval("import DPFA")
+    return Main.seval("DPFA")
+
+
+def load(warm_up: bool) -> None:
+    """Start Julia, installing whatever is missing."""
+    try:
+        package = _package()
+        if warm_up:
+            package.warm_up()
+    except Exception as error:
+        raise SetupError(_brief(error)) from None
+
+
+def solve(request: str) -> str:
+    try:
+        return str(_package().solve_json(request))
+    except Exception as error:
+        message = _brief(error)
+    if "Couldn't set option" in message:
+        raise InputError(
+            f"{message} Check its name and value in solver_options. The julia engine needs a "
+            "real value written as one: 100.0, not 100."
+        )
+    raise SetupError(f"the julia engine met an error in Julia: {message}")
+
+
+def _brief(error: Exception) -> str:
+    """The error in one line. Julia's own cannot be pickled, and end in a stack trace."""
+    if command := getattr(error, "cmd", None):
+        return f"{command[0]} failed, for the reason printed above"
+    text = " ".join(str(error).partition("Stacktrace:")[0].split())
+    return text[:400] or type(error).__name__
