@@ -67,3 +67,9 @@ def cost_matrix(net: Network, quantity: str) -> np.ndarray:
     place = 4 + 2 * costs.groupby("element").cumcount().to_numpy()[~term]
     matrix[row[~term], place], matrix[row[~term], place + 1] = point[~term], cost[~term]
     return matrix
+
+
+def stacked(blocks: list[np.ndarray]) -> np.ndarray:
+    """Cost matrices one above another, padded with zeros to one width."""
+    width = max(block.shape[1] for block in blocks)
+    return np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in blocks])

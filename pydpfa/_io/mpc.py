@@ -45,6 +45,7 @@ MATRICES = {
         "loss_factor",
     ),
 }
+ANGLES = ("angmin_deg", "angmax_deg")
 RATINGS = ("rate_mva", "rate_b_mva", "rate_c_mva")
 
 # Labels and the output of a solve, which say nothing about the network.
@@ -100,8 +101,31 @@ def free_angles(low: np.ndarray, high: np.ndarray) -> Columns:
     }
 
 
+def angle_limits(net: Network) -> tuple[np.ndarray, np.ndarray]:
+    """The reverse of `free_angles`."""
+    low, high = (net.branches[key].to_numpy().clip(-360, 360) for key in ANGLES)
+    # Two zeros would mean no limit at all.
+    return low, np.where((low == 0) & (high == 0), 1e-300, high)
+
+
 def free_rating(rate: np.ndarray) -> np.ndarray:
     return np.where((rate == 0) | (rate >= 1e10), np.inf, rate)
+
+
+def with_current_ratings(source: Source, rate: np.ndarray, current: np.ndarray) -> np.ndarray:
+    """PowerModels' c_rating_a, in MVA at 1 p.u., stands in for a rating that is absent."""
+    if np.isnan(current).any():
+        raise source.error("c_rating_a must hold numbers. Correct it.")
+    current = free_rating(current)
+    rated, limited = np.isfinite(rate), np.isfinite(current)
+    if (limited & ~rated).any():
+        source.notes.append(
+            "Current ratings (c_rating_a) became the ratings of branches that had none. "
+            "Choose the flow limit `current` to apply them as currents."
+        )
+    if (limited & rated).any():
+        source.notes.append("Current ratings (c_rating_a) were left out where rate_a is given.")
+    return np.where(rated, rate, current)
 
 
 def _matrix(source: Source, mpc: Mapping[str, Any], key: str, least: int) -> np.ndarray:
@@ -236,11 +260,9 @@ def _named_columns(source: Source, key: str, columns: Columns, table: Columns) -
             if name.endswith("min"):
                 what = "Tap ratios" if name == "tm_min" else "Phase shifts"
                 source.notes.append(f"{what} are adjustable, within the ranges in {key}.")
-        elif name == "c_rating_a":
-            raise source.error(
-                f"{key} has current ratings (c_rating_a). Put them in rateA, as MVA at 1 p.u., "
-                "and choose the flow limit `current`."
-            )
+        elif name == "c_rating_a" and "rate_mva" in table:
+            amounts = pd.to_numeric(pd.Series(cells).astype(str), errors="coerce").to_numpy()
+            table["rate_mva"] = with_current_ratings(source, table["rate_mva"], amounts)
         else:
             left_out.append(f"{name} in {key}")
     return left_out

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import codecs
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from .._errors import InputError, listed
 
 MAX_BYTES = 500 * 10**6
+MAX_CELLS = 50 * 10**6
 MAX_DEPTH = 50
 
 _MARKS = (
@@ -28,19 +29,26 @@ class Source:
     path: Path
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
+    name: str = ""
 
-    @property
-    def name(self) -> str:
-        return self.path.name or self.path.resolve().name
+    def __post_init__(self) -> None:
+        self.name = self.name or self.path.name or self.path.resolve().name
+
+    def note_at(self, note: str, buses: Sequence[int]) -> None:
+        if buses:
+            self.notes.append(f"{note}, at bus {listed(dict.fromkeys(buses))}.")
 
     def error(self, complaint: str, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"
         return InputError(f"{where}: {complaint}")
 
-    def unmodelled(self, device: str, which: Iterable[object]) -> InputError:
+    def unmodelled(
+        self, device: str, which: Iterable[object], line: int | None = None
+    ) -> InputError:
         return self.error(
             f"{device} {listed(which)} is in service, and pydpfa does not model this device. "
-            "Switch it off, or replace it with a generator, branch, DC line or SVC."
+            "Switch it off, or replace it with a generator, branch, DC line or SVC.",
+            line,
         )
 
     def check_size(self, size: int, verb: str = "holds") -> None:
@@ -49,6 +57,10 @@ class Source:
                 f"the file {verb} more than the limit of {MAX_BYTES // 10**6} MB. "
                 "Check that it is the right file."
             )
+
+    def check_cells(self, count: int) -> None:
+        if count > MAX_CELLS:
+            raise self.error(f"it has more than the limit of {MAX_CELLS:,} cells. Check the file.")
 
     def data(self) -> bytes:
         try:

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..text import Source
+from ..text import MAX_CELLS, Source
 from . import values
 from .scanner import NAME, NUMBER, STRING, Scanner
 from .values import COLON, Refusal
-
-REMEDY = "Load the case in MATPOWER and save it with savecase, which writes plain numbers."
 
 _OPERATOR = re.compile(r"\|\||&&|[=~<>]=|\.?[*/^]|[-+<>&|:]")
 _LEVELS = ("||", "&&", "|", "&", "== ~= < <= > >=", ":", "+ -", "* / .* ./", "unary", "^ .^")
@@ -21,6 +19,7 @@ _RANK = {operator: rank for rank, level in enumerate(_LEVELS) for operator in le
 _TRANSPOSE = re.compile(r"\.?'")
 _FIELD = re.compile(rf"\.{NAME.pattern}")
 _BARE_COLON = re.compile(r":(?=\s*+[,)])")
+_LAST_SUBSCRIPT = re.compile(r"[^,()\n]{0,80}+\)")
 _COMMENT = re.compile(r"%[^\n]*+")
 _PLAIN_MATRIX = re.compile(r"(?:[-+0-9.eE \t;\n]++|,(?![ \t]*+,)|[Ii]nf|NaN|%[^\n]*+)*+\]")
 _PLAIN_ROW = re.compile(
@@ -28,7 +27,7 @@ _PLAIN_ROW = re.compile(
 )
 _FORTRAN = str.maketrans("dD,", "ee ")
 # Arithmetic on whole matrices can ask for far more work than a file's size suggests.
-_MAX_WORK = 10 * values.MAX_CELLS
+_MAX_WORK = 10 * MAX_CELLS
 
 
 class Expressions(Scanner):
@@ -137,12 +136,8 @@ class Expressions(Scanner):
         target, place = self._ends[0]
         if not isinstance(target, np.ndarray) or place > 1:
             raise Refusal("end has no meaning here")
-        # Whether this is the only subscript is not known yet, which matters for a row alone.
-        rest = re.compile(r"[^,()\n]*+\)").match(self.text, self.at)
-        return np.array(
-            [[target.size if place == 0 and rest and len(target) == 1 else target.shape[place]]],
-            float,
-        )
+        alone = place == 0 and len(target) == 1 and _LAST_SUBSCRIPT.match(self.text, self.at)
+        return np.array([[target.size if alone else target.shape[place]]], float)
 
     def _opens(self, in_matrix: bool) -> bool:
         return (self.text.startswith("(", self.at) or not in_matrix) and self.take("(")

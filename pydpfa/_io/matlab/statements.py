@@ -10,10 +10,12 @@ import numpy as np
 from ..text import MAX_DEPTH, Source
 from . import values
 from .columns import COLUMNS
-from .expressions import REMEDY, Expressions
+from .expressions import Expressions
 from .scanner import NAME, STRING
 from .values import Refusal
 
+_REMEDY = "Correct the line, or load the case in MATPOWER and write it out with savecase."
+_ASSIGNS = re.compile(r"=|\((?:[^\n;=]|==)*+=")
 _BLOCKS = ("if", "for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
 _EQUALS = re.compile(r"=(?!=)")
@@ -29,7 +31,7 @@ def evaluate(source: Source, text: str) -> tuple[list[str], dict[str, Any]]:
         with np.errstate(all="ignore"):
             return script.run(), script.variables
     except Refusal as refusal:
-        raise script.error(f"{refusal}. Correct the line. Or: {REMEDY}") from None
+        raise script.error(f"{refusal}. {_REMEDY}") from None
 
 
 class _Script(Expressions):
@@ -128,11 +130,8 @@ class _Script(Expressions):
             old = old.get(key) if isinstance(old, dict) else None
         known = old is not None
         old = old if known else np.empty((0, 0))
-        start = self.at
-        if not (
-            known or self.peek() == "=" or re.compile(r"\([^\n;=]*+=").match(self.text, self.at)
-        ):
-            self.at = start
+        self.peek()
+        if not (known or self.at == len(self.text) or _ASSIGNS.match(self.text, self.at)):
             raise Refusal(f"the statement that starts with {'.'.join(path)} is not supported")
         subscripts = self.subscripts(old) if self.take("(") else None
         self.peek()

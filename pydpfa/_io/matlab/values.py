@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-MAX_CELLS = 50 * 10**6
+from ..text import MAX_CELLS
+
 COLON = slice(None)
 
 CONSTANTS = {"pi": np.pi, "true": True, "false": False, "Inf": np.inf, "inf": np.inf}
@@ -20,7 +21,7 @@ _EACH: dict[str, Callable[..., Any]] = {
     name: getattr(np, name)
     for name in "abs acos asin atan cos exp isinf isnan log sin sqrt tan".split()
 }
-FUNCTIONS = {*_EACH, "find", "length", "ones", "size", "zeros"}
+FUNCTIONS = {*_EACH, "char", "find", "length", "ones", "size", "zeros"}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -82,8 +83,10 @@ def span(*parts: Any) -> np.ndarray:
     return first + step * np.arange(max((last - first) // step + 1, 0))[None]
 
 
-def call(name: str, arguments: list[Any]) -> np.ndarray:
+def call(name: str, arguments: list[Any]) -> Any:
     first, count = arguments[0] if arguments else None, len(arguments)
+    if name == "char" and count == 1 and scalar(first) in range(128):
+        return chr(int(scalar(first)))
     if name in _EACH and count == 1:
         return _EACH[name](numeric(first))
     if name == "find" and count == 1:
@@ -108,6 +111,7 @@ def joined(parts: list[Any], axis: int) -> Any:
     if len(parts) == 1:
         return parts[0]
     if axis == 1 and parts and all(isinstance(part, str) for part in parts):
+        check_cells(sum(map(len, parts)))
         return "".join(parts)
     if not all(isinstance(part, np.ndarray) for part in parts):
         raise Refusal("a matrix cannot hold text")

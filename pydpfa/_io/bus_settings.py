@@ -1,0 +1,48 @@
+"""A table of settings by bus, from CSV or Excel."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from .._errors import InputError, listed
+from .._models import per_bus
+from .sheets import cells, csvfile, workbook
+from .text import Source
+
+_SETTINGS = ("power_factor", "cap_mw", "dp_mw", "dq_mvar")
+_KINDS: dict[str, type] = {"bus": int, "name": str} | dict.fromkeys(_SETTINGS, float)
+
+
+def read_bus_settings(path: str | os.PathLike[str]) -> pd.DataFrame:
+    """Read power_factor, cap_mw, dp_mw or dq_mvar by bus. A blank cell is NaN."""
+    source = Source(Path(path))
+    if source.path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
+        sheets = workbook.read(source, lambda title: True)
+        fitting = [sheet for sheet in sheets if cells.header_at(sheet.rows, _SETTINGS)[0]]
+        if len(fitting) != 1:
+            raise source.error(
+                f"{len(fitting)} sheets have a column among {', '.join(_SETTINGS)}. Give one."
+            )
+        sheet = fitting[0]
+    else:
+        sheet = csvfile.read(source, _KINDS)
+    table = cells.table(sheet, _KINDS)
+    settings = [key for key in _SETTINGS if key in table]
+    if "bus" not in table or not settings or table.empty:
+        raise sheet.error(f"give the column bus, any of {', '.join(_SETTINGS)}, and a row a bus.")
+    buses = table["bus"]
+    if (bad := ~(buses.between(1, 2**53) & (buses % 1 == 0))).any():
+        raise sheet.error("bus must be a whole number from 1. Correct it.", bad.idxmax())
+    if (twice := buses.duplicated()).any():
+        numbers = listed(buses[twice].astype("int64").unique())
+        raise sheet.error(f"bus {numbers} is listed twice. Keep one row.", twice.idxmax())
+    table = table[settings].astype(float).set_axis(pd.Index(buses, dtype="int64", name="bus"))
+    try:
+        for key in settings:
+            per_bus(key, table[key])
+    except InputError as error:
+        raise sheet.error(str(error)) from None
+    return table

@@ -1,0 +1,82 @@
+"""MATPOWER cases saved by MATLAB or Octave as .mat."""
+
+from __future__ import annotations
+
+import io
+import struct
+import warnings
+import zlib
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, listed
+from .._network import Network
+from .mpc import from_mpc
+from .text import MAX_BYTES, MAX_DEPTH, Source
+
+_MATRIX, _COMPRESSED = 14, 15
+_KINDS = {*range(1, 8), 9, *range(12, 19)}
+_REMEDY = "Save it again with save('-v7', 'case.mat', 'mpc')."
+
+
+def read(source: Source) -> Network:
+    from scipy.io import loadmat
+
+    data = source.data()
+    if data.startswith(b"MATLAB 7.3") or data[126:128] != b"IM":
+        raise source.error(f"only .mat files of versions 5 to 7 can be read, not 7.3. {_REMEDY}")
+    try:
+        _check_elements(source, memoryview(data)[128:], 0, [0])
+        with warnings.catch_warnings(action="ignore"):
+            stored = loadmat(io.BytesIO(data), struct_as_record=False)
+        variables = {key: _plain(value) for key, value in stored.items() if key[:2] != "__"}
+    except InputError:
+        raise
+    except Exception as error:  # SciPy reports damage by errors of every kind.
+        raise source.error(f"the file is damaged ({error}). {_REMEDY}") from error
+    cases = [key for key, value in variables.items() if isinstance(value, dict) and "bus" in value]
+    if len(cases) > 1 and "mpc" not in cases:
+        raise source.error(f"it holds several cases ({listed(cases)}). Save one alone, as mpc.")
+    if not cases:
+        return from_mpc(source, variables)
+    if len(cases) > 1:
+        source.notes.append(f"Of the cases {listed(cases)}, only mpc was read.")
+    return from_mpc(source, variables["mpc" if "mpc" in cases else cases[0]])
+
+
+def _check_elements(source: Source, data: memoryview, depth: int, unpacked: list[int]) -> None:
+    """SciPy trusts a file's sizes, types and nesting, and can crash where they are wrong."""
+    if depth > MAX_DEPTH:
+        raise source.error(f"nesting is deeper than the limit of {MAX_DEPTH}. {_REMEDY}")
+    while len(data) >= 8:
+        kind, size = struct.unpack_from("<II", data)
+        if kind >> 16:  # A small element lies within its own tag.
+            kind, size = kind & 0xFFFF, 0
+        body = data[8 : 8 + size]
+        if len(body) < size or kind not in _KINDS:
+            raise ValueError("an element is cut short or of an unknown type")
+        if kind == _COMPRESSED:
+            body = memoryview(zlib.decompressobj().decompress(body, MAX_BYTES + 1 - unpacked[0]))
+            unpacked[0] += len(body)
+            source.check_size(unpacked[0], "unpacks to")
+        else:
+            size += -size % 8
+        if kind in (_MATRIX, _COMPRESSED):
+            _check_elements(source, body, depth + 1, unpacked)
+        data = data[8 + size :]
+
+
+def _plain(value: Any) -> Any:
+    """SciPy's value in the types that a .m file gives."""
+    if hasattr(value, "_fieldnames"):
+        return {key: _plain(getattr(value, key)) for key in value._fieldnames}
+    if not isinstance(value, np.ndarray):
+        return value
+    if value.dtype.kind == "U":
+        return "".join(value) if value.size <= 1 else np.char.rstrip(value).astype(object)
+    if value.dtype != object:
+        return value
+    if value.size == 1 and hasattr(value.item(), "_fieldnames"):
+        return _plain(value.item())
+    return np.frompyfunc(_plain, 1, 1)(value)

@@ -1,0 +1,152 @@
+"""Generators, DC lines, costs and voltage limits, from pandapower's own tables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._errors import listed
+from ..text import Source
+
+_LIMITS = {
+    "pmin_mw": ("min_p_mw", -np.inf),
+    "pmax_mw": ("max_p_mw", np.inf),
+    "qmin_mvar": ("min_q_mvar", -np.inf),
+    "qmax_mvar": ("max_q_mvar", np.inf),
+}
+_TERMS = {
+    "pg": ("cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"),
+    "qg": ("cq0_eur", "cq1_eur_per_mvar", "cq2_eur_per_mvar2"),
+}
+
+
+def column(table: pd.DataFrame, key: str, default: Any) -> np.ndarray:
+    """A column's numbers, with the default where it is blank or absent."""
+    cells = table[key] if key in table else pd.Series(np.nan, table.index)
+    found = cells.astype(object).where(cells.notna(), np.nan).to_numpy(float)
+    return np.where(np.isnan(found), default, found)
+
+
+def names(table: pd.DataFrame, kind: str) -> list[str]:
+    """Names that lead back to pandapower's table and index, such as "line 3: North"."""
+    return [
+        f"{kind} {index}" + ("" if pd.isna(name) or name == "" else f": {name}")
+        for index, name in table["name"].items()
+    ]
+
+
+def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> pd.DataFrame:
+    """The generator table, indexed by pandapower's table and index."""
+    parts, unlimited = {}, []
+    for kind in ("ext_grid", "gen", "sgen", "xward"):
+        table = net[kind]
+        scaling = column(table, "scaling", 1)
+        p, q = (column(table, key, 0) * scaling for key in ("p_mw", "q_mvar"))
+        units = {
+            "name": names(table, kind),
+            "bus": ward_buses if kind == "xward" else bus_of[table["bus"]].to_numpy(),
+            "in_service": column(table, "in_service", 1) != 0,
+            "pg_mw": p,
+            "qg_mvar": q,
+            "vg_pu": column(table, "vm_pu", 1),
+        } | {ours: column(table, key, default) for ours, (key, default) in _LIMITS.items()}
+        if kind != "ext_grid":
+            units["pmin_mw"] = column(table, "min_p_mw", np.minimum(p, 0))
+            free = column(table, "controllable", kind == "gen") != 0
+            free |= column(table, "slack", 0) != 0
+            for ours in list(_LIMITS)[: 4 if kind == "sgen" else 2]:
+                units[ours] = np.where(free, units[ours], p if ours.endswith("mw") else q)
+        parts[kind] = part = pd.DataFrame(units, table.index)
+        if kind != "xward":
+            open_ended = np.isinf(part[list(_LIMITS)]).any(axis=1) & part["in_service"]
+            unlimited += [f"{kind} {index}" for index in table.index[open_ended]]
+    if unlimited:
+        source.notes.append(f"Without some limit on P or Q, and so unlimited: {listed(unlimited)}.")
+    return pd.concat({kind: part for kind, part in parts.items() if len(part)})
+
+
+def voltage_limits(
+    source: Source, net: Any, buses: pd.DataFrame, bus_of: pd.Series
+) -> pd.DataFrame:
+    """The bus table with its limits. Buses that pandapower added get wide ones."""
+    low, high = column(net.bus, "min_vm_pu", 0), column(net.bus, "max_vm_pu", 2)
+    # pandapower fills blank limits with 0 and 2.
+    if ((low == 0) | (high == 2)).any():
+        source.notes.append("Buses without voltage limits were given 0.9 and 1.1 p.u.")
+    low, high = np.where(low == 0, 0.9, low), np.where(high == 2, 1.1, high)
+    units = net.gen[net.gen["in_service"].astype(bool)]
+    at = np.r_[bus_of, bus_of[units["bus"]]]
+    buses = buses.assign(
+        vmin_pu=pd.Series(np.r_[low, column(units, "min_vm_pu", 0)]).groupby(at).max(),
+        vmax_pu=pd.Series(np.r_[high, column(units, "max_vm_pu", np.inf)]).groupby(at).min(),
+    ).fillna({"vmin_pu": 0.5, "vmax_pu": 1.5})
+    held = []
+    for kind in ("ext_grid", "gen"):
+        table = net[kind]
+        fixed = table[column(table, "in_service", 1) > column(table, "controllable", kind == "gen")]
+        for key in ("vmin_pu", "vmax_pu"):
+            buses.loc[bus_of[fixed["bus"]].to_numpy(), key] = fixed["vm_pu"].to_numpy()
+        held += [f"{kind} {index}" for index in fixed.index]
+    if held:
+        source.notes.append(f"Not controllable, and so held at vm_pu: {listed(held)}.")
+    return buses
+
+
+def dclines(net: Any, bus_of: pd.Series) -> dict[str, Any]:
+    table = net.dcline
+    # A negative p_mw turns the line round, with its losses.
+    back = column(table, "p_mw", 0) < 0
+    lines: dict[str, Any] = {
+        "name": names(table, "dcline"),
+        "in_service": column(table, "in_service", 1) != 0,
+        "p_from_mw": abs(column(table, "p_mw", 0)),
+        "pmax_mw": column(table, "max_p_mw", np.inf),
+        "loss_mw": column(table, "loss_mw", 0),
+        "loss_factor": column(table, "loss_percent", 0) / 100,
+    }
+    for end, other in (("from", "to"), ("to", "from")):
+        for ours, key, default in (
+            ("{}_bus", "{}_bus", np.nan),
+            ("vm_{}_pu", "vm_{}_pu", 1),
+            ("qmin_{}_mvar", "min_q_{}_mvar", -np.inf),
+            ("qmax_{}_mvar", "max_q_{}_mvar", np.inf),
+        ):
+            here, there = (column(table, key.format(side), default) for side in (end, other))
+            lines[ours.format(end)] = np.where(back, there, here)
+        lines[f"{end}_bus"] = bus_of[lines[f"{end}_bus"].astype(int)].to_numpy()
+    return lines
+
+
+def costs(source: Source, net: Any, units: pd.Index) -> pd.DataFrame:
+    numbers = {unit: number for number, unit in enumerate(units, 1)}
+    numbers |= {("dcline", index): number for number, index in enumerate(net.dcline.index, 1)}
+    rows, left_out = [], []
+    for cost in (*net.poly_cost.to_dict("records"), *net.pwl_cost.to_dict("records")):
+        number = numbers.get((cost["et"], cost["element"]))
+        for quantity, degree, point, amount in _terms(source, cost):
+            if number is None or (cost["et"], quantity) == ("dcline", "qg"):
+                left_out.append(f"{cost['et']} {cost['element']}")
+            else:
+                priced = "dcline" if cost["et"] == "dcline" else quantity
+                rows.append((priced, number, degree, point, amount))
+    if left_out:
+        source.notes.append(f"Left out: costs of {listed(dict.fromkeys(left_out))}.")
+    return pd.DataFrame(rows, columns=["quantity", "element", "degree", "point_mw", "cost_per_h"])
+
+
+def _terms(source: Source, cost: dict[str, Any]) -> list[tuple[str, float, float, float]]:
+    if "points" not in cost:
+        return [
+            (quantity, degree, np.nan, cost[key])
+            for quantity, keys in _TERMS.items()
+            if quantity == "pg" or any(cost[key] for key in keys)
+            for degree, key in enumerate(keys)
+        ]
+    low, high, slope = np.array(cost["points"], float).T
+    if (low[1:] != high[:-1]).any():
+        raise source.error(f"the cost of {cost['et']} {cost['element']} has a gap. Close it.")
+    amounts = np.cumsum([low[0] * slope[0], *((high - low) * slope)])
+    points = zip([low[0], *high], amounts, strict=True)
+    return [(f"{cost['power_type']}g", np.nan, point, amount) for point, amount in points]

@@ -1,0 +1,1 @@
+"""Tables by column name: Excel workbooks, CSV files and folders of them."""
