@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from ..._errors import SetupError
 from ..worker import Worker
 from . import session
-from .installation import Installation, inspect
+from .probe import Installation, inspect
 
 if TYPE_CHECKING:
     from ..._problem import Attempt, Problem, Solution
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _julia, _inspector = Worker(), Worker()
 _turn = threading.RLock()
 _warm = False
+_OTHERWISE = "The casadi engine needs no set-up."
 
 
 def installation() -> Installation:
@@ -53,16 +54,18 @@ def start(timed: bool) -> None:
 
 
 def solve(problem: Problem, attempt: Attempt, seconds: float | None) -> Solution:
-    from . import reply, request
+    from .reply import solution
+    from .request import to_solve
 
-    asked = request.to_solve(problem, attempt)
-    return reply.solution(problem, asked, _exchange(asked, seconds))
+    request = to_solve(problem, attempt)
+    return solution(problem, request, _exchange(request, seconds))
 
 
 def relax(problem: Problem, seconds: float | None) -> Solution:
-    from . import reply, request
+    from .reply import bound
+    from .request import to_relax
 
-    return reply.bound(_exchange(request.to_relax(problem), seconds))
+    return bound(_exchange(to_relax(problem), seconds))
 
 
 def _exchange(request: dict[str, Any], seconds: float | None) -> dict[str, Any]:
@@ -87,6 +90,3 @@ def _failure(found: Installation, cause: str) -> str:
             f"Try again with access to Julia's download servers. {_OTHERWISE}"
         )
     return f"the julia engine cannot run: Julia did not start ({cause}). {_OTHERWISE}"
-
-
-_OTHERWISE = "The casadi engine needs no set-up."

@@ -10,7 +10,7 @@ import sys
 from typing import Any
 
 from ..._errors import InputError, SetupError
-from .installation import configured_juliapkg
+from .probe import configured_juliapkg
 
 _SILENT_SECONDS = 30
 """How long a download may stall before it counts as failed."""

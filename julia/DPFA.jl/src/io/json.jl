@@ -30,9 +30,9 @@ function solve_json(text::AbstractString)
     return JSON.json(plain(result); allownan = true)
 end
 
-"The only arrays in a request are costs, which PowerModels needs as vectors of real numbers."
+"JSON gives `Vector{Any}`, but PowerModels needs a piecewise cost as a vector of real numbers."
 typed(value) = value
-typed(value::AbstractVector) = Float64[x for x in value]
+typed(value::AbstractVector) = all(x -> x isa Real, value) ? Float64[x for x in value] : value
 typed(value::AbstractDict) = Dict{String,Any}(key => typed(item) for (key, item) in value)
 
 "PowerModels leaves a nonlinear expression, such as a cubic cost, unevaluated. It becomes null."
