@@ -19,6 +19,7 @@ from .sheets import csvfile, networks, results, workbook
 
 _ENDINGS = (".pm.json", ".json", ".m", ".xlsx", ".csv", ".html")
 _FOLDER = "/"
+_MAIN_TABLES = ("models", "outages", "points", "buses")
 
 
 def write(thing: Network | Outcome, path: str | os.PathLike[str]) -> None:
@@ -112,9 +113,10 @@ def _sheets(thing: Network | Outcome) -> dict[str, pd.DataFrame]:
 
 
 def _write_csv(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """The first table goes to the path itself, and each other beside it."""
-    paths = [path, *(path.with_suffix(f".{name}{path.suffix}") for name in list(tables)[1:])]
-    write_texts(dict(zip(paths, map(csvfile.text, tables.values()), strict=True)))
+    """The main table goes to the path itself, and each other beside it."""
+    main = next((name for name in _MAIN_TABLES if name in tables), next(iter(tables)))
+    paths = {name: path.with_suffix(f".{name}{path.suffix}") for name in tables} | {main: path}
+    write_texts({paths[name]: csvfile.text(table) for name, table in tables.items()})
 
 
 def _write_folder(tables: Mapping[str, pd.DataFrame], path: Path) -> None:

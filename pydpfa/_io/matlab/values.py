@@ -17,10 +17,8 @@ COLON = slice(None)
 
 CONSTANTS = {"pi": np.pi, "true": True, "false": False, "Inf": np.inf, "inf": np.inf}
 CONSTANTS |= {"NaN": np.nan, "nan": np.nan}
-_EACH: dict[str, Callable[..., Any]] = {
-    name: getattr(np, name)
-    for name in "abs acos asin atan cos exp isinf isnan log sin sqrt tan".split()
-}
+_ELEMENTWISE = "abs acos asin atan cos exp isinf isnan log sin sqrt tan"
+_EACH = {name: getattr(np, name) for name in _ELEMENTWISE.split()}
 FUNCTIONS = {*_EACH, "char", "find", "length", "ones", "size", "zeros"}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": np.add,

@@ -24,7 +24,7 @@ def read(source: Source) -> Network:
         pd.DataFrame(buses.values()),
         pd.DataFrame(units),
         pd.DataFrame(lines),
-        dclines=pd.DataFrame(dclines(source, case)),
+        dclines=pd.DataFrame(dclines(source, case, buses)),
         svcs=pd.DataFrame(svcs),
         base_mva=case.base_mva,
         name=source.name,

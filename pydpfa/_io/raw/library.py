@@ -35,7 +35,9 @@ def elements(source: Source, case: Case) -> dict[str, Any]:
         quoted = re.search(r'"(.+)"', complaint)
         where = next((line.number for line in lines if quoted and quoted[1] in line.fields), None)
         raise source.error(f"{complaint}. Correct the record.", where) from None
-    source.notes += [f"powerio: {remark.message}" for remark in module.diagnostics]
+    remarks = (remark.message for remark in module.diagnostics)
+    # Nodes and correction tables lie in sections that powerio was not given.
+    source.notes += [text for text in remarks if not re.search("connectivity|correction", text)]
     # The attributes of powerio's network omit winding states and the parts of loads and shunts.
     return json.loads(powerio.serialize(module).text)["value"]["data"]
 

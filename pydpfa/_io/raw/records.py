@@ -13,11 +13,12 @@ from ..text import Source
 
 Row = dict[str, Any]
 
-_SECTIONS = (
+_ORDER = (
     "bus,load,fixed shunt,generator,branch,system switching device,transformer,area,"
     "two-terminal dc,vsc dc line,impedance correction,multi-terminal dc,multi-section line,zone,"
     "inter-area transfer,owner,facts device,switched shunt,gne device,induction machine,substation"
-).split(",")
+)
+_SECTIONS = _ORDER.split(",")
 # What to call each, and the place of its status. That of a GNE device has no fixed place.
 _UNMODELLED = {
     "vsc dc line": ("VSC DC line", 1),
@@ -110,7 +111,7 @@ def split(source: Source) -> Case:
         if wide and not first[:1].isdigit():
             continue  # System-wide data: solver settings and the names of ratings.
         if first == "0":
-            place += not wide
+            place = min(place + (not wide), len(order) - 1)
         elif name == "substation":
             source.notes.append("Substation data were left out: the bus records give the topology.")
             break
@@ -149,7 +150,7 @@ def _record(section: str, first: Line, lines: Iterator[Line]) -> Record:
     if section in _UNMODELLED:
         device, status = _UNMODELLED[section]
         if status is None or first.figure(status, section != "multi-terminal dc") != 0:
-            raise first.source.unmodelled(device, [first.text(0)], first.number)
+            raise first.source.unmodelled(device, [first.text(0, "without a name")], first.number)
     further = 0
     if section == "transformer":
         further = 4 if first.figure(2, 0) else 3
