@@ -9,6 +9,7 @@ from ._results.diagnosis import Diagnosis
 from ._results.solved import OPFResult, Result
 from ._solve.api import opf, solve
 from ._solve.compare import Comparison, compare
+from ._studies.results import Contingency, Curve, FloorCurve, Headroom, Surcharge, Uncertainty
 
 __all__ = [
     "CLF",
@@ -17,8 +18,12 @@ __all__ = [
     "DPFA",
     "ILF",
     "Comparison",
+    "Contingency",
+    "Curve",
     "DLR1Equal",
     "Diagnosis",
+    "FloorCurve",
+    "Headroom",
     "InputError",
     "Network",
     "NoSolutionError",
@@ -28,6 +33,8 @@ __all__ = [
     "Result",
     "SetupError",
     "Statistics",
+    "Surcharge",
+    "Uncertainty",
     "compare",
     "opf",
     "read",
