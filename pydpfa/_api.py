@@ -1,7 +1,8 @@
 """The public names."""
 
+from ._crosscheck import CrossValidation, cross_validate
 from ._errors import InputError, NoSolutionError, PydpfaError, SetupError
-from ._io import read
+from ._io import load, read, read_bus_settings, write
 from ._models import CLF, DLR1, DLR2, DPFA, ILF, DLR1Equal, Rates
 from ._network import Network
 from ._problem import Statistics
@@ -19,6 +20,7 @@ __all__ = [
     "ILF",
     "Comparison",
     "Contingency",
+    "CrossValidation",
     "Curve",
     "DLR1Equal",
     "Diagnosis",
@@ -36,7 +38,11 @@ __all__ = [
     "Surcharge",
     "Uncertainty",
     "compare",
+    "cross_validate",
+    "load",
     "opf",
     "read",
+    "read_bus_settings",
     "solve",
+    "write",
 ]

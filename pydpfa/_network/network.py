@@ -118,7 +118,7 @@ class Network:
         return self.replace(**{name: table.assign(**columns)})
 
 
-def appended(net: Network, name: str, **columns: Any) -> Network:
+def appended(net: Network, name: str, /, **columns: Any) -> Network:
     """The network with further rows in a table, numbered after its last."""
     table, new = getattr(net, name), pd.DataFrame(columns)
     last = table.index.to_numpy().max(initial=0)

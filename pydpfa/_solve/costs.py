@@ -41,6 +41,9 @@ def _cost(case: Case, quantity: str, table: str) -> Cost:
     # A point that is listed twice adds nothing.
     steps = np.diff([of[points], x[points], value[points]], prepend=np.nan)
     points = points[(steps != 0).any(axis=0)]
+    # A single point is a constant cost.
+    alone = np.bincount(of[points])[of[points]] == 1
+    terms[points[alone]], degree[points[alone]], points = True, 0, points[~alone]
     cost = Cost(
         of[terms],
         degree[terms].astype(int),
@@ -52,7 +55,7 @@ def _cost(case: Case, quantity: str, table: str) -> Cost:
     if len(faulty := _not_convex(cost)):
         raise InputError(
             f"{net.name}: the piecewise {quantity} cost of {getattr(net, table).index.name} "
-            f"{listed(numbers[faulty])} is not convex: give two or more points whose slopes rise."
+            f"{listed(numbers[faulty])} is not convex: give points whose slopes rise."
         )
     return cost
 
@@ -63,5 +66,4 @@ def _not_convex(cost: Cost) -> np.ndarray:
     slope = np.divide(rise, run, out=np.full(len(run), np.nan), where=segment & (run > 0))
     # Files round their points, so a straight line may seem to bend a little.
     falls = np.diff(slope) < -1e-4 * abs(slope[1:])
-    alone = np.flatnonzero(np.bincount(of) == 1)
-    return np.unique(np.concatenate([of[2:][falls], of[1:][segment & (run == 0)], alone]))
+    return np.unique(np.concatenate([of[2:][falls], of[1:][segment & (run == 0)]]))

@@ -1,7 +1,7 @@
 """A Program's functions and their exact sparse derivatives, as CasADi Functions.
 
-CasADi differentiates each kernel once, on its few scalars. The results are mapped over the
-elements and summed into place by index, which needs no sparsity detection and no colouring.
+CasADi differentiates each kernel once, on its few scalars. The resulting operations are replayed
+on whole vectors and summed into place by index, which needs no sparsity detection or colouring.
 """
 
 from __future__ import annotations
@@ -17,39 +17,61 @@ from ..._problem import Array
 from .program import OBJECTIVE, Kernel, Program
 
 Piece = tuple[Any, Array, Array]
-"""Values, and the row and column that each is added to."""
+"""A vector, and the row and column that each of its entries is added to."""
+
+Steps = list[tuple[int, list[int], list[int], float]]
+"""A scalar function's instructions: operation, inputs, outputs and constant."""
 
 
 @dataclass(frozen=True)
 class _Derivatives:
     """A kernel's value, and the nonzeros of its derivatives with their positions."""
 
-    value: Any
-    jacobian: Any
-    jacobian_at: Array
-    hessian: Any
-    hessian_at: Array
+    value: Steps
+    jacobian: Steps
+    jacobian_at: tuple[list[int], list[int]]
+    hessian: Steps
+    hessian_at: tuple[list[int], list[int]]
 
 
 @functools.cache
 def _differentiate(kernel: Kernel, is_variable: tuple[bool, ...]) -> _Derivatives:
-    x, p = ca.SX.sym("x", sum(is_variable)), ca.SX.sym("p", is_variable.count(False))
-    sources = {True: iter(ca.vertsplit(x)), False: iter(ca.vertsplit(p))}
-    value = ca.vertcat(*kernel(*(next(sources[kind]) for kind in is_variable)))
+    arguments = ca.SX.sym("argument", len(is_variable))
+    x = arguments[np.flatnonzero(is_variable).tolist()]
+    value = ca.vertcat(*kernel(*ca.vertsplit(arguments)))
     weight = ca.SX.sym("weight", value.numel())
     jacobian = ca.jacobian(value, x)
     hessian = ca.triu(ca.hessian(ca.dot(weight, value), x)[0])
 
-    def nonzeros(inputs: list[Any], matrix: Any) -> Any:
-        return ca.Function("kernel", inputs, [ca.cse(ca.vertcat(*matrix.nonzeros()))])
+    def steps(matrix: Any) -> Steps:
+        f = ca.Function("kernel", [ca.vertcat(arguments, weight)], [ca.cse(matrix)])
+        parts = f.instruction_id, f.instruction_input, f.instruction_output, f.instruction_constant
+        return [tuple(part(k) for part in parts) for k in range(f.n_instructions())]
 
     return _Derivatives(
-        nonzeros([x, p], value),
-        nonzeros([x, p], jacobian),
-        np.array(jacobian.sparsity().get_triplet(), int),
-        nonzeros([x, p, weight], hessian),
-        np.array(hessian.sparsity().get_triplet(), int),
+        steps(value),
+        steps(jacobian),
+        jacobian.sparsity().get_triplet(),
+        steps(hessian),
+        hessian.sparsity().get_triplet(),
     )
+
+
+def _replay(steps: Steps, inputs: list[Any]) -> list[Any]:
+    """Run a scalar function's instructions with a vector in place of each scalar."""
+    work, outputs = {}, {}
+    for operation, reads, writes, constant in steps:
+        if operation == ca.OP_INPUT:
+            work[writes[0]] = inputs[reads[1]]
+        elif operation == ca.OP_OUTPUT:
+            value = ca.densify(work[reads[0]])
+            outputs[writes[1]] = ca.repmat(value, inputs[0].numel() // value.numel())
+        elif operation == ca.OP_CONST:
+            work[writes[0]] = ca.MX(constant)
+        else:
+            apply = ca.MX.unary if len(reads) == 1 else ca.MX.binary
+            work[writes[0]] = apply(operation, *(work[k] for k in reads))
+    return [outputs[k] for k in range(len(outputs))]
 
 
 def functions(program: Program) -> tuple[Any, dict[str, Any]]:
@@ -66,43 +88,45 @@ def functions(program: Program) -> tuple[Any, dict[str, Any]]:
     hessian: list[Piece] = []
     offset = len(rows)
     for term in program.terms:
-        kernel, count = _differentiate(term.kernel, term.is_variable), len(term.rows)
-        parameters = p[offset : offset + term.parameters.size]
-        offset += term.parameters.size
-        inputs = [_gather(x, term.variables), parameters, _gather(weights, term.rows)]
-        inputs = [ca.reshape(a, a.numel() // count, count) for a in inputs]
-        values.append((kernel.value.map(count)(*inputs[:2]), term.rows, 0 * term.rows))
-        i, j = kernel.jacobian_at
-        entries = kernel.jacobian.map(count)(*inputs[:2])
-        jacobian.append((entries, term.rows[:, i], term.variables[:, j]))
+        kernel, count = _differentiate(term.kernel, term.is_variable), term.rows.shape[1]
+        variables, inputs = iter(term.variables), []
+        for is_variable in term.is_variable:
+            inputs.append(
+                _gather(x, next(variables)) if is_variable else p[offset : offset + count]
+            )
+            offset += 0 if is_variable else count
+        inputs += [_gather(weights, rows) for rows in term.rows]
+        for value, rows in zip(_replay(kernel.value, inputs), term.rows, strict=True):
+            values.append((value, rows, 0 * rows))
+        for value, i, j in zip(_replay(kernel.jacobian, inputs), *kernel.jacobian_at, strict=True):
+            jacobian.append((value, term.rows[i], term.variables[j]))
         # A kernel's variables are distinct, so an entry off its diagonal stays off the diagonal.
-        a, b = (term.variables[:, k] for k in kernel.hessian_at)
-        hessian.append((kernel.hessian.map(count)(*inputs), np.minimum(a, b), np.maximum(a, b)))
+        for value, i, j in zip(_replay(kernel.hessian, inputs), *kernel.hessian_at, strict=True):
+            pair = term.variables[[i, j]]
+            hessian.append((value, pair.min(axis=0), pair.max(axis=0)))
 
     f, g = -ca.densify(_sum(values, OBJECTIVE, 1, 1)), ca.densify(_sum(values, 1, m, 1))
     gradient = -ca.densify(_sum(jacobian, OBJECTIVE, 1, n)).T
+    # Ipopt never reads the value that stands beside a first derivative, so it is left at zero.
     return ca.Function("nlp", [x, p], [f, g], ["x", "p"], ["f", "g"]), {
-        "grad_f": ca.Function("grad_f", [x, p], [f, gradient]),
-        "jac_g": ca.Function("jac_g", [x, p], [g, _sum(jacobian, 1, m, n)]),
+        "grad_f": ca.Function("grad_f", [x, p], [ca.MX.zeros(1), gradient]),
+        "jac_g": ca.Function("jac_g", [x, p], [ca.MX.zeros(m), _sum(jacobian, 1, m, n)]),
         "hess_lag": ca.Function("hess_lag", [x, p, lam_f, lam_g], [_sum(hessian, 0, n, n)]),
     }
 
 
 def _gather(vector: Any, index: Array) -> Any:
-    return ca.vec(vector.nz[index.ravel().tolist()])
+    return ca.vec(vector.nz[index.tolist()])
 
 
 def _sum(pieces: list[Piece], first: int, height: int, width: int) -> Any:
     """The sparse matrix of `height` rows, from row `first`, that the pieces add up to."""
     values, keys = [], []
     for entries, rows, columns in pieces:
-        rows, columns = rows.ravel() - first, columns.ravel()
-        inside = (rows >= 0) & (rows < height)
+        inside = (rows >= first) & (rows < first + height)
         if inside.any():
-            values.append(
-                ca.vec(entries) if inside.all() else _gather(entries, np.flatnonzero(inside))
-            )
-            keys.append(columns[inside] * height + rows[inside])
+            values.append(entries if inside.all() else _gather(entries, np.flatnonzero(inside)))
+            keys.append(columns[inside] * height + rows[inside] - first)
     if not values:
         return ca.MX(height, width)
     cells, target = np.unique(np.concatenate(keys), return_inverse=True)

@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-import numpy as np
-
-from ..._problem import Array, Attempt, Point, Problem, Solution
+from ..._problem import Attempt, Point, Problem, Solution
 from . import ipopt
+from .branches import add_angle_limits, add_branches
 from .demand import add_cost, add_loading
-from .network import add_grid, add_relief, read_state
+from .network import GridModel, add_buses, add_dclines, add_generators, add_svcs, read_state
 from .program import Program
+from .relief import add_relief
 
 
 def solve(problem: Problem, attempt: Attempt) -> Solution:
     program, start = Program(), attempt.start
-    grids = [
-        add_grid(program, grid, state, problem.flow_limit, attempt.lifted)
-        for grid, state in zip(problem.grids, start.states, strict=True)
-    ]
+    grids = [GridModel(program, *pair) for pair in zip(problem.grids, start.states, strict=True)]
+    firm_ratings = problem.flow_limit in ("mva", "current") and not problem.elastic
+    for grid in grids:
+        add_buses(grid)
+        add_generators(grid)
+        add_dclines(grid)
+        add_svcs(grid)
+        add_branches(grid, problem.flow_limit, attempt.lifted)
+        add_angle_limits(grid, skip_implied=firm_ratings and not attempt.lifted)
     balances = [(g.p_balance[g.grid.growing], g.q_balance[g.grid.growing]) for g in grids]
-    read_loading = add_loading(
-        program, problem.loading, balances, start, float(not problem.elastic)
-    )
+    worth = 0.0 if problem.elastic else 1.0
+    read_loading = add_loading(program, problem.loading, balances, start, worth)
     if problem.elastic:
-        relief = add_relief(grids[0])
+        read_relief = add_relief(grids[0])
     else:
         for name, cost in problem.costs.items():
             add_cost(program, cost, grids[0][name], getattr(start.states[0], name))
@@ -35,10 +37,6 @@ def solve(problem: Problem, attempt: Attempt) -> Solution:
     answer = run.x, run.bound_duals, run.row_duals
     states = tuple(read_state(grid, *answer) for grid in grids)
     if problem.elastic:
-        used: dict[str, Array] = {name: run.x[v.index] for name, (_, v) in relief.items()}
-        rate = np.zeros(len(problem.grids[0].branches.on))
-        rate[relief["rate"][0]] = used["rate"]
-        net = {name: used[name + "_in"] - used[name + "_out"] for name in "pq"}
-        states = (replace(states[0], relief=net | {"rate": rate}),)
+        states = (read_relief(states[0], run.x),)
     point = Point(states, **read_loading(*answer), warm=run)
     return Solution(run.status, run.message, point, run.objective, run.statistics)

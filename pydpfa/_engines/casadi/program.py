@@ -34,7 +34,7 @@ class Variables:
 
 @dataclass(frozen=True)
 class Term:
-    """A kernel over many elements. Each array has one line an element."""
+    """A kernel over many elements. Each array has one column an element."""
 
     kernel: Kernel
     is_variable: tuple[bool, ...]
@@ -76,9 +76,9 @@ class Program:
         count = len(variables[0])
 
         def lines(columns: Sequence[Any], kind: type) -> Array:
-            table = np.empty((count, len(columns)), kind)
+            table = np.empty((len(columns), count), kind)
             for i, column in enumerate(columns):
-                table[:, i] = column
+                table[i] = column
             return table
 
         if count:

@@ -8,6 +8,8 @@ voltages, but it holds no admittance, and so stays well scaled where impedances 
 from __future__ import annotations
 
 import time
+from collections.abc import Sequence
+from typing import Any
 
 import clarabel
 import numpy as np
@@ -18,7 +20,7 @@ from .demand import add_loading
 from .network import GridModel, add_dclines, add_generators
 from .program import OBJECTIVE, Program, Values, Variables
 
-Affine = list[tuple[Variables, Values]]
+Affine = Sequence[tuple[Variables, Any]]
 """A sum of variables times coefficients."""
 
 _STATUS: dict[str, Status] = {
