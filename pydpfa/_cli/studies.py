@@ -1,0 +1,181 @@
+"""The commands that run a study."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from typing import Any
+
+from .._errors import InputError
+from .._results.base import Outcome
+from .._studies.contingency import contingency
+from .._studies.curve import curve
+from .._studies.floors import floor_curve
+from .._studies.headroom import headroom
+from .._studies.sampling import Sampling
+from .._studies.surcharge import surcharge
+from .._studies.uncertainty import uncertainty
+from . import arguments
+from .arguments import converter, numbers
+from .output import Study, add_command
+
+
+def register(commands: Any) -> None:
+    def command(name: str, study: Study, purpose: str) -> argparse.ArgumentParser:
+        parser = add_command(commands, name, study, purpose)
+        arguments.add_case(parser)
+        arguments.add_options(parser)
+        return parser
+
+    parser = command("headroom", _headroom, "find how much more load each bus can take alone")
+    add = parser.add_argument_group("loading").add_argument
+    add("--power-factor", type=float, metavar="PF", help="of the new load, lagging (default 0.95)")
+    add("--buses", type=numbers, metavar="5,14", help="the buses to try (default: the PQ buses)")
+    add("--areas", type=numbers, metavar="1,2", help="try only the buses in these areas")
+    add("--zones", type=numbers, metavar="1,2", help="try only the buses in these zones")
+    _add_outages(parser, "outages, over which the least is taken (default: none)")
+    _add_scale(parser)
+
+    parser = command("contingency", _contingency, "find the loading point after each outage")
+    arguments.add_model(parser)
+    _add_outages(parser, "outages to study, one at a time (default: all branches)")
+    parser.add_argument(
+        "--secure", action="store_true", help="also find one pattern that survives every outage"
+    )
+    _add_scale(parser)
+
+    parser = command("curve", _curve, "trace voltage against load, to the nose and round it")
+    arguments.add_model(parser, default="clf")
+    parser.add_argument("--q-limits", action="store_true", help="enforce units' reactive limits")
+    _add_progress(parser)
+
+    parser = command("floor-curve", _floor_curve, "find the loading point at each floor")
+    arguments.add_growth(parser)
+    parser.set_defaults(model="dpfa")
+    parser.add_argument(
+        "--floors", type=_figures, metavar="0.9,0.95", help="default 0.80 to 0.99, by 0.01"
+    )
+    _add_scale(parser)
+
+    parser = command("surcharge", _surcharge, "let consumers fall below the floor, at a price")
+    arguments.add_growth(parser)
+    parser.set_defaults(model="dpfa")
+    add = parser.add_argument_group("prices").add_argument
+    add("--price", type=float, required=True, help="the surcharge on a MVAr of excess")
+    add("--value", type=float, default=1.0, help="the value of a MW of load (default 1)")
+
+    parser = command("uncertainty", _uncertainty, "find the loading point's distribution")
+    arguments.add_model(parser)
+    _add_scenarios(parser)
+    _add_scale(parser)
+
+
+def _pair(text: str) -> tuple[int, float]:
+    unit, share = text.split(":")
+    return int(unit), float(share)
+
+
+_figures = converter(lambda text: [float(part) for part in text.split(",")], "0.9,0.95")
+_shares = converter(lambda text: dict(map(_pair, text.split(","))), "2:0.35,3:0.2")
+
+
+def _add_outages(parser: argparse.ArgumentParser, title: str) -> None:
+    add = parser.add_argument_group(title).add_argument
+    add(
+        "--branches",
+        type=lambda text: text if text == "all" else text.split(","),
+        metavar="all|1-2,7",
+        help="branches, by their buses or their numbers",
+    )
+    add(
+        "--generators",
+        type=lambda text: text if text == "all" else numbers(text),
+        metavar="all|2,3",
+        help="generators, by their numbers",
+    )
+
+
+def _add_scenarios(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "scenarios, drawn at random unless a file is given"
+    ).add_argument
+    add("--scenarios", metavar="FILE", help="a CSV or Excel table with a row a scenario")
+    add("--samples", type=int, dest="count", metavar="N", help="how many to draw (default 100)")
+    add("--seed", type=int, help="default 0")
+    add(
+        "--unavailability",
+        type=converter(lambda text: _shares(text) if ":" in text else float(text), "0.02"),
+        metavar="0.02|2:0.1",
+        help="the chance that a unit is out, for all or by generator (default 0.02)",
+    )
+    add("--load-sd", type=float, metavar="SD", help="the relative spread of load (default 0.05)")
+    add("--rating-sd", type=float, metavar="SD", help="that of ratings (default 0.05)")
+    add("--renewables", type=_shares, metavar="2:0.35", help="generators, with their mean share")
+    add = parser.add_argument_group("what to find").add_argument
+    add("--quantiles", type=_figures, metavar="0.05,0.5", help="default 0.05,0.25,0.5,0.75,0.95")
+    add("--confidence", type=float, help="of the intervals (default 0.95)")
+    add("--robust", action="store_true", help="also find one pattern that holds in every scenario")
+    add("--validation", metavar="FILE", help="other scenarios, in which to test that pattern")
+
+
+def _add_scale(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("running")
+    add = group.add_argument
+    add("--jobs", type=int, metavar="N", help="the number of processes (default: all cores)")
+    add("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--checkpoint", metavar="PATH", help="keep finished solves here, and resume from them")
+    _add_progress(group)
+
+
+def _add_progress(group: Any) -> None:
+    group.add_argument("--no-progress", action="store_false", dest="progress", help="show none")
+
+
+def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := vars(args).get(name)) is not None}
+
+
+def _keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
+    scale = ("jobs", "client", "checkpoint", "progress")
+    return _given(args, *names, *scale) | dict(arguments.keywords(args))
+
+
+def _headroom(args: argparse.Namespace) -> Outcome:
+    names = ("buses", "power_factor", "areas", "zones", "branches", "generators")
+    return headroom(arguments.network(args), **_keywords(args, *names))
+
+
+def _contingency(args: argparse.Namespace) -> Outcome:
+    net, names = arguments.network(args), ("branches", "generators", "secure")
+    return contingency(net, arguments.model(args, net), **_keywords(args, *names))
+
+
+def _curve(args: argparse.Namespace) -> Outcome:
+    net = arguments.network(args)
+    return curve(net, arguments.model(args, net), **_keywords(args, "q_limits"))
+
+
+def _floor_curve(args: argparse.Namespace) -> Outcome:
+    if args.power_factor is not None:
+        raise InputError("floor-curve moves the floor itself: give --floors, not --power-factor.")
+    net = arguments.network(args)
+    return floor_curve(net, arguments.model(args, net), **_keywords(args, "floors"))
+
+
+def _surcharge(args: argparse.Namespace) -> Outcome:
+    net, prices = (
+        arguments.network(args),
+        {"price_per_mvar": args.price, "value_per_mw": args.value},
+    )
+    return surcharge(net, arguments.model(args, net), **prices, **_keywords(args))
+
+
+def _uncertainty(args: argparse.Namespace) -> Outcome:
+    sampling = _given(args, *(field.name for field in dataclasses.fields(Sampling)))
+    if args.scenarios and sampling:
+        raise InputError("--scenarios gives the scenarios: drop the options that draw them.")
+    net, names = arguments.network(args), ("robust", "validation", "quantiles", "confidence")
+    scenarios = args.scenarios or Sampling(**sampling)
+    return uncertainty(
+        net, arguments.model(args, net), scenarios=scenarios, **_keywords(args, *names)
+    )

@@ -1,0 +1,97 @@
+"""A soft floor: consumers may fall below it, at a price."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Unpack
+
+import numpy as np
+
+from .._errors import InputError
+from .._io import read
+from .._models import Model
+from .._problem import FreeDemand, Point, Problem, Solution
+from .._results.diagnosis import Diagnosis
+from .._solve.api import _answer, _fields, _totals
+from .._solve.case import Case, prepare
+from .._solve.loading import loading_problem
+from .._solve.options import Keywords, Options
+from .._solve.solver import Solver
+from .._verify import TOLERANCE
+from .floors import as_dpfa
+from .results import Surcharge
+
+_STEEP = 100.0
+"""A ratio of price to value beyond which the surcharge drowns the load in the objective."""
+
+
+def surcharge(
+    net: Any,
+    model: Model | str | None = None,
+    *,
+    price_per_mvar: float,
+    value_per_mw: float = 1.0,
+    **keywords: Unpack[Keywords],
+) -> Surcharge:
+    """The loading point of greatest value, less a surcharge on MVAr beyond the floor.
+
+    `model` is a DPFA, and gives the floor. The other options are those of `solve`.
+    """
+    options, model = Options.of(keywords), as_dpfa(model, "surcharge")
+    if not (isinstance(price_per_mvar, Real) and 0 <= price_per_mvar < math.inf):
+        raise InputError(f"price_per_mvar is {price_per_mvar}: give a finite price, 0 or more.")
+    if not (isinstance(value_per_mw, Real) and 0 < value_per_mw < math.inf):
+        raise InputError(f"value_per_mw is {value_per_mw}: give a finite value above 0.")
+    if model.objective != "active":
+        raise InputError("surcharge sets its price against MW: drop the apparent objective.")
+    prices = {"price_per_mvar": float(price_per_mvar), "value_per_mw": float(value_per_mw)}
+    net = read(net).replace()
+    solver = Solver(options)
+    case = prepare(net, options)
+    hard = loading_problem(case, model, options)
+    assert isinstance(hard.loading, FreeDemand)
+    ratio = float(price_per_mvar / value_per_mw)
+    problem = replace(hard, loading=replace(hard.loading, excess_price=ratio))
+    answer = _never_paid(solver, hard, ratio) or _answer(solver, case, problem)
+    fields = _fields(solver, case, problem, answer)
+    fields["settings"] |= prices
+    fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
+    fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
+    if not isinstance(answer, Diagnosis) and answer.point:
+        fields |= _totals(case, problem, model, answer.point)
+        buses = fields["buses"].assign(**_bills(case, problem, answer.point, **prices))
+        bill = float(buses["bill"].sum())
+        fields |= {"buses": buses, "excess_mvar": float(buses["excess_mvar"].sum()), "bill": bill}
+        fields["net_value"] = float(value_per_mw * fields["margin_mw"] - bill)
+    return Surcharge(model=model, seconds=solver.seconds, **prices, **fields)
+
+
+def _never_paid(solver: Solver, hard: Problem, ratio: float) -> Solution | None:
+    """The hard floor's optimum, which is also the soft one's if no bus would pay the price."""
+    if ratio < _STEEP:
+        return None
+    solution = solver.optimise(hard)
+    return solution if solution.point and solution.point.prices["floor"].max() <= ratio else None
+
+
+def _bills(
+    case: Case, problem: Problem, point: Point, price_per_mvar: float, value_per_mw: float
+) -> dict[str, Any]:
+    loading, net = problem.loading, case.network
+    assert isinstance(loading, FreeDemand)
+    # At no price the solver's own variable is any amount large enough.
+    allowed = loading.rho * (loading.p0 + point.growth_p) + loading.allowance
+    beyond = abs(loading.q0 + point.growth_q) - allowed
+    live, growing = case.rows["buses"], case.rows["buses"][problem.grids[0].growing]
+    excess, (marginal, floor) = np.zeros(len(net.buses)), np.full((2, len(net.buses)), np.nan)
+    excess[growing] = net.base_mva * np.where(beyond > TOLERANCE, beyond, 0.0)
+    marginal[live] = -value_per_mw * point.states[0].prices["qd"]
+    floor[growing] = value_per_mw * point.prices["floor"]
+    return {
+        "excess_mvar": excess,
+        "bill": price_per_mvar * excess,
+        "marginal_price_per_mvar": marginal,
+        "floor_price_per_mvar": floor,
+    }

@@ -1,0 +1,151 @@
+"""The solves that a sweep is made of. Each gives a row of JSON's types, in whatever process.
+
+Every task starts from the same point and never from another task's, so that a table does not
+depend on how the tasks were shared out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, NothingGrowsError
+from .._models import Model
+from .._problem import Array, Point, Problem, Solution
+from .._results.limits import binding_limits
+from .._solve.api import _totals
+from .._solve.case import Case, prepare
+from .._solve.loading import loading_problem
+from .._solve.options import Options
+from .._solve.solver import Solver
+from .._verify import TOLERANCE, residuals
+from .conditions import Condition
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What all tasks share, and each worker receives once. `near` solves the study's `problem`."""
+
+    case: Case
+    model: Model
+    options: Options
+    problem: Problem
+    near: Point | None
+
+    def case_in(self, condition: Condition) -> Case | None:
+        """None if the condition leaves nothing energised."""
+        if not condition.changes:
+            return self.case
+        try:
+            return prepare(condition.applied(self.case.network), self.options)
+        except InputError:
+            return None
+
+    def start_for(self, case: Case, problem: Problem) -> Point | None:
+        """`near`, if the problem has the same elements as the study's own."""
+        same = all(np.array_equal(rows, self.case.rows[name]) for name, rows in case.rows.items())
+        same &= np.array_equal(problem.grids[0].growing, self.problem.grids[0].growing)
+        return self.near if same else None
+
+
+Task = Callable[[Context, Solver, Any], Row]
+BLACKOUT: Row = {"status": "infeasible", "limit": "nothing is energised"}
+
+
+def run(task: Task, context: Context, item: Any, solver: Solver | None = None) -> Row:
+    solver = solver or Solver(context.options)
+    before = solver.statistics.iterations
+    return task(context, solver, item) | {"iterations": solver.statistics.iterations - before}
+
+
+def loading_point(context: Context, solver: Solver, condition: Condition) -> Row:
+    """What `solve` finds in the changed network."""
+    case = context.case_in(condition)
+    if case is None:
+        load = condition.applied(context.case.network).buses["pd_mw"].sum()
+        return BLACKOUT | {"unserved_mw": float(load)}
+    try:
+        row = maximised(
+            context, solver, case, loading_problem(case, context.model, context.options)
+        )
+    except NothingGrowsError:
+        row = served(solver, case)
+        if row["status"] == "optimal":
+            total = float(case.network.base_mva * case.grid.buses.pd.sum())
+            row |= {"total_mw": total, "margin_mw": 0.0, "limit": "no bus is left to grow"}
+    return row | {"unserved_mw": case.unserved_mw}
+
+
+def maximised(
+    context: Context, solver: Solver, case: Case, problem: Problem, held: Array | None = None
+) -> Row:
+    """A loading problem's row. The entries `held` at no growth are not named as limits."""
+    solution = solver.optimise(problem, context.start_for(case, problem))
+    if solution.point is None and solution.status != "unbounded":
+        elastic = replace(problem, elastic=True)
+        if point := solver.optimise(elastic).point:
+            if violation(problem, point) > TOLERANCE:
+                return _infeasible(case, elastic, without_caps(point, held))
+            solution = _from_feasible(solver, problem, point)
+    if solution.point is None:
+        reason = f"the solver gave up: {solution.message}" * (solution.status == "failed")
+        return {"status": solution.status, "limit": reason}
+    totals = _totals(case, problem, context.model, solution.point)
+    if totals["limited_by"] == "generation":
+        limit = "total generating capacity"
+    else:
+        limit = _dearest(case, problem, without_caps(solution.point, held)) or "voltage collapse"
+    return {
+        "status": "optimal",
+        "total_mw": totals["total_mw"],
+        "margin_mw": totals["margin_mw"],
+        "limit": limit,
+        "max_violation_pu": violation(problem, solution.point),
+    }
+
+
+def served(solver: Solver, case: Case) -> Row:
+    """Whether the grid's load can be served as it stands: "optimal" if a checked point does so."""
+    problem = Problem((case.grid,), flow_limit=solver.options.flow_limit)
+    elastic = replace(problem, elastic=True)
+    solution = solver.optimise(elastic)
+    if solution.point is None:
+        return {"status": "failed", "limit": f"the solver gave up: {solution.message}"}
+    if (worst := violation(problem, solution.point)) > TOLERANCE:
+        return _infeasible(case, elastic, solution.point)
+    return {"status": "optimal", "max_violation_pu": worst}
+
+
+def violation(problem: Problem, point: Point) -> float:
+    return max(residuals(problem, point).values())
+
+
+def without_caps(point: Point, held: Array | None) -> Point:
+    """The point with no price on the growth caps of the entries `held`."""
+    if held is None:
+        return point
+    caps = {k: np.where(held, 0.0, v) for k, v in point.prices.items() if k != "floor"}
+    return replace(point, prices=point.prices | caps)
+
+
+def _from_feasible(solver: Solver, problem: Problem, point: Point) -> Solution:
+    solution = solver.optimise(problem, replace(point, warm=None))
+    return solution if solution.point else replace(solution, status="failed")
+
+
+def _dearest(case: Case, problem: Problem, point: Point) -> str:
+    return next(iter(binding_limits(case, problem, point)["limit"]), "")
+
+
+def _infeasible(case: Case, elastic: Problem, point: Point) -> Row:
+    relief = sum(abs(amounts).sum() for amounts in point.states[0].relief.values())
+    return {
+        "status": "infeasible",
+        "limit": _dearest(case, elastic, point) or "voltage collapse",
+        "relief_mva": float(case.network.base_mva * relief),
+    }
