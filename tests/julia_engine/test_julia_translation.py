@@ -216,6 +216,12 @@ def test_a_request_holds_the_whole_problem_and_its_prices_are_read(solved):
         relieved = found.point.states[0].relief["rate"] > 1e-6
         assert relieved.any()
         assert (ours.pop("flow_from") + ours.pop("flow_to"))[relieved] == pytest.approx(1)
+    if "floor" in ours:
+        # Where nothing grows, three limits can meet, and only this mix of their prices is unique.
+        idle = np.hypot(found.point.growth_p, found.point.growth_q) < 1e-5
+        for prices in (ours, theirs):
+            prices["growth_p"] = prices["growth_p"] - idle * problem.loading.rho * prices["floor"]
+            prices["floor"] = ~idle * prices["floor"]
     tolerance = 1e-4 * max(1.0, abs(theirs["pd"]).max())
     for name, prices in ours.items():
         np.testing.assert_allclose(prices, theirs[name], atol=tolerance, err_msg=name)
@@ -301,6 +307,13 @@ def test_a_relaxation_has_the_same_data_without_starts():
 def test_a_relaxation_without_a_loading_avoids_powermodels_own_opf():
     sent = request.to_relax(replace(PROBLEMS["opf"](), costs={}))
     assert (sent["problem"], sent["relaxed"]) == ("extended_opf", True)
+
+
+@pytest.mark.parametrize("name", ["elastic", "opf"])
+def test_a_relaxation_has_neither_relief_nor_costs(name):
+    sent = request.to_relax(PROBLEMS[name]())
+    assert not sent["setting"]["elastic"]
+    assert not any(any(gen.get("cost", [])) for gen in sent["data"]["gen"].values())
 
 
 def test_a_missing_value_fails_the_check():

@@ -128,6 +128,10 @@ end
         @test result["objective"] ≈ 5738.6 atol = 1
     end
 
+    @testset "the warm-up runs" begin
+        @test DPFA.warm_up() === nothing
+    end
+
     @testset "a request in JSON" begin
         data = paper_case(1)
         request = Dict("problem" => "powermodels_opf", "relaxed" => false, "setting" => DUALS,

@@ -15,7 +15,8 @@ from typing import Any
 from ..._errors import SetupError
 
 SET_UP = "pydpfa solve ieee14 --engine julia"
-_PACKAGE = Path(__file__).resolve().parents[2]
+# Links stay as juliapkg spells them. Under a second spelling, it would install everything again.
+_PACKAGE = Path(os.path.abspath(__file__)).parents[2]
 
 
 @dataclass(frozen=True)

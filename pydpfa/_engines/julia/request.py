@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 from ..._problem import Attempt, Factors, FreeDemand, Point, Problem
 from . import data
 from .costs import add_costs
+from .options import for_julia
 
 Request = dict[str, Any]
 
 
 def to_solve(problem: Problem, attempt: Attempt) -> Request:
     request = _request(problem, attempt.start)
-    # Only the variables have start values, so Ipopt must estimate the multipliers itself.
-    options = {k: v for k, v in attempt.ipopt.items() if k != "warm_start_init_point"}
-    scale = options.get("obj_scaling_factor")
-    if isinstance(scale, int | float) and maximises(problem):
-        # Ipopt.jl maximises by setting this option to -1, and a positive one would undo that.
-        options["obj_scaling_factor"] = -float(scale)
     request["setting"]["output"] = {"duals": True}
-    return request | {"options": options}
+    return request | {"options": for_julia(attempt.ipopt, maximises(problem))}
 
 
 def to_relax(problem: Problem) -> Request:
     # An answer that is only "almost" optimal must still be good enough to report as a bound.
     almost = {f"reduced_tol_{name}": 1e-6 for name in ("feas", "gap_abs", "gap_rel")}
-    return _request(problem, None) | {"options": {"verbose": False} | almost}
+    strict = replace(problem, costs={}, elastic=False)
+    return _request(strict, None) | {"options": {"verbose": False} | almost}
 
 
 def maximises(problem: Problem) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import os
+import re
 import socket
 import sys
 from typing import Any
@@ -46,11 +47,8 @@ def solve(request: str) -> str:
         return str(_package().solve_json(request))
     except Exception as error:
         message = _brief(error)
-    if "Couldn't set option" in message:
-        raise InputError(
-            f"{message} Check its name and value in solver_options. The julia engine needs a "
-            "real value written as one: 100.0, not 100."
-        )
+    if refused := re.search("Couldn't set option ('.*?' to value '.*?')", message):
+        raise InputError(f"Ipopt refuses to set {refused[1]}: correct solver_options.")
     raise SetupError(f"the julia engine met an error in Julia: {message}")
 
 

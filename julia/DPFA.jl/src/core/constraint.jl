@@ -52,12 +52,15 @@ function constraint_angle_difference(pm::PM.AbstractACPModel, l; nw = PM.nw_id_d
     end
 end
 
-"PowerModels' cuts hold only within ±90° and finite voltages. Without them the bound stays valid."
+"Two half-planes, valid for any range of up to 180°. PowerModels' cuts need limits within ±90°."
 function constraint_angle_difference(pm::RelaxedModels, l; nw = PM.nw_id_default)
-    pair = buspair(pm, nw, l)
-    narrow = -pi / 2 < pair["angmin"] < pair["angmax"] < pi / 2
-    if narrow && is_limit(pair["vm_fr_max"]) && is_limit(pair["vm_to_max"])
-        PM.constraint_voltage_angle_difference(pm, l; nw = nw)
+    branch = PM.ref(pm, nw, :branch, l)
+    lower, upper = branch["angmin"], branch["angmax"]
+    if upper - lower <= pi
+        pair = (branch["f_bus"], branch["t_bus"])
+        wr, wi = PM.var(pm, nw, :wr, pair), PM.var(pm, nw, :wi, pair)
+        JuMP.@constraint(pm.model, cos(lower) * wi - sin(lower) * wr >= 0)
+        JuMP.@constraint(pm.model, cos(upper) * wi - sin(upper) * wr <= 0)
     end
 end
 
@@ -99,6 +102,7 @@ end
 
 "`p^2 + q^2 <= w * rating^2` as a cone. PowerModels has it only as a quadratic."
 function constraint_current_limit(pm::PM.AbstractSOCWRConicModel, nw, arc, rating)
+    rating isa Real || error("an elastic limit on current has no relaxation here")
     w, p, q = PM.var(pm, nw, :w, arc[2]), PM.var(pm, nw, :p, arc), PM.var(pm, nw, :q, arc)
     cone = JuMP.AffExpr[rating * w, JuMP.AffExpr(rating / 2), 1.0 * p, 1.0 * q]
     return JuMP.@constraint(pm.model, cone in JuMP.RotatedSecondOrderCone())

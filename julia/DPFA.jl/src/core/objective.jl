@@ -66,7 +66,8 @@ function cost_terms(pm, x, item)
     xs, ys = cost[1:2:end], cost[2:2:end]
     total = new_variable(pm, -Inf, Inf, maximum(ys))
     for k in 2:length(xs)
-        slope = (ys[k] - ys[k-1]) / (xs[k] - xs[k-1])
+        # PowerModels keeps a constant cost as the same point twice.
+        slope = xs[k] > xs[k-1] ? (ys[k] - ys[k-1]) / (xs[k] - xs[k-1]) : 0.0
         JuMP.@constraint(pm.model, total - slope * x >= ys[k] - slope * xs[k])
     end
     return Any[total]

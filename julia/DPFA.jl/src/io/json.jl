@@ -49,7 +49,10 @@ function warm_up()
     setting = Dict{String,Any}("output" => Dict{String,Any}("duals" => true))
     solve_dpfa(data, PM.ACPPowerModel, optimizer; setting = setting)
     solve_clf(data, PM.ACPPowerModel, optimizer; setting = setting)
+    conic = JuMP.optimizer_with_attributes(Clarabel.Optimizer, "verbose" => false)
+    solve_dpfa(data, PM.SOCWRConicPowerModel, conic)
     result = solve_powermodels_opf(data, optimizer; setting = setting)
-    JSON.json(plain(result); allownan = true)
+    text = JSON.json(plain(result); allownan = true)
+    typed(JSON.parse(text; dicttype = Dict{String,Any}, allownan = true))
     return nothing
 end
