@@ -12,7 +12,7 @@ from .._models import Model, Rates, as_model
 from .._problem import Array, Factors, Problem
 from .._results.diagnosis import Diagnosis
 from .._solve.loading import loading_problem
-from .._solve.options import Keywords
+from .._solve.options import Keywords, Options
 from .continuation import LOWEST_VOLTAGE, Mark, trace
 from .powerflow import PowerFlow
 from .results import Curve
@@ -38,6 +38,7 @@ def curve(
     The other options are those of `solve`; those on limits act only on such a loading point.
     """
     model = as_model(model)
+    Options.of(keywords)  # One curve is no sweep, and refuses a sweep's options.
     with Sweep("curve", net, keywords) as sweep:
         problem, marks = loading_problem(sweep.case, model, sweep.options), list[Mark]()
         growing, system = problem.grids[0].growing, None

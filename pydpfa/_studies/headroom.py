@@ -144,6 +144,7 @@ def _at_bus(context: Context, solver: Solver, item: tuple[int, Condition]) -> Ro
     if not (grows := case.rows["buses"] == row).any():
         return {"status": "optimal", "margin_mw": 0.0, "limit": "the bus is cut off"}
     problem = _problem(case, context.model, context.options, grows)
-    found = maximised(context, solver, case, problem, held=~grows)
+    # No limit binds at today's load, so the start is far from the answer.
+    found = maximised(context, solver, case, problem, held=~grows, push=0.1)
     # Ipopt may overstep a bound by 1e-8.
     return found | {"margin_mw": max(found["margin_mw"], 0.0)} if "margin_mw" in found else found

@@ -20,32 +20,72 @@ from typing import Any
 from .._engines import engine
 from .._engines.worker import Worker, WorkerDiedError
 from .._solve.solver import Solver
+from . import fork
 from .tasks import Context, Row, Task, run
 
 Finish = Callable[[str, Row | None], None]
 """Takes a task's label and its row, or None if it killed its workers. Any thread may call it."""
 
-_SECONDS_A_CHILD = 2.0
+_SECONDS_A_FORK, _SECONDS_A_WORKER = 0.3, 2.0
 """The work in sight for which one more child is started: a few times its start-up."""
+_FEW_BUSES = 1000
+"""Above this, start-up is nothing beside the solves, and a new process can limit BLAS's threads."""
 _POLL = 0.05
 
 
+class _Child:
+    """One process, which keeps its context between tasks and is replaced if it dies."""
+
+    def __init__(self, engine_name: str, forked: bool) -> None:
+        self._engine, self._ready, self._informed, self.closed = engine_name, forked, False, False
+        self._worker = Worker()
+        atexit.unregister(self._worker.stop)
+        self._process: fork.Fork | Worker = fork.Fork() if forked else self._worker
+
+    def boot(self) -> None:
+        if not self._ready:
+            # Each child has one core, on which BLAS's threads would only get in each other's way.
+            for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+                self._process.call(os.putenv, name, "1")
+            self._process.call(_start, self._engine)
+            self._ready = True
+
+    def run(self, task: Task, context: Context, item: Any) -> Row | None:
+        for _ in range(2):
+            if self.closed:
+                break
+            try:
+                self.boot()
+                given, self._informed = None if self._informed else context, True
+                return self._process.call(_run, task, given, item)
+            except WorkerDiedError:
+                self.stop()
+                self._process, self._ready, self._informed = self._worker, False, False
+        return None
+
+    def stop(self) -> None:
+        self._process.stop()
+
+
 class Pool:
-    def __init__(self, solver: Solver, jobs: int | None) -> None:
+    def __init__(self, solver: Solver, jobs: int | None, buses: int) -> None:
         self._solver, self._jobs = solver, jobs
         self._most = (jobs or cores()) - 1
-        self._children: list[tuple[threading.Thread, Worker]] = []
+        # Ipopt's options may name a linear solver that has threads of its own.
+        self._may_fork = buses <= _FEW_BUSES and not solver.options.solver_options
+        self._children: list[tuple[threading.Thread, _Child]] = []
         self._todo: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._done: queue.SimpleQueue[BaseException | None] = queue.SimpleQueue()
-        self._closed = False
 
     def expect(self, count: int, seconds_each: float = 0.0) -> None:
         """Start the children that so many tasks deserve."""
-        wanted = count if self._jobs else int(count * seconds_each / _SECONDS_A_CHILD)
-        while len(self._children) < min(wanted, count - 1, self._most):
-            worker = Worker()
-            thread = threading.Thread(target=self._feed, args=(worker,), daemon=True)
-            self._children.append((thread, worker))
+        forked, known = self._may_fork and fork.safe(), len(self._children)
+        worth = count * seconds_each / (_SECONDS_A_FORK if forked else _SECONDS_A_WORKER)
+        for _ in range(min(count if self._jobs else int(worth), count - 1, self._most) - known):
+            child = _Child(self._solver.options.engine, forked)
+            thread = threading.Thread(target=self._feed, args=(child,), daemon=True)
+            self._children.append((thread, child))
+        for thread, _child in self._children[known:]:
             thread.start()
 
     def map(self, task: Task, context: Context, items: Mapping[str, Any], finish: Finish) -> None:
@@ -73,47 +113,30 @@ class Pool:
             self.expect(left, (time.perf_counter() - began) / (mine + 1))
 
     def close(self) -> None:
-        self._closed = True
-        for _ in self._children:
+        for _, child in self._children:
+            child.closed = True
             self._todo.put(None)
-        for thread, worker in self._children:
+        for thread, child in self._children:
             while thread.is_alive():
-                worker.stop()
+                child.stop()
                 thread.join(_POLL)
-            worker.stop()
-            atexit.unregister(worker.stop)
+            child.stop()
 
-    def _feed(self, worker: Worker) -> None:
+    def _feed(self, child: _Child) -> None:
         """A thread's loop. If its child cannot start, the other processes do the work."""
         try:
-            self._boot(worker)
+            child.boot()
         except Exception:
             return
-        sent = False
-        while (job := self._todo.get()) and not self._closed:
+        while not child.closed and (job := self._todo.get()):
             task, context, item, label, finish = job
             try:
-                row = None
-                for _ in range(2):
-                    with contextlib.suppress(WorkerDiedError):
-                        if not worker.running:
-                            sent = False
-                            self._boot(worker)
-                        row = worker.call(_run, task, None if sent else context, item)
-                        sent = True
-                    if row or self._closed:
-                        break
-                if not self._closed:
+                row = child.run(task, context, item)
+                if not child.closed:
                     finish(label, row)
                 self._done.put(None)
             except Exception as error:
                 self._done.put(error)
-
-    def _boot(self, worker: Worker) -> None:
-        # Each child has one core, on which BLAS's threads would only get in each other's way.
-        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
-            worker.call(os.putenv, name, "1")
-        worker.call(_start, self._solver.options.engine)
 
 
 def cores() -> int:
@@ -136,4 +159,7 @@ def _start(name: str) -> None:
 def _run(task: Task, context: Context | None, item: Any) -> Row:
     if context:
         _context[:] = [context]
+    if not _context:
+        # A child that died between two tasks was started again, unnoticed.
+        raise WorkerDiedError
     return run(task, _context[0], item)

@@ -75,8 +75,12 @@ class Sweep(contextlib.ExitStack):
             identity = self._study, self.case.network, model, options, inputs
             self._checkpoint = Checkpoint(self._path, identity)
             self.callback(self._checkpoint.close)
-        solver, client = self.solver, self._client
-        self._workers = Pool(solver, self._jobs) if client is None else Cluster(solver, client)
+        solver, buses = self.solver, len(self.case.rows["buses"])
+        self._workers: Pool | Cluster = (
+            Pool(solver, self._jobs, buses)
+            if self._client is None
+            else Cluster(solver, self._client)
+        )
         self.callback(self._workers.close)
         self._workers.expect(count)
         answer, point = _answer(solver, self.case, problem), None
@@ -179,13 +183,18 @@ def progress_bar(title: str, shown: bool, unit: str = " solves", **counts: Any) 
     """On standard error, after a second. A log file gets a line only now and then."""
     from tqdm import tqdm
 
+    class Bar(tqdm):
+        monitor_interval = 0  # Its thread would outlive the study, and forbid a fork.
+
+    Bar.set_lock(threading.RLock())
+
     live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return tqdm(
+    return Bar(
         desc=title,
         unit=unit,
         disable=not shown or counts.get("total") == 1,
         delay=1,
         mininterval=0.2 if live else 5,
-        leave=False if live else None,
+        leave=not live,
         **counts,
     )

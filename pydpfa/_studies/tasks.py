@@ -14,13 +14,15 @@ import numpy as np
 
 from .._errors import InputError, NothingGrowsError
 from .._models import Model
-from .._problem import Array, Point, Problem, Solution
+from .._problem import Array, Point, Problem
 from .._results.limits import binding_limits
 from .._solve.api import _totals
 from .._solve.case import Case, prepare
+from .._solve.ladder import WARM, IpoptOptions, rungs
 from .._solve.loading import loading_problem
 from .._solve.options import Options
 from .._solve.solver import Solver
+from .._solve.start import cold_start
 from .._verify import TOLERANCE, residuals
 from .conditions import Condition
 
@@ -81,17 +83,39 @@ def loading_point(context: Context, solver: Solver, condition: Condition) -> Row
     return row | {"unserved_mw": case.unserved_mw}
 
 
+def resuming(push: float) -> IpoptOptions:
+    """A warm start that is moved this far inside its limits, to leave room for others to bind."""
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    corrector: IpoptOptions = {"mu_strategy": "adaptive", "mu_oracle": "probing"}
+    corrector |= {"corrector_type": "affine", "skip_corr_if_neg_curv": "no"}
+    corrector |= {"nlp_scaling_method": "none"}
+    return WARM | corrector | {f"warm_start_{name}": push for name in pushes}
+
+
 def maximised(
-    context: Context, solver: Solver, case: Case, problem: Problem, held: Array | None = None
+    context: Context,
+    solver: Solver,
+    case: Case,
+    problem: Problem,
+    held: Array | None = None,
+    push: float = 1e-2,
 ) -> Row:
     """A loading problem's row. The entries `held` at no growth are not named as limits."""
-    solution = solver.optimise(problem, context.start_for(case, problem))
-    if solution.point is None and solution.status != "unbounded":
+    if near := context.start_for(case, problem):
+        solution = solver.attempt(problem, near, resuming(push))
+    else:
+        lifted, options = rungs(problem)[0]
+        solution = solver.attempt(problem, cold_start(problem), options, lifted)
+    if solution.point is None:
+        # The elastic problem finds infeasibility far sooner than the ladder's attempts do.
         elastic = replace(problem, elastic=True)
-        if point := solver.optimise(elastic).point:
-            if violation(problem, point) > TOLERANCE:
-                return _infeasible(case, elastic, without_caps(point, held))
-            solution = _from_feasible(solver, problem, point)
+        point = solver.optimise(elastic).point
+        if point and violation(problem, point) > TOLERANCE:
+            return _infeasible(case, elastic, without_caps(point, held))
+        solution = solver.optimise(problem)
+        if point and solution.status in ("infeasible", "failed"):
+            solution = solver.attempt(problem, replace(point, warm=None), WARM, lifted=True)
+            solution = solution if solution.point else replace(solution, status="failed")
     if solution.point is None:
         reason = f"the solver gave up: {solution.message}" * (solution.status == "failed")
         return {"status": solution.status, "limit": reason}
@@ -131,11 +155,6 @@ def without_caps(point: Point, held: Array | None) -> Point:
         return point
     caps = {k: np.where(held, 0.0, v) for k, v in point.prices.items() if k != "floor"}
     return replace(point, prices=point.prices | caps)
-
-
-def _from_feasible(solver: Solver, problem: Problem, point: Point) -> Solution:
-    solution = solver.optimise(problem, replace(point, warm=None))
-    return solution if solution.point else replace(solution, status="failed")
 
 
 def _dearest(case: Case, problem: Problem, point: Point) -> str:

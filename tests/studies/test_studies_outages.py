@@ -1,0 +1,163 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies_support import QUIET, chain, most_mw, needs_cases, serves
+
+import pydpfa
+from pydpfa._solve.case import prepare
+from pydpfa._solve.loading import loading_problem
+from pydpfa._solve.options import Options
+from pydpfa._solve.solver import Solver
+
+RHO = np.tan(np.arccos(0.95))
+
+
+@pytest.fixture(scope="module")
+def net():
+    return pydpfa.read("ieee14")
+
+
+@pytest.fixture(scope="module")
+def rated(net):
+    """The network, and not its generation, limits this one, in several places."""
+    return net.replace(branches=net.branches.assign(rate_mva=[200] * 7 + [70] * 13))
+
+
+def without(net, row):
+    if pd.isna(row.branch):
+        return net.with_outage(generators=int(row.generator))
+    return net.with_outage(int(row.branch))
+
+
+def coupled_mw(net, model, variants):
+    """The full problem: every grid at once."""
+    problem = loading_problem(prepare(net, Options()), model, Options())
+    grids = [loading_problem(prepare(v, Options()), model, Options()).grids[0] for v in variants]
+    point = Solver(Options()).optimise(replace(problem, grids=tuple(grids))).point
+    return net.buses["pd_mw"].sum() + net.base_mva * point.growth_p.sum()
+
+
+def test_headroom_follows_the_closed_form(engine):
+    found = pydpfa.headroom(chain([0, 0], 0.1), engine=engine, **QUIET).buses
+    assert list(found.index) == [3, 2]
+    expected = [most_mw(0.2, 0.9, RHO), most_mw(0.1, 0.9, RHO)]
+    assert list(found["headroom_mw"]) == pytest.approx(expected, abs=1e-4)
+    assert found.loc[3, "limit"] in ("vmin of bus 3", "vmax of bus 1")
+
+
+def test_headroom_equals_cold_solves(rated):
+    found = pydpfa.headroom(rated, [2, 5, 9, 14], power_factor=0.95, **QUIET).buses
+    for bus, row in found.iterrows():
+        cold = pydpfa.solve(rated, pydpfa.Rates({bus: 1}, {bus: RHO}, buses=bus))
+        assert row["headroom_mw"] == pytest.approx(cold.margin_mw, abs=1e-3)
+        assert row["limit"] == cold.limits["limit"].iloc[0]
+    assert found["headroom_mw"].is_monotonic_increasing
+
+
+def test_headroom_is_the_least_over_outages():
+    found = pydpfa.headroom(chain([0, 0], 0.2, parallel=2), branches=[1, 3], **QUIET).buses
+    assert found.loc[2, "headroom_mw"] == pytest.approx(most_mw(0.2, 0.9, RHO), abs=1e-4)
+    assert found.loc[2, "intact_mw"] == pytest.approx(most_mw(0.1, 0.9, RHO), abs=1e-4)
+    assert found.loc[2, "outage"] == "branch 1 (1-2)"
+    assert found.loc[3, "headroom_mw"] == pytest.approx(most_mw(0.3, 0.9, RHO), abs=1e-4)
+
+
+def test_a_bus_that_an_outage_cuts_off_has_no_headroom():
+    found = pydpfa.headroom(chain([10, 0]), branches="2-3", **QUIET).buses
+    assert (found.loc[3, "headroom_mw"], found.loc[3, "limit"]) == (0, "the bus is cut off")
+    assert found.loc[2, "headroom_mw"] > 100
+
+
+def test_headroom_names_the_outages_that_todays_load_does_not_survive():
+    net = chain([70, 10], rate_mva=60, parallel=2)
+    found = pydpfa.headroom(net, branches=[1, 3], **QUIET)
+    assert list(found.left_out.index) == ["branch 1 (1-2)"]
+    assert "branch 1 (1-2)" in found.summary
+    alone = pydpfa.headroom(net, branches=[1], **QUIET)
+    assert alone.status == "infeasible"
+    assert alone.buses["headroom_mw"].isna().all()
+
+
+@pytest.mark.parametrize("model", ["dpfa", "clf"])
+def test_outages_equal_cold_solves(rated, model):
+    found = pydpfa.contingency(rated, model, branches="all", generators="all", **QUIET)
+    assert len(found.outages) == 25
+    assert found.total_mw == pytest.approx(pydpfa.solve(rated, model).total_mw)
+    for row in found.outages.itertuples():
+        cold = pydpfa.solve(without(rated, row), model)
+        assert row.status == cold.status
+        assert row.total_mw == pytest.approx(cold.total_mw or np.nan, abs=1e-3, nan_ok=True)
+    assert found.outages["total_mw"].dropna().round(3).is_monotonic_increasing
+
+
+def test_awkward_outages_are_rows():
+    net = chain([70, 10], rate_mva=60, parallel=2).with_outage(4)
+    found = pydpfa.contingency(net, "clf", branches="all", generators=1, secure=True, **QUIET)
+    rows = found.outages.set_index("outage")
+    blackout, overload = rows.loc["generator 1 (bus 1)"], rows.loc["branch 1 (1-2)"]
+    assert (blackout["status"], blackout["unserved_mw"]) == ("infeasible", 80)
+    assert (overload["status"], overload["limit"]) == ("infeasible", "rating of branch 2 (1-2)")
+    assert overload["relief_mva"] == pytest.approx(20, abs=0.5)
+    assert tuple(rows.loc["branch 3 (2-3)", ["status", "unserved_mw"]]) == ("optimal", 10)
+    assert rows.index[-1] == "branch 3 (2-3)"
+    assert (set(rows["secure"]), found.secure_mw, found.status) == ({"lost"}, None, "infeasible")
+
+
+def test_an_outage_may_cut_off_every_growing_bus():
+    row = pydpfa.contingency(chain([10, 5]), pydpfa.CLF(buses=3), branches=2, **QUIET).outages
+    assert tuple(row.loc[1, ["total_mw", "margin_mw", "unserved_mw"]]) == (10, 0, 5)
+
+
+@pytest.mark.parametrize("model", [pydpfa.DPFA(exempt_existing=True), pydpfa.CLF(), pydpfa.DLR2()])
+def test_secure_equals_the_full_coupled_problem(rated, model):
+    found = pydpfa.contingency(rated, model, secure=True, **QUIET)
+    kept = found.outages[found.outages["secure"] != "lost"]
+    variants = [rated, *(without(rated, row) for row in kept.itertuples())]
+    assert len(kept) >= 18
+    assert found.secure_mw == pytest.approx(coupled_mw(rated, model, variants), abs=1e-3)
+    assert found.secure_mw == pytest.approx(found.buses["pd_mw"].sum())
+    assert all(serves(variant, found.buses) for variant in variants)
+    binding = kept[kept["secure"] == "binds"]
+    assert 0 < len(binding) < len(kept) / 2
+    variants = [rated, *(without(rated, row) for row in binding.itertuples())]
+    assert found.secure_mw == pytest.approx(coupled_mw(rated, model, variants), abs=1e-3)
+    assert set(found.limits["condition"]) - {""} == set(binding["outage"])
+
+
+def test_secure_puts_no_load_where_an_outage_cuts_it_off():
+    net = chain([10, 0], parallel=2).with_outage(4)
+    found = pydpfa.contingency(net, pydpfa.DPFA(cap_mw=20), secure=True, **QUIET)
+    assert found.total_mw == pytest.approx(50, abs=1e-4)
+    assert list(found.buses["growth_mw"]) == pytest.approx([0, 20, 0], abs=1e-4)
+    assert found.outages.set_index("branch").loc[3, "secure"] == "binds"
+
+
+@needs_cases
+def test_a_study_whose_base_has_no_solution_says_why():
+    found = pydpfa.contingency("case30", **QUIET)
+    assert (found.status, found.total_mw, found.diagnosis.cause) == ("infeasible", None, "floor")
+    assert "--exempt-existing" in str(found)
+    found = pydpfa.headroom(chain([500]), **QUIET)
+    assert (found.status, found.diagnosis.cause) == ("infeasible", "base case")
+    assert "already infeasible" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("study", "keywords", "message"),
+    [
+        (pydpfa.headroom, {"buses": [99]}, "no bus 99"),
+        (pydpfa.headroom, {"power_factor": 1.2}, r"in \(0, 1\]"),
+        (pydpfa.headroom, {"buses": []}, "no bus to try"),
+        (pydpfa.contingency, {"branches": ["1-14"]}, "no branch between"),
+        (pydpfa.contingency, {"branches": [3]}, "already switched off"),
+        (pydpfa.contingency, {"branches": []}, "no outage to study"),
+        (pydpfa.contingency, {"generators": [9]}, "no generator 9"),
+        (pydpfa.contingency, {"jobs": 0}, "jobs is 0"),
+        (pydpfa.contingency, {"jobs": 2, "client": "x"}, "either"),
+    ],
+)
+def test_bad_input_is_named(net, study, keywords, message):
+    with pytest.raises(pydpfa.InputError, match=message):
+        study(net.with_outage(3), **keywords)
