@@ -268,9 +268,12 @@ class Solution:
 class Attempt:
     """How to try one solve. `ipopt` holds Ipopt's options.
 
-    `lifted` asks for branch flows as variables; an engine that has one form only ignores it.
+    The other two choose a numerical form of the same problem, and an engine may ignore them.
+    `lifted` asks for branch flows as variables. `steadying` is the strength of a faint pull of
+    each generator towards its start, which picks one dispatch where many are equally good.
     """
 
     start: Point
     ipopt: dict[str, str | int | float]
     lifted: bool = False
+    steadying: float = 0.0

@@ -32,6 +32,7 @@ def limited_flows(branches: Branches, state: State, limit: FlowLimit) -> Array:
     return abs(power.real if limit == "mw" else power)
 
 
+@np.errstate(invalid="ignore")
 def residuals(problem: Problem, point: Point) -> dict[str, float]:
     """The worst violation of each kind of rule, over all grids. NaN counts as infinite."""
     worst: dict[str, float] = {}

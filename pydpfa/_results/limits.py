@@ -13,8 +13,8 @@ from .._problem import Array, Factors, FreeDemand, Point, Problem
 from .._solve.case import Case
 from .._verify import limited_flows
 
-_NEGLIGIBLE = 1e-5
-"""The least price that counts, in per unit. Ipopt leaves about 1e-9 / slack on every limit."""
+_NEGLIGIBLE = 1e-4
+"""The least price that counts, in per unit: above what the barrier and the steadying pull leave."""
 
 
 @dataclass(frozen=True)

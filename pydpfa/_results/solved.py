@@ -119,7 +119,8 @@ class Result(OperatingPoint):
         factor = "" if self.loading_factor is None else f" ({symbol} = {self.loading_factor:,.4f})"
         bound = ""
         if self.upper_bound_mw is not None:
-            bound = f"No solution can exceed {self.upper_bound_mw:,.2f} MW: a gap of {self.gap_percent:.3f}%."
+            bound = f"No solution can exceed {self.upper_bound_mw:,.2f} MW: "
+            bound += f"a gap of {self.gap_percent:.3f}%."
         return self._report(
             self.model.label,
             f"the maximum load is {self.total_mw:,.2f} MW, {self.margin_mw:,.2f} MW above "
@@ -143,7 +144,8 @@ class Result(OperatingPoint):
             return (
                 f"The network sets this margin{unused}; no limit binds, so it is voltage collapse."
             )
-        return f"The network sets this margin{unused}; the dearest limit is {self.limits['limit'].iloc[0]}."
+        dearest = self.limits["limit"].iloc[0]
+        return f"The network sets this margin{unused}; the dearest limit is {dearest}."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:

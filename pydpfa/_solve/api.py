@@ -82,6 +82,14 @@ def opf(net: Any, **keywords: Unpack[Keywords]) -> OPFResult:
     answer = _answer(solver, case, problem)
     cost = -answer.objective if isinstance(answer, Solution) else None
     fields = _fields(solver, case, problem, answer)
+    if "qg" in problem.costs:
+        fields["notes"] += (
+            "The cost includes the case's reactive costs, which PowerModels skips.",
+        )
+    if options.engine == "julia":
+        from .._engines.julia.request import opf_extensions
+
+        fields["notes"] += tuple(filter(None, [opf_extensions(problem)]))
     return OPFResult(cost=cost, seconds=solver.seconds, **fields)
 
 

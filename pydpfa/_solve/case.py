@@ -84,22 +84,20 @@ def prepare(net: Network, options: Options) -> Case:
 
         return add
 
+    loads = [bus(column) / net.base_mva for column in ("pd_mw", "qd_mvar", "gs_mw", "bs_mvar")]
+    bus_arrays = [*loads, bus("vmin_pu"), bus("vmax_pu"), found.reference[kept] == kept]
+    line_arrays = [
+        *lines.ends,
+        *lines.power("pmin_mw", "pmax_mw", "qmin_from_mvar", "qmax_from_mvar"),
+        *lines.power("qmin_to_mvar", "qmax_to_mvar", "loss_mw"),
+        lines["loss_factor"],
+    ]
     grid = Grid(
-        Buses(
-            *(bus(column) / net.base_mva for column in ("pd_mw", "qd_mvar", "gs_mw", "bs_mvar")),
-            bus("vmin_pu"),
-            bus("vmax_pu"),
-            reference=found.reference[kept] == kept,
-        ),
+        Buses(*bus_arrays),
         Generators(*units.ends, *units.power("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar")),
         _capabilities(units, note("Generator", units)),
         _branches(branches, options, net.base_mva),
-        DCLines(
-            *lines.ends,
-            *lines.power("pmin_mw", "pmax_mw", "qmin_from_mvar", "qmax_from_mvar"),
-            *lines.power("qmin_to_mvar", "qmax_to_mvar", "loss_mw"),
-            lines["loss_factor"],
-        ),
+        DCLines(*line_arrays),
         SVCs(*svcs.ends, *svcs.power("bmin_mvar", "bmax_mvar")),
         growing=np.zeros(0, int),
     )
@@ -163,7 +161,8 @@ def _capabilities(units: _Table, note: Callable[[Array, str], None]) -> Capabili
     note(load, "a dispatchable load (pmin_mw < 0 = pmax_mw), held at a constant power factor.")
     note(
         absorbs & ~load,
-        "only absorbs power, but has no finite one-sided reactive range, so its Q is free as a generator's is.",
+        "only absorbs power, but has no finite one-sided reactive range, "
+        "so its Q is free as a generator's is.",
     )
     k = np.flatnonzero(load)
     blocks = [(k, -(qmin[k] + qmax[k]) / pmin[k], np.ones(len(k)), *np.zeros((2, len(k))))]

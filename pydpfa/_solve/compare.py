@@ -34,7 +34,8 @@ class Comparison(Outcome):
             return f"{self.network.name}: no model has a solution. Solve one to learn why."
         return (
             f"{self.network.name}: today's {self.base_mw:,.2f} MW can grow to between "
-            f"{totals.min():,.2f} MW ({totals.idxmin()}) and {totals.max():,.2f} MW ({totals.idxmax()})."
+            f"{totals.min():,.2f} MW ({totals.idxmin()}) "
+            f"and {totals.max():,.2f} MW ({totals.idxmax()})."
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

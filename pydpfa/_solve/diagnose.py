@@ -13,6 +13,7 @@ from .._results.diagnosis import Cause, Diagnosis
 from .._results.limits import binding_limits, element_labels
 from .bound import proves_infeasible
 from .case import Case
+from .ladder import FROM_FEASIBLE
 from .loading import reactive_ratio
 from .solver import Solver
 
@@ -36,12 +37,7 @@ def explain(
     point = solver.optimise(elastic).point
     if point and _feasible(point) and not cut.any():
         feasible = replace(point, warm=None)
-        failure = solver.attempt(
-            problem,
-            feasible,
-            {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6},
-            lifted=True,
-        )
+        failure = solver.attempt(problem, feasible, FROM_FEASIBLE, lifted=True)
         return (
             failure
             if failure.point
@@ -74,8 +70,9 @@ def explain(
     relief = _relief(case, problem, point, cut)
     first = relief.iloc[0]
     lines.append(
-        f"The least relief found is {relief['amount'].abs().sum():,.2f} MVA in all; the largest part "
-        f"is {first['amount']:+,.2f} {first['unit']} of {first['kind']} at {first['at']}."
+        f"The least relief found is {relief['amount'].abs().sum():,.2f} MVA in all; "
+        f"the largest part is {first['amount']:+,.2f} {first['unit']} of {first['kind']} "
+        f"at {first['at']}."
     )
     return Diagnosis(
         cause, "\n".join(lines), proven, highest, relief, binding_limits(case, elastic, point)
@@ -153,7 +150,8 @@ def _floor_advice(case: Case, problem: Problem, highest: float) -> str:
     worst = np.argsort(-forced, kind="stable")[: np.count_nonzero(forced)]
     buses = listed(case.numbers("buses")[problem.grids[0].growing[worst]], 5)
     return (
-        f"The floor forces more load than the network or the caps allow: bus {buses} must grow to meet it.\n"
+        "The floor forces more load than the network or the caps allow: "
+        f"bus {buses} must grow to meet it.\n"
         + (
             f"The highest floor that can be met is {highest:.3f}. "
             if highest

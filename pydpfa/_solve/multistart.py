@@ -9,7 +9,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._problem import Factors, FreeDemand, Problem, Solution
+from .ladder import NEARBY, is_flat, rungs
 from .solver import Solver
+from .start import cold_start
 
 
 def require_starts(starts: int, seed: int) -> None:
@@ -19,19 +21,27 @@ def require_starts(starts: int, seed: int) -> None:
 
 
 def best_of(solver: Solver, problem: Problem, first: Solution, starts: int, seed: int) -> Solution:
-    """Each further start is the optimum of a randomly tilted problem.
-
-    A random point would not do: the barrier method forgets it within a few iterations.
-    """
     best, random = first, np.random.default_rng(seed)
     for _ in range(starts - 1):
         if solver.out_of_time:
             break
-        tilted = solver.optimise(_tilted(problem, random)).point
-        found = solver.optimise(problem, near=tilted) if tilted else best
+        found = _another(solver, problem, random)
         if found.point and found.objective > best.objective:
             best = found
     return best
+
+
+def _another(solver: Solver, problem: Problem, random: np.random.Generator) -> Solution:
+    """Where loads are free, start from the optimum of a randomly tilted problem.
+
+    Random loads would not do: the barrier method forgets them within a few iterations. With one
+    factor there is nothing to tilt, and the dispatch and voltages are drawn instead.
+    """
+    if is_flat(problem):
+        lifted, options = rungs(problem)[0]
+        return solver.attempt(problem, cold_start(problem, random), options, lifted)
+    tilted = solver.optimise(_tilted(problem, random))
+    return solver.attempt(problem, tilted.point, NEARBY) if tilted.point else tilted
 
 
 def _tilted(problem: Problem, random: np.random.Generator) -> Problem:

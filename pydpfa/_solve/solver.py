@@ -8,32 +8,10 @@ from dataclasses import replace
 from .._engines import engine
 from .._problem import Attempt, Point, Problem, Solution, Statistics
 from .._verify import TOLERANCE, residuals
+from .ladder import STEADYING, IpoptOptions, common, is_flat, rungs, warm
 from .options import Options
 from .start import cold_start
 
-IpoptOptions = dict[str, str | int | float]
-
-_COMMON: IpoptOptions = {
-    "print_level": 0,
-    "sb": "yes",
-    "tol": 1e-8,
-    "constr_viol_tol": 1e-7,
-    "acceptable_constr_viol_tol": 5e-7,
-    "diverging_iterates_tol": 1e12,
-    "max_iter": 300,
-}
-_WARM: IpoptOptions = {
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-4,
-    "warm_start_bound_push": 1e-4,
-    "warm_start_slack_bound_push": 1e-4,
-    "warm_start_mult_bound_push": 1e-4,
-    "max_iter": 60,
-}
-_LADDER: tuple[tuple[bool, IpoptOptions], ...] = (
-    (False, {}),
-    (True, {"mu_strategy": "adaptive"}),
-)
 TIME_LIMIT = "the time limit was reached"
 
 
@@ -66,11 +44,11 @@ class Solver:
         `near` is the answer to a like problem with arrays of the same sizes. It is tried first.
         """
         if near is not None:
-            solution = self.attempt(problem, near, _WARM)
+            solution = self.attempt(problem, near, warm())
             if solution.point:
                 return solution
         start, infeasible = cold_start(problem), None
-        for lifted, options in _LADDER:
+        for lifted, options in rungs(problem):
             solution = self.attempt(problem, start, options, lifted)
             if solution.status in ("optimal", "unbounded") or self.out_of_time:
                 return solution
@@ -84,11 +62,12 @@ class Solver:
         self, problem: Problem, start: Point, options: IpoptOptions, lifted: bool = False
     ) -> Solution:
         """One run of the engine, checked."""
-        ipopt = _COMMON | options | dict(self.options.solver_options or {})
+        ipopt = common(problem) | options | dict(self.options.solver_options or {})
+        attempt = Attempt(start, ipopt, lifted, STEADYING * is_flat(problem))
         try:
             if self.out_of_time:
                 raise TimeoutError
-            solution = self._engine.solve(problem, Attempt(start, ipopt, lifted), self.seconds_left)
+            solution = self._engine.solve(problem, attempt, self.seconds_left)
         except TimeoutError:
             return Solution("failed", TIME_LIMIT)
         self._count(solution.statistics)

@@ -8,8 +8,11 @@ from .._graph import potentials
 from .._problem import Array, Factors, FreeDemand, Grid, Point, Problem, State
 
 
-def cold_start(problem: Problem) -> Point:
-    """The least growth, and voltages at which taps and shifters drive little flow."""
+def cold_start(problem: Problem, random: np.random.Generator | None = None) -> Point:
+    """The least growth, and voltages at which taps and shifters drive little flow.
+
+    Everything else starts in the middle of its range, or at a random place in it.
+    """
     loading, none = problem.loading, np.zeros(0)
     growth_p = growth_q = factor = excess = none
     if isinstance(loading, Factors):
@@ -17,38 +20,33 @@ def cold_start(problem: Problem) -> Point:
         growth_p, growth_q = factor * loading.dp, factor * loading.dq
     elif isinstance(loading, FreeDemand):
         growth_p = growth_q = excess = np.zeros(len(loading.p0))
-    states = tuple(_quiet_state(grid) for grid in problem.grids)
+    states = tuple(_quiet_state(grid, random) for grid in problem.grids)
     return Point(states, growth_p, growth_q, factor, excess)
 
 
-def _middle(lower: Array, upper: Array, otherwise: float = 0.0) -> Array:
-    finite = np.isfinite(lower) & np.isfinite(upper)
-    middle = np.add(lower, upper, out=np.full(len(lower), 2 * otherwise), where=finite) / 2
-    return np.clip(middle, lower, upper)
+def _quiet_state(grid: Grid, random: np.random.Generator | None) -> State:
+    def within(lower: Array, upper: Array, unbounded: float = 0.0) -> Array:
+        values = np.clip(np.full(len(lower), unbounded), lower, upper)
+        k = np.isfinite(lower) & np.isfinite(upper)
+        values[k] = lower[k] + (upper[k] - lower[k]) * (random.random(k.sum()) if random else 0.5)
+        return values
 
-
-def _quiet_state(grid: Grid) -> State:
     buses, units, branches, lines = grid.buses, grid.generators, grid.branches, grid.dclines
-    tap = _middle(branches.tap_min, branches.tap_max)
-    shift = _middle(branches.shift_min, branches.shift_max)
-    on = branches.on
+    tap = within(branches.tap_min, branches.tap_max)
+    shift = within(branches.shift_min, branches.shift_max)
+    on, count = branches.on, len(buses.pd)
     edges = branches.from_bus[on], branches.to_bus[on], 1 / np.hypot(branches.r, branches.x)[on]
-    target = np.clip(_middle(buses.vmin, buses.vmax, 1.0), 0.5, None)
-    pull = np.full(len(target), PULL)
-    vm = np.exp(potentials(*edges, np.log(tap[on]), pull, pull * np.log(target)))
-    va = potentials(*edges, shift[on], 1.0 * buses.reference, np.zeros(len(target)))
+    wanted = np.log(np.maximum(within(buses.vmin, buses.vmax, 1.0), 0.5))
+    vm = np.exp(potentials(*edges, np.log(tap[on]), np.ones(count), wanted))
     return State(
         vm=np.clip(vm, buses.vmin, buses.vmax),
-        va=va,
-        pg=_middle(units.pmin, units.pmax),
-        qg=_middle(units.qmin, units.qmax),
+        va=potentials(*edges, shift[on], 1.0 * buses.reference, np.zeros(count)),
+        pg=within(units.pmin, units.pmax),
+        qg=within(units.qmin, units.qmax),
         tap=tap,
         shift=shift,
-        svc_b=_middle(grid.svcs.bmin, grid.svcs.bmax),
-        dc_p=_middle(lines.pmin, lines.pmax),
-        dc_q_from=_middle(lines.qmin_from, lines.qmax_from),
-        dc_q_to=_middle(lines.qmin_to, lines.qmax_to),
+        svc_b=within(grid.svcs.bmin, grid.svcs.bmax),
+        dc_p=within(lines.pmin, lines.pmax),
+        dc_q_from=within(lines.qmin_from, lines.qmax_from),
+        dc_q_to=within(lines.qmin_to, lines.qmax_to),
     )
-
-
-PULL = 1.0

@@ -18,7 +18,7 @@ from .._problem import Array, Point, Problem
 from .._results.limits import binding_limits
 from .._solve.api import _totals
 from .._solve.case import Case, prepare
-from .._solve.ladder import WARM, IpoptOptions, rungs
+from .._solve.ladder import FROM_FEASIBLE, rungs, warm
 from .._solve.loading import loading_problem
 from .._solve.options import Options
 from .._solve.solver import Solver
@@ -83,15 +83,6 @@ def loading_point(context: Context, solver: Solver, condition: Condition) -> Row
     return row | {"unserved_mw": case.unserved_mw}
 
 
-def resuming(push: float) -> IpoptOptions:
-    """A warm start that is moved this far inside its limits, to leave room for others to bind."""
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    corrector: IpoptOptions = {"mu_strategy": "adaptive", "mu_oracle": "probing"}
-    corrector |= {"corrector_type": "affine", "skip_corr_if_neg_curv": "no"}
-    corrector |= {"nlp_scaling_method": "none"}
-    return WARM | corrector | {f"warm_start_{name}": push for name in pushes}
-
-
 def maximised(
     context: Context,
     solver: Solver,
@@ -102,7 +93,7 @@ def maximised(
 ) -> Row:
     """A loading problem's row. The entries `held` at no growth are not named as limits."""
     if near := context.start_for(case, problem):
-        solution = solver.attempt(problem, near, resuming(push))
+        solution = solver.attempt(problem, near, warm(push))
     else:
         lifted, options = rungs(problem)[0]
         solution = solver.attempt(problem, cold_start(problem), options, lifted)
@@ -114,7 +105,9 @@ def maximised(
             return _infeasible(case, elastic, without_caps(point, held))
         solution = solver.optimise(problem)
         if point and solution.status in ("infeasible", "failed"):
-            solution = solver.attempt(problem, replace(point, warm=None), WARM, lifted=True)
+            solution = solver.attempt(
+                problem, replace(point, warm=None), FROM_FEASIBLE, lifted=True
+            )
             solution = solution if solution.point else replace(solution, status="failed")
     if solution.point is None:
         reason = f"the solver gave up: {solution.message}" * (solution.status == "failed")

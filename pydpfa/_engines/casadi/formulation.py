@@ -6,7 +6,15 @@ from ..._problem import Attempt, Point, Problem, Solution
 from . import ipopt
 from .branches import add_angle_limits, add_branches
 from .demand import add_cost, add_loading
-from .network import GridModel, add_buses, add_dclines, add_generators, add_svcs, read_state
+from .network import (
+    GridModel,
+    add_buses,
+    add_dclines,
+    add_generators,
+    add_steadying,
+    add_svcs,
+    read_state,
+)
 from .program import Program
 from .relief import add_relief
 
@@ -31,6 +39,8 @@ def solve(problem: Problem, attempt: Attempt) -> Solution:
         for name, cost in problem.costs.items():
             add_cost(program, cost, grids[0][name], getattr(start.states[0], name))
 
+    pulls = [add_steadying(grid, attempt.steadying) for grid in grids if attempt.steadying]
+
     run = ipopt.run(program, attempt.ipopt, start.warm)
     if run.status != "optimal":
         return Solution(run.status, run.message, statistics=run.statistics)
@@ -38,5 +48,6 @@ def solve(problem: Problem, attempt: Attempt) -> Solution:
     states = tuple(read_state(grid, *answer) for grid in grids)
     if problem.elastic:
         states = (read_relief(states[0], run.x),)
+    objective = run.objective - sum(pull(s) for pull, s in zip(pulls, states, strict=False))
     point = Point(states, **read_loading(*answer), warm=run)
-    return Solution(run.status, run.message, point, run.objective, run.statistics)
+    return Solution(run.status, run.message, point, objective, run.statistics)

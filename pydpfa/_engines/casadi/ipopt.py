@@ -87,7 +87,8 @@ def run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
     message = stats["return_status"]
     if message == "Invalid_Option":
         raise InputError(
-            "Ipopt refuses its options, or cannot load the linear solver that they name: correct solver_options."
+            "Ipopt refuses its options, or cannot load the linear solver that they name: "
+            "correct solver_options."
         )
     x, bound_duals, row_duals = (np.array(found[k].nonzeros()) for k in ("x", "lam_x", "lam_g"))
     statistics = Statistics(

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..._problem import Array, Grid, State
-from .program import Program, Values, Variables
+from .program import OBJECTIVE, Program, Values, Variables
 
 
 def _shunt(vm: Any, g: Any, b: Any) -> tuple[Any, Any]:
@@ -66,6 +67,20 @@ def add_generators(model: GridModel) -> None:
     rows = model.limit("capability", np.arange(len(curves.p)), curves.lower, curves.upper)
     program.add(rows, pg[curves.generator], curves.p)
     program.add(rows, qg[curves.generator], curves.q)
+
+
+def _pull(value: Any, centre: Any, weight: Any) -> tuple[Any]:
+    return (-weight * (value - centre) ** 2,)
+
+
+def add_steadying(model: GridModel, force: float) -> Callable[[State], float]:
+    """Pull each unit towards its start, by at most about `force`. Returns the objective's change."""
+    units, start = model.grid.generators, model.start
+    spans = {"pg": units.pmax - units.pmin, "qg": units.qmax - units.qmin}
+    pulls = {k: (getattr(start, k), force / np.clip(span, 1, 1e3)) for k, span in spans.items()}
+    for name, pull in pulls.items():
+        model.program.apply(_pull, [OBJECTIVE], model[name], *pull)
+    return lambda state: sum(_pull(getattr(state, k), *pull)[0].sum() for k, pull in pulls.items())
 
 
 def add_dclines(model: GridModel) -> None:
