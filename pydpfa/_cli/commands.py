@@ -10,7 +10,7 @@ from .._models import DPFA, MODELS
 from .._results.base import Outcome
 from .._solve.api import opf, solve
 from .._solve.compare import comparison
-from . import arguments
+from . import arguments, checks, studies
 from .output import add_command
 
 
@@ -41,6 +41,8 @@ def parser() -> argparse.ArgumentParser:
     command = add_command(commands, "opf", _opf, "serve today's load at least cost")
     arguments.add_case(command)
     arguments.add_options(command)
+    studies.register(commands)
+    checks.register(commands)
     return root
 
 
