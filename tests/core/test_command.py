@@ -1,0 +1,156 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+import pydpfa
+from pydpfa._cli import main
+
+
+@pytest.fixture
+def run(capfd):
+    def run(line):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capfd.readouterr()
+
+    return run
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_solve_prints_the_promised_keys(run):
+    code, out, _ = run("solve ieee14 --bound --json")
+    answer = strict(out)
+    assert code == 0
+    assert (answer["format_version"], answer["status"], answer["engine"]) == (
+        1,
+        "optimal",
+        "casadi",
+    )
+    assert [answer[k] for k in ("base_mw", "total_mw", "margin_mw")] == pytest.approx(
+        [259, 735.37, 476.37], abs=0.01
+    )
+    assert {
+        "seconds",
+        "total_mvar",
+        "max_violation_pu",
+        "iterations",
+        "limits",
+        "upper_bound_mw",
+    } <= set(answer)
+    assert {"bus", "pd_mw", "qd_mvar", "vm_pu", "va_deg"} <= set(answer["buses"][0])
+    assert {"bus", "pg_mw", "qg_mvar"} <= set(answer["generators"][0])
+
+
+def test_opf(run):
+    code, out, _ = run("opf case14 --json")
+    assert (code, strict(out)["cost"]) == (0, pytest.approx(8081.5, abs=0.1))
+
+
+@pytest.mark.parametrize(
+    ("line", "text"),
+    [
+        ("solve ieee14 --power-factor 0.95", "734.98 MW"),
+        ("solve ieee14 --model dlr1", "401.86 MW"),
+        ("solve ieee14 --buses 4,5 --cap 10", "279.00 MW"),
+        ("solve ieee14 --model clf --buses 14 --cap 1 --scale-load 0.5 --svc 9:-5:5", "130.50 MW"),
+        ("solve ieee14 --outage 9-14,13-14 --generator-outage 5", "14.90 MW is cut off"),
+        ("compare ieee14", "734.98"),
+        ("paper --tables 6", "484.22 / 484.22"),
+        ("doctor", "casadi engine: usable"),
+    ],
+)
+def test_text(run, line, text):
+    code, out, _ = run(line)
+    assert code == 0
+    assert text in out
+
+
+def test_bus_settings_override_the_flags(run, tmp_path):
+    (path := tmp_path / "buses.csv").write_text("bus,cap_mw\n4,7\n5,\n")
+    answer = strict(run(f"solve ieee14 --buses 4,5 --cap 10 --bus-settings {path} --json")[1])
+    assert answer["margin_mw"] == pytest.approx(17, abs=1e-3)
+
+
+def test_no_solution_is_exit_1_with_no_total(run, tmp_path):
+    code, out, err = run(f"solve case30 --json --out {tmp_path}/point.m --out {tmp_path}/why.json")
+    answer = strict(out)
+    assert (code, answer["status"], answer["total_mw"]) == (1, "infeasible", None)
+    assert answer["diagnosis"]["cause"] == "floor"
+    assert "point.m is not written" in err
+    assert [path.name for path in tmp_path.iterdir()] == ["why.json"]
+    assert pydpfa.load(tmp_path / "why.json").diagnosis.highest_floor < 0.9
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve {}/absent.m", "absent.m"),
+        ("solve {}/cut.m", "cut.m"),
+        ("solve {}/prose.m", "prose.m"),
+        ("solve ieee14 --buses 4,99", "no bus 99"),
+        ("solve ieee14 --buses four", "5,14"),
+        ("solve ieee14 --power-factor 1.1", "(0, 1]"),
+        ("solve ieee14 --power-factor 0", "(0, 1]"),
+        ("solve ieee14 --model clf --exempt-existing", "does not apply"),
+        ("solve ieee14 --taps 0.9", "0.9:1.1"),
+        ("solve ieee14 --out {}/result.docx", "result.docx"),
+        ("solve ieee14 --solver-option linear_solver=ma57", "linear solver"),
+        ("solve pglib_opf_case3_lmbd", "no bus that can grow"),
+        ("compare pglib_opf_case3_lmbd", "no bus that can grow"),
+        ("paper --tables 10", "1 to 9"),
+    ],
+)
+def test_bad_input_is_exit_2(run, tmp_path, line, message):
+    pydpfa.write(pydpfa.read("ieee14"), tmp_path / "whole.m")
+    (tmp_path / "cut.m").write_text((tmp_path / "whole.m").read_text()[:900])
+    (tmp_path / "prose.m").write_text("Dear colleague, the case follows next week.\n")
+    code, out, err = run(line.format(tmp_path) + " --json")
+    assert (code, out) == (2, "")
+    assert message in err
+
+
+def test_a_time_limit_ends_the_solve_and_the_next_one_works(run):
+    code, out, _ = run("solve pglib_opf_case13659_pegase --exempt-existing --time-limit 0.5 --json")
+    answer = strict(out)
+    assert (code, answer["status"], answer["diagnosis"]["cause"]) == (1, "failed", "time limit")
+    assert pydpfa.solve("ieee14", time_limit=60).total_mw == pytest.approx(735.37, abs=0.01)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.parametrize("limit", [[], ["--time-limit", "600"]])
+def test_ctrl_c_stops_a_solve_cleanly(limit):
+    announce = (
+        "import signal, sys, pydpfa._cli as cli, pydpfa._engines.casadi as engine\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "solve = engine.solve\n"
+        "engine.solve = lambda *a: print('solving', flush=True) or solve(*a)\n"
+        "sys.exit(cli.main(sys.argv[1:]))"
+    )
+    command = [
+        sys.executable,
+        "-c",
+        announce,
+        "solve",
+        "pglib_opf_case9241_pegase",
+        "--model",
+        "clf",
+        *limit,
+    ]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as child:
+        assert child.stdout.readline() == "solving\n"
+        time.sleep(1.5)
+        child.send_signal(signal.SIGINT)
+        out, err = child.communicate(timeout=120)
+    assert (child.returncode, out, err) == (130, "", "pydpfa: interrupted\n")
