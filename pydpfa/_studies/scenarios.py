@@ -92,7 +92,10 @@ def _read(source: Source) -> pd.DataFrame:
         sheet = fitting[0]
     else:
         sheet = csvfile.read(source, _KINDS)
-    frame = cells.table(sheet, _KINDS)
+    header = sheet.rows[cells.header_at(sheet.rows, _KINDS)[1]][1] if sheet.rows else ()
+    kinds = {name: _KINDS[name] for name in map(cells.key, header) if name in _KINDS}
+    # The forms are there to be listed in an error.
+    frame = cells.table(sheet, dict.fromkeys(_KINDS, float) | kinds)
     return frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
 
 

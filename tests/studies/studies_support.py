@@ -3,12 +3,18 @@
 import importlib.util
 import os
 import time
+import uuid
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import pydpfa
+from pydpfa._solve.case import prepare
+from pydpfa._solve.loading import loading_problem
+from pydpfa._solve.options import Options
+from pydpfa._solve.solver import Solver
 
 QUIET = {"jobs": 1, "progress": False}
 needs_cases = pytest.mark.skipif(
@@ -46,6 +52,14 @@ def most_mw(x_pu, vm_pu, rho):
     return 100 * roots.max()
 
 
+def coupled_mw(net, model, variants):
+    """The full problem: every grid at once."""
+    problem = loading_problem(prepare(net, Options()), model, Options())
+    grids = [loading_problem(prepare(v, Options()), model, Options()).grids[0] for v in variants]
+    point = Solver(Options()).optimise(replace(problem, grids=tuple(grids))).point
+    return net.buses["pd_mw"].sum() + net.base_mva * point.growth_p.sum()
+
+
 def serves(net, buses, backoff=1e-5):
     """Whether a plain least-cost dispatch can serve a pattern's growth on top of net's load."""
     grown = {
@@ -56,12 +70,24 @@ def serves(net, buses, backoff=1e-5):
 
 
 def process_task(context, solver, item):
-    """Slow enough in the parent for a child to take part. A child dies at each marked item."""
-    parent, marker = item
-    if os.getpid() == parent:
-        time.sleep(0.05)
-    elif marker == "always" or (marker and not Path(marker).exists()):
-        if marker != "always":
-            Path(marker).touch()
-        os._exit(1)
-    return {"status": "optimal", "pid": os.getpid(), "buses": len(context.case.network.buses)}
+    """Slow in the parent until a child has taken part. A child may die "once" or "always"."""
+    parent, folder, death = item
+    seen, died = Path(folder, "seen"), Path(folder, "died")
+    if os.getpid() != parent:
+        seen.touch()
+        if death == "always" or (death == "once" and not died.exists()):
+            died.touch()
+            os._exit(1)
+        if death == "error":
+            raise pydpfa.InputError("raised in a child")
+    wait_for(seen.exists)
+    time.sleep(0.02)
+    copy = vars(context).setdefault(f"copy in {os.getpid()}", uuid.uuid4().hex)
+    return {"status": "optimal", "pid": os.getpid(), "copy": copy}
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)

@@ -1,15 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
-from studies_support import QUIET, chain, most_mw, needs_cases, serves
+from studies_support import QUIET, chain, coupled_mw, most_mw, needs_cases, serves
 
 import pydpfa
-from pydpfa._solve.case import prepare
-from pydpfa._solve.loading import loading_problem
-from pydpfa._solve.options import Options
-from pydpfa._solve.solver import Solver
 
 RHO = np.tan(np.arccos(0.95))
 
@@ -29,14 +23,6 @@ def without(net, row):
     if pd.isna(row.branch):
         return net.with_outage(generators=int(row.generator))
     return net.with_outage(int(row.branch))
-
-
-def coupled_mw(net, model, variants):
-    """The full problem: every grid at once."""
-    problem = loading_problem(prepare(net, Options()), model, Options())
-    grids = [loading_problem(prepare(v, Options()), model, Options()).grids[0] for v in variants]
-    point = Solver(Options()).optimise(replace(problem, grids=tuple(grids))).point
-    return net.buses["pd_mw"].sum() + net.base_mva * point.growth_p.sum()
 
 
 def test_headroom_follows_the_closed_form(engine):
