@@ -73,8 +73,8 @@ def restore(source: Source, stored: Any, tables: dict[str, Any]) -> None:
         table = tables.setdefault(name, {})
         for key, cells in columns.items():
             table[key] = np.ravel(cells)
-            kind = table[key].dtype.kind
-            if kind not in ("OU" if key == "name" else "biuf"):
+            text = key == "name" and all(isinstance(cell, str) for cell in table[key])
+            if not text and table[key].dtype.kind not in "biuf":
                 raise stale
         if len({len(cells) for cells in table.values()}) > 1:
             raise stale

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import math
 import struct
 import warnings
 import zlib
@@ -15,7 +16,10 @@ from .._network import Network
 from .mpc import from_mpc
 from .text import MAX_BYTES, MAX_DEPTH, Source
 
+_Elements = list[tuple[int, memoryview]]
+
 _MATRIX, _COMPRESSED = 14, 15
+_TEXT, _SPARSE, _LAST_NUMERIC = 4, 5, 15
 _KINDS = {*range(1, 8), 9, *range(12, 19)}
 _REMEDY = "Save it again with save('-v7', 'case.mat', 'mpc')."
 
@@ -45,8 +49,9 @@ def read(source: Source) -> Network:
     return from_mpc(source, variables["mpc" if "mpc" in cases else cases[0]])
 
 
-def _check_elements(source: Source, data: memoryview, depth: int, unpacked: list[int]) -> None:
+def _check_elements(source: Source, data: memoryview, depth: int, unpacked: list[int]) -> _Elements:
     """SciPy trusts a file's sizes, types and nesting, and can crash where they are wrong."""
+    found = []
     if depth > MAX_DEPTH:
         raise source.error(f"nesting is deeper than the limit of {MAX_DEPTH}. {_REMEDY}")
     while len(data) >= 8:
@@ -63,8 +68,26 @@ def _check_elements(source: Source, data: memoryview, depth: int, unpacked: list
         else:
             size += -size % 8
         if kind in (_MATRIX, _COMPRESSED):
-            _check_elements(source, body, depth + 1, unpacked)
+            parts = _check_elements(source, body, depth + 1, unpacked)
+            if kind == _MATRIX and parts and not _sound(parts):
+                raise ValueError("a matrix lacks some of its parts")
+        found.append((kind, body))
         data = data[8 + size :]
+    return found
+
+
+def _sound(parts: _Elements) -> bool:
+    """Whether a matrix has flags, a shape, a name, and the data that its flags announce."""
+    (_, flags), (_, shape) = parts[:2]
+    form, imaginary = flags[0], bool(flags[1] & 8)
+    if form > _LAST_NUMERIC:
+        return True
+    if len(flags) != 8 or len(shape) < 8 or len(shape) % 4:
+        return False
+    if form < _TEXT:
+        return math.prod(np.frombuffer(shape, "<u4").tolist()) <= len(parts)
+    count = (6 if form == _SPARSE else 4) + imaginary
+    return len(parts) == count and all(kind not in (_MATRIX, _COMPRESSED) for kind, _ in parts)
 
 
 def _plain(value: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ _HARMLESS = (
 _UNMODELLED = {
     "the user's own constraints or costs": "A N userfcn user_constraints",
     "a DC grid with VSC converters": "busdc convdc branchdc dcbus dcconv dcbranch",
+    "FACTS devices": "svc ssc tcsc vsc",
     "three-phase elements": "bus3p line3p load3p gen3p xfmr3p shunt3p buslink",
 }
 # PowerModels' further branch columns, which a %column_names% comment announces.
@@ -82,6 +84,7 @@ def from_mpc(
     tables = {name: _columns(source, mpc, name) for name in MATRICES}
     _drop_results_of_version_1(source, mpc, tables)
     _apply_conventions(tables)
+    _number_from_one(source, tables)
     _type_untyped_buses(source, tables)
     _further_fields(source, mpc, headers or {}, tables)
     extension.restore(source, mpc.get(extension.FIELD), tables)
@@ -130,17 +133,25 @@ def with_current_ratings(source: Source, rate: np.ndarray, current: np.ndarray) 
 
 def _matrix(source: Source, mpc: Mapping[str, Any], key: str, least: int) -> np.ndarray:
     try:
-        given = np.asarray(mpc.get(key, ()))
+        given = np.asarray(() if mpc.get(key) is None else mpc[key])
         if given.dtype.kind not in "biufO" or given.ndim > 2:
             raise TypeError
         matrix = np.atleast_2d(given.astype(float))
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise source.error(f"{key} is not a matrix of real numbers. Correct it.") from None
     if matrix.size == 0:
         return np.empty((0, least))
     if matrix.shape[1] < least:
         raise source.error(f"{key} has {matrix.shape[1]} columns; it needs {least}. Add the rest.")
     return matrix
+
+
+def _items(source: Source, key: str, cells: Any) -> list[Any]:
+    cells = np.array(cells, object).ravel()
+    items = [c.item() if isinstance(c, np.ndarray) and c.size == 1 else c for c in cells]
+    if not all(isinstance(item, str | Real) for item in items):
+        raise source.error(f"each entry of {key} must be a text or one number. Correct it.")
+    return items
 
 
 def _columns(source: Source, mpc: Mapping[str, Any], name: str) -> Columns:
@@ -158,7 +169,7 @@ def _drop_results_of_version_1(
 ) -> None:
     """Version 1 keeps a solution where version 2 has capability curves and angle limits."""
     if "version" in mpc:
-        version = "".join(map(str, np.ravel(mpc["version"]))).removesuffix(".0")
+        version = "".join(map(str, _items(source, "version", mpc["version"]))).removesuffix(".0")
     else:
         short = "participation" not in tables["generators"]
         version = "1" if short and _matrix(source, mpc, "branch", 0).shape[1] in (15, 17) else "2"
@@ -178,6 +189,14 @@ def _apply_conventions(tables: dict[str, Columns]) -> None:
     if "angmin_deg" in branches:
         low = branches["angmin_deg"]
         branches |= free_angles(low, branches.get("angmax_deg", np.full_like(low, 360)))
+
+
+def _number_from_one(source: Source, tables: dict[str, Columns]) -> None:
+    """Some of PYPOWER's cases count their buses from 0."""
+    if tables["buses"]["bus"].min(initial=1) == 0:
+        for table in tables.values():
+            table |= {key: table[key] + 1 for key in ("bus", "from_bus", "to_bus") if key in table}
+        source.notes.append("There is a bus 0, so 1 was added to every bus number.")
 
 
 def _type_untyped_buses(source: Source, tables: dict[str, Columns]) -> None:
@@ -228,6 +247,8 @@ def _further_fields(
         for what, fields in _UNMODELLED.items():
             if key in fields.split():
                 raise source.error(f"{key} holds {what}, which pydpfa does not model. Remove it.")
+        if key == "branch_g" or str(key).endswith("_asym"):
+            raise source.error(f"{key} comes from pandapower. Read its net or JSON file instead.")
         if key in ("storage", "switch"):
             _check_unused(source, mpc, key)
         owner, _, rest = str(key).partition("_")
@@ -252,9 +273,9 @@ def _further_fields(
 def _named_columns(source: Source, key: str, columns: Columns, table: Columns) -> list[str]:
     left_out = []
     for name, cells in columns.items():
-        cells = [c.item() if isinstance(c, np.ndarray) and c.size == 1 else c for c in cells]
+        cells = _items(source, key, cells)
         if name == "name":
-            table["name"] = [cell if isinstance(cell, str) else str(cell) for cell in cells]
+            table["name"] = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
         elif name in _NAMED and "tap_pu" in table:
             table[_NAMED[name]] = cells
             if name.endswith("min"):

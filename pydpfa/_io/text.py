@@ -20,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Bytes that are not UTF-8, as surrogateescape leaves them, and what Windows means by each.
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 @dataclass
@@ -96,10 +98,10 @@ class Source:
                     f"the text is not valid {known} ({error}). Save the file again as UTF-8."
                 ) from None
         self.notes.append(
-            f"{self.name} is not UTF-8 and was read as Windows-1252. If names look wrong, save it "
-            "as UTF-8 or give its encoding. No figure depends on this."
+            f"{self.name} has text that is not UTF-8, which was read as Windows-1252. If names "
+            "look wrong, save it as UTF-8 or give its encoding. No figure depends on this."
         )
-        return data.decode("cp1252", errors="replace")
+        return data.decode(errors="surrogateescape").translate(_WINDOWS)
 
 
 def _marked(data: bytes) -> str | None:

@@ -124,6 +124,8 @@ def test_faulty_data_are_named(m, old, new, message):
         ("mpc.bus(4e7, 4e7) = 1;", "limit"),
         pytest.param("x = " + "(" * 10**5, "nesting", id="parentheses"),
         pytest.param("if 1\n" * 10**4, "nesting", id="ifs"),
+        ("a = {1}; a = {a};", "line 20"),
+        ("a.b = 1; mpc.version = a;", "each entry of version"),
         ("mpc.A = [1 0 1];", "own constraints"),
         ("mpc.convdc = [1 2];", "VSC"),
         ("mpc.storage = [1 0 0 0 0 0 0 1];", "storage 1 is in service"),
@@ -195,6 +197,8 @@ def test_a_pypower_dict_is_cast_and_left_alone(m):
     ppc = {"baseMVA": 100, "bus": bus, "gen": gen, "branch": [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1]]}
     net = read(ppc).with_scaled_load(0.5)
     assert net.buses["pd_mw"].tolist() == [2.5, 2.5] and bus[0, 2] == 5
+    bus[:, 0], gen[0], ppc["branch"][0][:2] = (0, 1), 0, (0, 1)
+    assert_same(read(ppc | {"gencost": None}).with_scaled_load(0.5), net)
 
 
 @needs_octave
@@ -204,6 +208,14 @@ def test_a_mat_file_saved_by_octave(tmp_path, version):
     code = f"mpc = loadcase('all.m'); save('{version}', 'all.mat', 'mpc')"
     LOADCASE["octave"](code, tmp_path)
     assert_same(read(tmp_path / "all.mat"), everything())
+
+
+def test_a_mat_file_that_would_crash_scipy(tmp_path):
+    scipy.io.savemat(path := tmp_path / "a.mat", {"a": 1.0, "b": 2.0})
+    data = bytearray(path.read_bytes())
+    data[145] |= 8  # The flag of a complex matrix, without its imaginary part.
+    with pytest.raises(InputError, match="damaged"):
+        read(saved(path, bytes(data)))
 
 
 def test_mat_files_that_cannot_be_read(tmp_path):

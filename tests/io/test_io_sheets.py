@@ -33,6 +33,7 @@ def workbook(path, **sheets):
     "text",
     [
         SETTINGS,
+        "bus,power_factor,cap_mw,Remarks\n4,0.95,1250.5,new\n9,,30,\n",
         "Bus;Power Factor;Cap (MW)\r\n4;0,95;1.250,5\r\n9;;30\r\n",
         "sep=;\nBUS;POWER_FACTOR;CAP_MW\n4;0,95;1 250,5\n9; ;30",
         "Growth by bus, 2030\n\nbus,power_factor,cap_mw,\n\n4,0.95,1250.5,\n,,,\n9,,30,\n",
@@ -123,7 +124,7 @@ def test_a_folder_saved_in_another_locale(tmp_path):
     net = read("case30pwl")
     write(net, tmp_path)
     for path in list(tmp_path.iterdir()):
-        table = pd.read_csv(path, float_precision="round_trip").rename(columns=str.upper)
+        table = pd.read_csv(path).rename(columns=str.upper)
         path.unlink()
         table.to_csv(tmp_path / path.name.upper(), sep=";", decimal=",", encoding="utf-16")
     assert_same(read(tmp_path), net)

@@ -27,6 +27,11 @@ def test_files_as_people_save_them(tmp_path, ending, text, encoding, newline):
     assert any("Windows-1252" in note for note in net.notes) == (encoding == "cp1252")
 
 
+def test_a_stray_byte_spoils_no_other_name(tmp_path):
+    net = read(saved(tmp_path / "a.m", M_TEXT.encode() + b"% caf\xe9\n"))
+    assert net.buses.loc[1, "name"] == "Zürich"
+
+
 def test_another_code_page(tmp_path):
     path = saved(tmp_path / "a.m", M_TEXT.replace("Zürich", "Москва").encode("cp1251"))
     assert read(path, encoding="cp1251").buses.loc[1, "name"] == "Москва"

@@ -25,6 +25,8 @@ _PLAIN_MATRIX = re.compile(r"(?:[-+0-9.eE \t;\n]++|,(?![ \t]*+,)|[Ii]nf|NaN|%[^\
 _PLAIN_ROW = re.compile(
     rf"(?:[-+]?(?:{NUMBER.pattern}|Inf)(?:[ \t]*+,[ \t]*+|[ \t]++|(?=[;\n])))++(?=[;\n%])"
 )
+_QUOTED = re.compile(r"'((?:[^'\n]++|'')*+)'")
+_PLAIN_NAMES = re.compile(rf"(?:\s*+{_QUOTED.pattern}[ \t]*+[;\n])++\s*+\}}")
 _FORTRAN = str.maketrans("dD,", "ee ")
 # Arithmetic on whole matrices can ask for far more work than a file's size suggests.
 _MAX_WORK = 10 * MAX_CELLS
@@ -107,7 +109,8 @@ class Expressions(Scanner):
             value = self._plain_matrix()
             value = self.counted(self._literal("]") if value is None else value)
         elif self.take("{"):
-            value = self._literal("}")
+            names = [name.replace("''", "'") for name in _QUOTED.findall(self.match(_PLAIN_NAMES))]
+            value = np.array(names, object)[:, None] if names else self._literal("}")
         else:
             value = self._named(self.name(), in_matrix)
         while self.match(_TRANSPOSE):
@@ -195,5 +198,5 @@ class Expressions(Scanner):
             return values.joined(items, 1)
         row = np.empty((1, len(items)), object)
         for place, item in enumerate(items):
-            row[0, place] = item
+            row[0, place] = item if isinstance(item, str) else values.numeric(item)
         return row

@@ -21,6 +21,7 @@ _WORDS = {
     )
     for word in words.split()
 }
+_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 _SPACES = r"[ '’\xa0\u202f]"
 # A number, for each decimal mark. Thousands may be grouped where they cannot pass for decimals.
 _NUMBER = {
@@ -83,6 +84,7 @@ def table(sheet: Sheet, kinds: Mapping[str, type]) -> pd.DataFrame:
     columns = {
         name: [cells[place] if place < len(cells) else None for _, cells in body]
         for name, place in places.items()
+        if name in kinds
     }
     mark = _decimal_mark(sheet, [cells for name, cells in columns.items() if kinds[name] is float])
     return pd.DataFrame(
@@ -111,7 +113,8 @@ def _places(
     for place, label in enumerate(header):
         if not _blank(label) and places.setdefault(key(label), place) != place:
             raise sheet.error(f"the column {label} stands twice. Keep one.", line)
-    if unknown := [repr(header[place]) for name, place in places.items() if name not in known]:
+    allowed = {*known, *_REMARKS}
+    if unknown := [repr(header[place]) for name, place in places.items() if name not in allowed]:
         raise sheet.error(
             f"the column {listed(unknown)} is unknown. Rename or remove it. "
             f"Known columns: {', '.join(known)}.",
