@@ -21,7 +21,7 @@ def dclines(source: Source, case: Case, buses: dict[int, Row]) -> list[Row]:
 def _dcline(record: Record, buses: dict[int, Row]) -> Row:
     control, rectifier, inverter = record
     mode, ohms, demand, kv = (control.figure(place, 0) for place in (1, 2, 3, 4))
-    row = {
+    row: Row = {
         "name": control.text(0),
         "from_bus": rectifier.figure(0),
         "to_bus": inverter.figure(0),
