@@ -1,0 +1,24 @@
+"""Plots of results, which need the extra `plot`.
+
+Each function draws on `ax`, or on a new figure, and returns the Axes.
+"""
+
+from ._buses import loads, power_factors, voltages
+from ._curves import distribution, floor_curve, nose_curves
+from ._map import network_map
+from ._models import iteration_times, models
+from ._rankings import headroom, outages
+
+__all__ = [
+    "distribution",
+    "floor_curve",
+    "headroom",
+    "iteration_times",
+    "loads",
+    "models",
+    "network_map",
+    "nose_curves",
+    "outages",
+    "power_factors",
+    "voltages",
+]

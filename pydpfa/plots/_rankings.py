@@ -1,0 +1,124 @@
+"""Buses and outages, ranked, each with the limit that stops it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from .._studies.results import Contingency, Headroom
+from . import _given as given
+from . import _style as style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def headroom(
+    result: Headroom,
+    *,
+    top: int = 20,
+    strongest: bool = False,
+    needed_mw: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The `top` buses with least headroom, or with most if `strongest`.
+
+    `needed_mw` draws a line at the size of a load that seeks a connection.
+    """
+    given.expect(result, Headroom)
+    given.check_top(top)
+    buses = result.buses
+    if buses["headroom_mw"].isna().all():
+        raise given.no_solution(result)
+    shown = _leading(
+        buses.sort_values("headroom_mw", ascending=not strongest, kind="stable"), "headroom_mw", top
+    )
+
+    ax = style.axes(ax, style.height(len(shown)), grid="x")
+    at, outages = (
+        style.rows(ax, given.bus_labels(shown)),
+        result.outage_count > len(result.left_out),
+    )
+    if outages:
+        ax.barh(at, shown["intact_mw"].fillna(0), 0.72, color=style.PALE, label="intact")
+    _bars(ax, shown, "headroom_mw", shown["limit"], "after the worst outage" if outages else "")
+    if needed_mw is not None:
+        label = f"{needed_mw:,g} MW needed"
+        ax.axvline(needed_mw, color=style.RED, linestyle="--", label=label, zorder=1)
+    extreme = "strongest" if strongest else "weakest"
+    return style.finish(
+        ax,
+        f"{result.network.name}: headroom at power factor {result.power_factor:g}",
+        "Further load at one bus alone (MW)" + _selection(buses, shown, f"{extreme} buses"),
+    )
+
+
+def outages(result: Contingency, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """The `top` outages that lower the maximum load most, under those that leave no solution."""
+    given.expect(result, Contingency)
+    given.check_top(top)
+    if result.total_mw is None:
+        raise given.no_solution(result)
+    table = result.outages
+    shown = _leading(table.sort_values("drop_mw", ascending=False, kind="stable"), "drop_mw", top)
+
+    ax = style.axes(ax, style.height(len(shown)), grid="x")
+    style.rows(ax, shown["outage"])
+    already = result.network.buses["pd_mw"].sum() - result.base_mw
+    notes = [
+        f"cuts off {style.figure(cut)} MW of load" if cut > 1e-6 else limit
+        for cut, limit in zip(shown["unserved_mw"] - already, shown["limit"], strict=True)
+    ]
+    _bars(ax, shown, "drop_mw", notes)
+    if result.secure_mw is not None:
+        label = f"one pattern for all: {style.figure(result.secure_mw)} MW"
+        drop = result.total_mw - result.secure_mw
+        ax.axvline(drop, color=style.RED, linestyle="--", label=label, zorder=1)
+    return style.finish(
+        ax,
+        f"{result.network.name}: outages under {result.model.label}",
+        f"Fall in the maximum load (MW), from {style.figure(result.total_mw)} intact"
+        + _selection(table, shown, "worst outages"),
+    )
+
+
+def _leading(table: pd.DataFrame, column: str, top: int) -> pd.DataFrame:
+    """The first rows. Those without a figure lead, but do not crowd out the others."""
+    absent, found = table[table[column].isna()], table[table[column].notna()]
+    absent = absent.iloc[: max(top // 4, top - len(found))]
+    return table.loc[absent.index.append(found.index[: top - len(absent)])]
+
+
+def _selection(table: pd.DataFrame, shown: pd.DataFrame, what: str) -> str:
+    if len(shown) == len(table):
+        return ""
+    unsolved = (table["status"] != "optimal").sum()
+    text = f"\nThe {len(shown)} {what} of {len(table):,}"
+    return text + f"; {unsolved:,} in all without a figure" * bool(unsolved)
+
+
+def _bars(
+    ax: Axes, table: pd.DataFrame, column: str, notes: Iterable[str], label: str = ""
+) -> None:
+    values = table[column]
+    ax.barh(range(len(table)), values.fillna(0), 0.72, color=style.BLUE, label=label)
+    edge = ax.get_yaxis_transform()
+    for y, (value, status, note) in enumerate(zip(values, table["status"], notes, strict=True)):
+        if pd.isna(value):
+            style.beside(ax, f"× {status}", 0, y, color=style.RED, fontweight="bold")
+        else:
+            style.beside(ax, style.figure(value), max(value, 0), y)
+        style.beside(ax, style.short(note, 40), 1, y, xycoords=edge, color=style.GREY)
+    style.beside(
+        ax,
+        "Limited by",
+        1,
+        1,
+        xycoords="axes fraction",
+        va="bottom",
+        color=style.GREY,
+        fontweight="bold",
+    )
+    ax.margins(x=0.14)
