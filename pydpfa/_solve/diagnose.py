@@ -83,7 +83,8 @@ def _gave_up(solver: Solver, failure: Solution, known: str = "") -> Diagnosis:
     if solver.out_of_time:
         return Diagnosis(
             "time limit",
-            f"no solution within the time limit of {solver.options.time_limit:g} s. {known}Allow more time.",
+            f"no solution within the time limit of {solver.options.time_limit:g} s. "
+            f"{known}Allow more time.",
         )
     return Diagnosis(
         "solver",

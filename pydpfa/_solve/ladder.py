@@ -40,8 +40,8 @@ _CORRECTOR: IpoptOptions = {
 _FLAT: IpoptOptions = {"mumps_pivtol": 1e-4}
 _CURVATURE: IpoptOptions = {"neg_curv_test_tol": 1e-11}
 
-STEADYING = 1e-5
-"""The pull on a flat problem's generators. It moves the optimum by about a kW; 1e-4 is too much."""
+STEADYING = 1e-7
+"""The pull on a flat problem's generators. It costs under a kW of load; 1e-5 would cost 40 kW."""
 
 
 def is_flat(problem: Problem) -> bool:

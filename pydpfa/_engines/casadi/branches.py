@@ -88,9 +88,9 @@ def add_branches(model: GridModel, limit: FlowLimit, lifted: bool) -> None:
     for flow, ohm, balance in zip(flows, ohms, balances, strict=True):
         program.add(ohm, flow, -1)
         program.add(balance, flow)
-    for rows, bus, p, q in zip(ratings, (f, t), flows[::2], flows[1::2], strict=True):
+    for end, bus, p, q in zip(ratings, (f, t), flows[::2], flows[1::2], strict=True):
         vm = model["vm"][bus[rated]]
-        program.apply(of_end, [rows[rated]], scale[rated], vm, p[rated], q[rated])
+        program.apply(of_end, [end[rated]], scale[rated], vm, p[rated], q[rated])
 
 
 def _groups(model: GridModel, flag: Array) -> Iterator[tuple[Array, list[Variables | Values]]]:

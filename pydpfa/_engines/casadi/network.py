@@ -74,7 +74,7 @@ def _pull(value: Any, centre: Any, weight: Any) -> tuple[Any]:
 
 
 def add_steadying(model: GridModel, force: float) -> Callable[[State], float]:
-    """Pull each unit towards its start, by at most about `force`. Returns the objective's change."""
+    """Pull each unit towards its start, by about `force` at most. Gives the objective's change."""
     units, start = model.grid.generators, model.start
     spans = {"pg": units.pmax - units.pmin, "qg": units.qmax - units.qmin}
     pulls = {k: (getattr(start, k), force / np.clip(span, 1, 1e3)) for k, span in spans.items()}

@@ -76,7 +76,7 @@ class Program:
         count = len(variables[0])
 
         def lines(columns: Sequence[Any], kind: type) -> Array:
-            table = np.empty((len(columns), count), kind)
+            table: Array = np.empty((len(columns), count), kind)
             for i, column in enumerate(columns):
                 table[i] = column
             return table
