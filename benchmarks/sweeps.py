@@ -18,7 +18,7 @@ from common import machine
 import pydpfa
 
 OUTAGES, HEADROOM = "pglib_opf_case118_ieee", "case2383wp"
-REPEATS = 3
+REPEATS = 2
 
 
 def loop(net):

@@ -60,10 +60,9 @@ class Fork:
             while True:
                 function, args = pipe.recv()
                 try:
-                    answer = function(*args), None
+                    pipe.send((function(*args), None))
                 except Exception as error:
-                    answer = None, error
-                pipe.send(answer)
+                    pipe.send((None, error))
         finally:
             # The copy must never return into the user's script, nor run its exit handlers.
             os._exit(0)

@@ -186,7 +186,7 @@ def progress_bar(title: str, shown: bool, unit: str = " solves", **counts: Any) 
     class Bar(tqdm):
         monitor_interval = 0  # Its thread would outlive the study, and forbid a fork.
 
-    Bar.set_lock(threading.RLock())
+    Bar.set_lock(threading.RLock())  # tqdm's own is a semaphore, which a kill would leak.
 
     live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     return Bar(

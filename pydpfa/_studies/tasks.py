@@ -14,8 +14,8 @@ import numpy as np
 
 from .._errors import InputError, NothingGrowsError
 from .._models import Model
-from .._problem import Array, Point, Problem
-from .._results.limits import binding_limits
+from .._problem import Array, Point, Problem, Solution
+from .._results.limits import binding_limits, element_labels
 from .._solve.api import _totals
 from .._solve.case import Case, prepare
 from .._solve.ladder import FROM_FEASIBLE, rungs, warm
@@ -88,12 +88,17 @@ def maximised(
     solver: Solver,
     case: Case,
     problem: Problem,
+    first: Solution | None = None,
     held: Array | None = None,
-    push: float = 1e-2,
 ) -> Row:
-    """A loading problem's row. The entries `held` at no growth are not named as limits."""
-    if near := context.start_for(case, problem):
-        solution = solver.attempt(problem, near, warm(push))
+    """A loading problem's row, after a `first` try if one was made.
+
+    The entries `held` at no growth are not named as limits.
+    """
+    if first:
+        solution = first
+    elif near := context.start_for(case, problem):
+        solution = solver.attempt(problem, near, warm())
     else:
         lifted, options = rungs(problem)[0]
         solution = solver.attempt(problem, cold_start(problem), options, lifted)
@@ -155,9 +160,17 @@ def _dearest(case: Case, problem: Problem, point: Point) -> str:
 
 
 def _infeasible(case: Case, elastic: Problem, point: Point) -> Row:
-    relief = sum(abs(amounts).sum() for amounts in point.states[0].relief.values())
+    """The limit at fault is the worst overload, unless supply at some bus is the greater need."""
+    relief = {name: abs(amounts) for name, amounts in point.states[0].relief.items()}
+    if relief["rate"].max(initial=0) > max(relief["p"].max(), relief["q"].max()):
+        limit = (
+            "rating of "
+            + element_labels(case, "branches", relief["rate"].argmax(0, keepdims=True))[0]
+        )
+    else:
+        limit = _dearest(case, elastic, point) or "voltage collapse"
     return {
         "status": "infeasible",
-        "limit": _dearest(case, elastic, point) or "voltage collapse",
-        "relief_mva": float(case.network.base_mva * relief),
+        "limit": limit,
+        "relief_mva": float(case.network.base_mva * sum(map(np.sum, relief.values()))),
     }

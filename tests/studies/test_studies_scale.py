@@ -148,7 +148,7 @@ def test_ctrl_c_stops_every_process(tmp_path):
     with script(tmp_path, 3000) as process:
         os.killpg(process.pid, signal.SIGINT)
         errors = process.communicate(timeout=60)[1]
-    assert errors.count("Traceback") == 1 or "During handling" in errors
+    assert "Exception in thread" not in errors
     assert errors.strip().endswith("KeyboardInterrupt")
     assert lines(tmp_path / "kept") < 3000
     with pytest.raises(ProcessLookupError):
@@ -256,6 +256,7 @@ def test_each_worker_receives_the_network_once(client, tmp_path):
 
 @posix
 def test_a_cluster_survives_a_killed_worker(client, alone, tmp_path):
+    assert len(client.nthreads()) == 2
     victim, path, killed_at = next(iter(client.run(os.getpid).values())), tmp_path / "kept", []
 
     def kill():
