@@ -24,6 +24,7 @@ _TITLES = {
     "left_out": "Outages left out",
 }
 _UNITS = {"mw": "MW", "mvar": "MVAr", "mva": "MVA", "pu": "p.u.", "deg": "deg", "percent": "%"}
+_POWERS = ("_mw", "_mvar", "_mva", "_percent")
 _TINY = ("max_violation_pu", "worst_violation_pu", "relative_difference")
 
 
@@ -51,7 +52,8 @@ def of(outcome: Outcome) -> tuple[list[Table], list[Table]]:
     elif "limits" in frames:
         remark = "A shadow price is the gain from relaxing that limit alone, by a small step."
         binding = frames.pop("limits").drop(columns=["element", "number"])
-        limits.append(_table("Binding limits", binding, remark))
+        title = "Limits that bind the pattern" if "condition" in binding else "Binding limits"
+        limits.append(_table(title, binding, remark))
     for name in _RANKED:
         if name in frames and {"limit", "status"} <= set(frames[name]):
             counts = frames[name]["limit"].loc[lambda limit: limit != ""].value_counts()
@@ -92,7 +94,9 @@ def _table(title: str, frame: pd.DataFrame, remark: str = "") -> Table:
         (_heading(str(name)), is_numeric_dtype(column) and not is_bool_dtype(column))
         for name, column in frame.items()
     ]
-    cells = zip(*(_cells(str(name), column) for name, column in frame.items()), strict=True)
+    # In the paper's tables a row, and not the column, says what a figure is.
+    powers = "quantity" in frame and frame["quantity"].str.endswith(_POWERS).all()
+    cells = zip(*(_cells(str(k), column, powers) for k, column in frame.items()), strict=True)
     # HTML lets cells and rows go unclosed, which makes a large page a third smaller.
     rows = "\n".join("<tr><td>" + "<td>".join(row) for row in cells)
     return Table(title, len(frame), columns, rows, remark)
@@ -105,14 +109,14 @@ def _heading(name: str) -> str:
     return name.replace("_", " ")
 
 
-def _cells(name: str, column: pd.Series) -> list[str]:
+def _cells(name: str, column: pd.Series, powers: bool) -> list[str]:
     if is_bool_dtype(column):
         return ["yes" if value else "no" for value in column]
     if not is_float_dtype(column):
         return ["" if pd.isna(value) else html.escape(str(value)) for value in column]
     if name in _TINY:
         return ["" if math.isnan(value) else f"{value:.1e}" for value in column]
-    places = 2 if name.endswith(("_mw", "_mvar", "_mva", "_percent")) and "per_" not in name else 4
+    places = 2 if powers or (name.endswith(_POWERS) and "per_" not in name) else 4
     form = ".0f" if name == "bus" else f"z,.{places}f"
     return [
         "" if math.isnan(value) else format(value, form).replace("inf", "∞") for value in column

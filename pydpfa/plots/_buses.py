@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _WORST = 12
 _LABELLED = 40
+_PATTERNS: dict[type, str] = {Contingency: "the secure pattern", Uncertainty: "the robust pattern"}
 
 
 def loads(
@@ -51,9 +52,8 @@ def loads(
         xlabel += f"\nThe {len(shown)} buses that grow most, of {len(buses):,} with load"
         if growth.sum() > 0:
             xlabel += f": {growth[shown.index].sum() / growth.sum():.0%} of the growth"
-    return style.finish(
-        ax, f"{result.network.name}: load by bus under {result.model.label}", xlabel
-    )
+    what = _PATTERNS.get(type(result), "load by bus")
+    return style.finish(ax, f"{result.network.name}: {what} under {result.model.label}", xlabel)
 
 
 def voltages(results: given.Several[Result | OPFResult], *, ax: Axes | None = None) -> Axes:
@@ -88,7 +88,7 @@ def voltages(results: given.Several[Result | OPFResult], *, ax: Axes | None = No
         for name, side in (("vmin", low), ("vmax", high)):
             for level in pd.Series(side).value_counts().index[:3]:
                 ax.axhline(level, **look)
-                count = f"{name} of {(side == level).sum():,}"
+                count = f"{name}, {(side == level).sum():,} buses"
                 style.beside(
                     ax, count, 1, level, xycoords=ax.get_yaxis_transform(), color=style.GREY
                 )

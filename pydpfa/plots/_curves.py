@@ -36,13 +36,14 @@ def nose_curves(
         for label, curve in given.solved(results).items()
     }
 
-    ax, number = style.axes(ax, grid="both"), 0
+    ax, number, ticked = style.axes(ax, grid="both"), 0, False
     for label, curve in results.items():
         if label not in chosen:
             ax.plot([], [], " ", label=f"{style.named(label)}: no nose")
             continue
         load, nose = curve.points["total_mw"].to_numpy(), _nose(curve)
         limited = (curve.points["limit"] != "").to_numpy() & (np.arange(len(load)) < nose)
+        ticked |= bool(limited.any())
         for bus in chosen[label]:
             volts, look = curve.voltages[bus].to_numpy(), style.series(number)
             name = f"bus {bus}" if alone else f"{style.named(label)}, bus {bus}"
@@ -53,10 +54,10 @@ def nose_curves(
             number += 1
         if alone:
             ax.axvline(load[nose], color=style.GREY, linewidth=0.8, zorder=1)
-            if limited.any():
-                ax.plot([], [], "|", color=style.INK, label="a reactive limit is reached")
         lowest = curve.voltages[chosen[label]].iloc[nose].min()
         style.beside(ax, f"{style.figure(load[nose])} MW", load[nose], lowest, xytext=(7, 0))
+    if ticked:
+        ax.plot([], [], "|", color=style.INK, label="a reactive limit is reached")
     left, right = ax.get_xlim()
     ax.set_xlim(left, right + 0.13 * (right - left))
     title = f"{given.names(results)}nose curves" + f" under {next(iter(results))}" * alone

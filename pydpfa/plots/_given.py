@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -13,7 +13,7 @@ from .._network import Network, rows
 from .._results.base import Outcome
 
 T = TypeVar("T", bound=Outcome)
-Several = T | Iterable[T] | Mapping[Any, T]
+Several: TypeAlias = Mapping[Any, T] | Iterable[T] | T
 """One result, a list of them, or a dict of them by label."""
 
 

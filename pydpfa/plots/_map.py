@@ -76,10 +76,11 @@ def draw(
         if len(held):
             _mark_buses(ax, held, size, marker, f"v{side} binds")
 
-    bar = ax.figure.colorbar(scale, ax=ax, extend=extend, shrink=0.6, aspect=25, pad=0.02)
-    bar.set_label(what, fontsize=10, **style.PLAIN)
-    bar.ax.ticklabel_format(useOffset=False)
-    bar.ax.tick_params(labelsize=9)
+    if np.isfinite(figures).any():
+        bar = ax.figure.colorbar(scale, ax=ax, extend=extend, shrink=0.6, aspect=25, pad=0.02)
+        bar.set_label(what, fontsize=10, **style.PLAIN)
+        bar.ax.ticklabel_format(useOffset=False)
+        bar.ax.tick_params(labelsize=9)
     ax.spines[:].set_visible(False)
     ax.set(xticks=[], yticks=[])
     ax.margins(0.06)
@@ -118,7 +119,11 @@ def _draw_branches(ax: Axes, net: Network, at: np.ndarray, binding: np.ndarray) 
     ):
         if len(start):
             path = np.c_[start, end, np.full(len(start), complex(np.nan, np.nan))].ravel()
-            usual = {"zorder": 1, "solid_capstyle": "round", "rasterized": len(start) > style.MANY}
+            usual: dict[str, Any] = {
+                "zorder": 1,
+                "solid_capstyle": "round",
+                "rasterized": len(start) > style.MANY,
+            }
             ax.plot(path.real, path.imag, label=label, **usual | look)
     if len(at) > FEW:
         # Too many buses to number, so the dearest branches are named instead.

@@ -121,4 +121,4 @@ def _bars(
         color=style.GREY,
         fontweight="bold",
     )
-    ax.margins(x=0.14)
+    style.room_for_figures(ax)

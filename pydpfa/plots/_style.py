@@ -93,7 +93,12 @@ def grown_bars(ax: Axes, at: np.ndarray, today: Any, growth: Any, label: str) ->
     for bar in ax.barh(at, growth, 0.72, today, color=BLUE, label=label):
         # Otherwise the axis would end at the foot of a bar, and leave its figure no room.
         bar.sticky_edges.x.clear()
-    ax.margins(x=0.12)
+    room_for_figures(ax)
+
+
+def room_for_figures(ax: Axes) -> None:
+    """Leave space for a figure after the longest bar, however narrow the Axes."""
+    ax.margins(x=max(0.14, 10 / max(letters(ax), 20)))
 
 
 def grouped_dots(ax: Axes, table: Any) -> np.ndarray:
@@ -112,7 +117,7 @@ def grouped_dots(ax: Axes, table: Any) -> np.ndarray:
 
 def beside(ax: Axes, text: str, x: float, y: float, **look: Any) -> None:
     """Write just right of a point. `look` may move it, or say what its coordinates are."""
-    usual = {
+    usual: dict[str, Any] = {
         "xytext": (4, 0),
         "va": "center",
         "fontsize": 8.5,
