@@ -8,6 +8,7 @@ include starting the second process; so the machine must be quiet. Needs the ext
 
 import functools
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -53,8 +54,9 @@ def child(name):
     case, run = RUNS[name]
     net = pydpfa.read(case)
     pydpfa.solve("ieee14")  # Loading Ipopt is start-up.
-    began = time.perf_counter()
+    began, used = time.perf_counter(), sum(os.times()[:4])
     found = run(net) | {"seconds": time.perf_counter() - began}
+    found["cores"] = (sum(os.times()[:4]) - used) / found["seconds"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     print(json.dumps(found | {"mb": peak / (2**20 if sys.platform == "darwin" else 2**10)}))
 
@@ -83,6 +85,9 @@ def outages():
     print(
         f"  sweep, two cores    {two['seconds']:6.2f} s: {one['seconds'] / two['seconds']:.2f} "
         "times one core's speed"
+    )
+    print(
+        f"  cores kept busy: {one['cores']:.2f} and {two['cores']:.2f}; a quiet machine gives 1 and 2"
     )
     print(f"  {differ} statuses differ from the loop's, and totals by at most {gap:.0e} MW")
 
