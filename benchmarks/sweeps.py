@@ -86,9 +86,7 @@ def outages():
         f"  sweep, two cores    {two['seconds']:6.2f} s: {one['seconds'] / two['seconds']:.2f} "
         "times one core's speed"
     )
-    print(
-        f"  cores kept busy: {one['cores']:.2f} and {two['cores']:.2f}; a quiet machine gives 1 and 2"
-    )
+    print(f"  cores kept busy: {one['cores']:.2f} and {two['cores']:.2f} (1 and 2 if quiet)")
     print(f"  {differ} statuses differ from the loop's, and totals by at most {gap:.0e} MW")
 
 
