@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 from .._graph import components, potentials
 from .._network import Network
 
-_WORK = 400_000
+_WORK = 240_000
 """The most pairs of a bus and a pivot, which bounds the time and memory of a layout."""
 _SWEEPS = 80
 FEW = 120

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 HEIGHT = 6.0
 _NAMED = 6
+_MARKED = 40
 _MEANINGS = {
     "vm_pu": "Voltage (p.u.)",
     "headroom_mw": "Headroom (MW)",
@@ -67,14 +68,15 @@ def draw(
     ax = style.axes(ax, HEIGHT, grid=None)
     at, geographic = positions(net)
     size = float(np.clip(5500 / len(at) ** 0.85, 3, 300))
-    _draw_branches(ax, net, at, _numbers(limits, r"of branch (\d+)"))
+    _draw_branches(ax, net, at, *_binding(limits, r"of branch (\d+)", "branch binds"))
     figures = values.reindex(net.buses.index).to_numpy(float)
     scale, extend = _scale(figures[np.isfinite(figures)])
     _draw_buses(ax, net, at, scale.to_rgba(np.ma.masked_invalid(figures)), size)
     for side, marker in (("min", "v"), ("max", "^")):
-        held = at[net.buses.index.isin(_numbers(limits, rf"^v{side} of bus (\d+)"))]
+        held, label = _binding(limits, rf"^v{side} of bus (\d+)", f"v{side} binds")
         if len(held):
-            _mark_buses(ax, held, size, marker, f"v{side} binds")
+            _mark_buses(ax, at[net.buses.index.isin(held)], size, marker, label)
+    style.finish(ax, title)
 
     if np.isfinite(figures).any():
         bar = ax.figure.colorbar(scale, ax=ax, extend=extend, shrink=0.6, aspect=25, pad=0.02)
@@ -86,7 +88,6 @@ def draw(
     ax.margins(0.06)
     if geographic:
         ax.set_aspect("equal", adjustable="datalim")
-    style.finish(ax, title)
     ax.set_xlabel(
         "" if geographic else "Laid out automatically: positions are not geographic",
         fontsize=8.5,
@@ -95,11 +96,15 @@ def draw(
     return ax
 
 
-def _numbers(limits: pd.Series, pattern: str) -> np.ndarray:
-    return limits.astype(str).str.extract(pattern)[0].dropna().astype("int64").unique()
+def _binding(limits: pd.Series, pattern: str, label: str) -> tuple[np.ndarray, str]:
+    """The numbers of the elements to mark, and their legend. Too many would hide the map."""
+    found = limits.astype(str).str.extract(pattern)[0].dropna().astype("int64").unique()
+    return found[:_MARKED], label + f" (first {_MARKED} of {len(found):,})" * (len(found) > _MARKED)
 
 
-def _draw_branches(ax: Axes, net: Network, at: np.ndarray, binding: np.ndarray) -> None:
+def _draw_branches(
+    ax: Axes, net: Network, at: np.ndarray, binding: np.ndarray, legend: str
+) -> None:
     lines, links = at[ends(net, "branches")], at[ends(net, "dclines")]
     on, width = net.branches["in_service"].to_numpy(), 1.2 if len(at) <= FEW else 0.5
     marked = net.branches.index.get_indexer(binding)
@@ -113,7 +118,7 @@ def _draw_branches(ax: Axes, net: Network, at: np.ndarray, binding: np.ndarray) 
         ),
         (
             lines[:, marked],
-            "branch binds",
+            legend,
             {"color": style.RED, "lw": 3.5, "zorder": 1.5 if width > 1 else 5},
         ),
     ):

@@ -98,7 +98,7 @@ def test_scenarios_from_a_file_are_repeated_without_it(tmp_path):
     assert list(again.scenarios["total_mw"]) == pytest.approx(list(result.scenarios["total_mw"]))
 
 
-def test_the_papers_report_has_both_figures(tmp_path):
+def test_the_papers_report_has_our_figures_beside_the_published(tmp_path):
     text = page(pydpfa.paper_tables([1]))
     assert "<td>425.77<td>425.77<td>401.86<td>401.86" in text
     assert "5 of these 5" in repeated(text, tmp_path)[1].summary
