@@ -79,10 +79,8 @@ def dpfa(most: int) -> None:
             ratio = f"{ratios[-1]:.1f}"
         elif total and peer:
             ratio = "differ"
-        print(
-            f"{path.stem:28}{shown(total, seconds)}{shown(peer, peer_seconds)}{ratio:>7}{share:11.0%}",
-            flush=True,
-        )
+        both = shown(total, seconds) + shown(peer, peer_seconds)
+        print(f"{path.stem:28}{both}{ratio:>7}{share:11.0%}", flush=True)
     print(
         f"Geometric mean over {len(ratios)} equal answers: {statistics.geometric_mean(ratios):.1f}"
     )

@@ -255,13 +255,17 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Solution:
-    """An engine's answer. `point` is there if the status is optimal; `message` is the solver's."""
+    """An engine's answer. `point` is there if the status is optimal; `message` is the solver's.
+
+    After a failure, `eased` may hold the optimum of the elastic problem. Engines leave it alone.
+    """
 
     status: Status
     message: str
     point: Point | None = None
     objective: float = np.nan
     statistics: Statistics = Statistics()
+    eased: Point | None = None
 
 
 @dataclass(frozen=True)

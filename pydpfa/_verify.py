@@ -47,6 +47,10 @@ def residuals(problem: Problem, point: Point) -> dict[str, float]:
     return worst
 
 
+def violation(problem: Problem, point: Point) -> float:
+    return max(residuals(problem, point).values())
+
+
 def _outside(value: Array, lower: Array | float, upper: Array | float) -> Array:
     return np.maximum(lower - value, value - upper)
 

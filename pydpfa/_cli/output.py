@@ -9,11 +9,12 @@ import sys
 from collections.abc import Callable
 from typing import Any
 
-from .._errors import NoSolutionError
+from .._errors import InputError, NoSolutionError
 from .._io import check_writable
 from .._results.base import Outcome
 
 Study = Callable[[argparse.Namespace], Outcome]
+_ONE_POINT = ("solve", "opf", "surcharge")
 
 
 def add_command(commands: Any, name: str, study: Study, purpose: str) -> argparse.ArgumentParser:
@@ -30,7 +31,7 @@ def add_command(commands: Any, name: str, study: Study, purpose: str) -> argpars
         metavar="PATH",
         help="also write .html, .xlsx, .csv, .json, .m or .pm.json; repeatable",
     )
-    parser.set_defaults(run=functools.partial(_run, study))
+    parser.set_defaults(run=functools.partial(_run, name, study))
     return parser
 
 
@@ -38,9 +39,14 @@ def print_json(value: dict[str, Any]) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def _run(study: Study, args: argparse.Namespace) -> int:
+def _run(name: str, study: Study, args: argparse.Namespace) -> int:
     for path in args.out:
         check_writable(path)
+        if path.lower().endswith((".m", ".pm.json")) and name not in _ONE_POINT:
+            raise InputError(
+                f"{path}: {name} gives no single operating point to write as a network. "
+                "Use .json, .csv, .xlsx or .html."
+            )
     args.notes = []
     outcome = study(args)
     for note in (*args.notes, *outcome.notes):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import listed
 from .schema import TABLES, Column
 
-TableLike = pd.DataFrame | Mapping[str, Any] | None
+TableLike: TypeAlias = pd.DataFrame | Mapping[str, Any] | None
 
 
 def typed(name: str, given: TableLike, faults: list[str]) -> pd.DataFrame:

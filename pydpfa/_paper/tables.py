@@ -46,11 +46,12 @@ class PaperTables(Outcome):
     def summary(self) -> str:
         totals = self.figures[self.figures["quantity"] == "total_mw"].drop_duplicates("system")
         ours, theirs = (totals[[m + end for m in MODELS]].to_numpy() for end in ("", " paper"))
-        gaps = abs(ours - theirs)
+        paper = "Pourakbari-Kasmaei, Contreras and Mantovani (2017)"
+        if totals.empty:
+            return f"{paper}: our figures beside the published ones."
         return (
-            "Pourakbari-Kasmaei, Contreras and Mantovani (2017): "
-            f"{(gaps <= 0.02).sum()} of these {np.isfinite(theirs).sum()} published loading "
-            "points are reproduced to 0.02 MW."
+            f"{paper}: {(abs(ours - theirs) <= 0.02).sum()} of these {np.isfinite(theirs).sum()} "
+            "published loading points are reproduced to 0.02 MW."
         )
 
     @property

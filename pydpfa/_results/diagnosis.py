@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._network import Network, appended
+from .._problem import Status
 
 Cause = Literal["base case", "floor", "unbounded", "solver", "time limit"]
 
@@ -29,6 +30,12 @@ class Diagnosis:
     highest_floor: float | None = None
     relief: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
     limits: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+
+    @property
+    def status(self) -> Status:
+        if self.cause in ("base case", "floor"):
+            return "infeasible"
+        return "unbounded" if self.cause == "unbounded" else "failed"
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

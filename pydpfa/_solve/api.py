@@ -4,26 +4,19 @@ from __future__ import annotations
 
 from typing import Any, Unpack
 
-import numpy as np
-
 from .._io import read
 from .._models import Model, as_model
-from .._problem import Factors, FreeDemand, Point, Problem, Solution
-from .._results.diagnosis import Diagnosis
-from .._results.limits import binding_limits
+from .._problem import Problem, Solution
 from .._results.solved import OPFResult, Result
-from .._results.tables import point_tables
-from .._verify import residuals
 from .bound import growth_per_objective, require_bound
 from .case import Case, prepare
 from .costs import cost_problem
-from .diagnose import explain
+from .diagnose import solve_or_explain
+from .fields import point_fields, totals
 from .loading import loading_problem
 from .multistart import best_of, require_starts
 from .options import Keywords, Options
 from .solver import Solver
-
-_STATUS = {"base case": "infeasible", "floor": "infeasible", "unbounded": "unbounded"}
 
 
 def solve(
@@ -57,17 +50,17 @@ def solve(
     problem = loading_problem(case, model, options)
     if bound:
         require_bound(problem, model)
-    answer = _answer(solver, case, problem)
+    answer = solve_or_explain(solver, case, problem)
     if isinstance(answer, Solution):
         answer = best_of(solver, problem, answer, starts, seed)
-    fields = _fields(solver, case, problem, answer)
+    fields = point_fields(solver, case, problem, answer)
     fields["settings"] |= {"bound": bound, "starts": starts, "seed": seed}
     fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
     fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
     if isinstance(answer, Solution) and answer.point:
         if solver.out_of_time and starts > 1:
             fields["notes"] += ("The time limit ended the starts early; this is the best so far.",)
-        fields |= _totals(case, problem, model, answer.point)
+        fields |= totals(case, problem, model, answer.point)
         if bound:
             fields |= _bound(solver, case, problem, fields)
     return Result(model=model, seconds=solver.seconds, **fields)
@@ -79,9 +72,9 @@ def opf(net: Any, **keywords: Unpack[Keywords]) -> OPFResult:
     solver = Solver(options)
     case = prepare(net, options)
     problem = cost_problem(case, options)
-    answer = _answer(solver, case, problem)
+    answer = solve_or_explain(solver, case, problem)
     cost = -answer.objective if isinstance(answer, Solution) else None
-    fields = _fields(solver, case, problem, answer)
+    fields = point_fields(solver, case, problem, answer)
     if "qg" in problem.costs:
         fields["notes"] += (
             "The cost includes the case's reactive costs, which PowerModels skips.",
@@ -91,64 +84,6 @@ def opf(net: Any, **keywords: Unpack[Keywords]) -> OPFResult:
 
         fields["notes"] += tuple(filter(None, [opf_extensions(problem)]))
     return OPFResult(cost=cost, seconds=solver.seconds, **fields)
-
-
-def _answer(solver: Solver, case: Case, problem: Problem) -> Solution | Diagnosis:
-    solution = solver.optimise(problem)
-    return solution if solution.point else explain(solver, case, problem, solution)
-
-
-def _fields(
-    solver: Solver, case: Case, problem: Problem, answer: Solution | Diagnosis
-) -> dict[str, Any]:
-    """The fields of an OperatingPoint."""
-    fields = {
-        "engine": solver.options.engine,
-        "network": case.network,
-        "settings": solver.options.settings,
-        "notes": case.notes,
-        "unserved_mw": case.unserved_mw,
-        "iterations": solver.statistics.iterations,
-        "statistics": solver.statistics,
-    }
-    if isinstance(answer, Diagnosis):
-        return fields | {"status": _STATUS.get(answer.cause, "failed"), "diagnosis": answer}
-    assert answer.point
-    checked = residuals(problem, answer.point)
-    return (
-        fields
-        | point_tables(case, problem, answer.point)
-        | {
-            "status": "optimal",
-            "residuals": checked,
-            "max_violation_pu": max(checked.values()),
-            "limits": binding_limits(case, problem, answer.point),
-        }
-    )
-
-
-def _totals(case: Case, problem: Problem, model: Model, point: Point) -> dict[str, Any]:
-    grid, loading, base = problem.grids[0], problem.loading, case.network.base_mva
-    margin = point.growth_p.sum()
-    q = grid.buses.qd + np.bincount(grid.growing, point.growth_q, len(grid.buses.qd))
-    factor = None
-    if isinstance(loading, Factors) and model.name != "dlr2":
-        factor = float(point.factor.sum())
-        factor = max(factor, 0) ** 0.5 if model.name == "rates" else factor
-    if isinstance(loading, FreeDemand):
-        capped = (loading.cap - point.growth_p < 1e-5).all()
-    else:
-        capped = loading is not None and (loading.upper - point.factor < 1e-5).all()
-    spare = (grid.generators.pmax - point.states[0].pg).sum()
-    # A few small units behind a congested line do not make the network the limit.
-    exhausted = spare <= 0.005 * margin + 1e-5
-    return {
-        "total_mw": float(base * (grid.buses.pd.sum() + margin)),
-        "total_mvar": float(base * abs(q).sum()),
-        "margin_mw": float(base * margin),
-        "loading_factor": factor,
-        "limited_by": "caps" if capped else "generation" if exhausted else "network",
-    }
 
 
 def _bound(solver: Solver, case: Case, problem: Problem, found: dict[str, Any]) -> dict[str, Any]:

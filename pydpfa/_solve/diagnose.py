@@ -9,74 +9,74 @@ import pandas as pd
 
 from .._errors import listed
 from .._problem import Array, FreeDemand, Point, Problem, Solution
-from .._results.diagnosis import Cause, Diagnosis
+from .._results.diagnosis import Diagnosis
 from .._results.limits import binding_limits, element_labels
+from .._verify import TOLERANCE, violation
 from .bound import proves_infeasible
 from .case import Case
-from .ladder import FROM_FEASIBLE
+from .ladder import rungs
 from .loading import reactive_ratio
 from .solver import Solver
 
-_NO_RELIEF = 1e-6
+_NO_RELIEF = TOLERANCE / 2
 """Relief below this, in p.u., is the solver's rounding."""
 
 
-def explain(
-    solver: Solver, case: Case, problem: Problem, failure: Solution
-) -> Solution | Diagnosis:
-    """The reason for a failure; or a solution, if the search for the reason leads to one."""
-    if failure.status == "unbounded":
+def solve_or_explain(solver: Solver, case: Case, problem: Problem) -> Solution | Diagnosis:
+    """A checked solution, or the reason why there is none."""
+    elastic, cut = replace(problem, elastic=True), _reactive_load_in_the_way(problem)
+    if cut.any():
+        elastic = _with_less_reactive_load(elastic, cut)
+        found = Solution("infeasible", "out of reach", eased=solver.optimise(elastic).point)
+    else:
+        found = solver.optimise(problem)
+    if found.status == "failed" and found.eased:
+        return _gave_up(solver, found, "A feasible point exists, but no optimum was reached. ")
+    proven = found.status in ("infeasible", "failed") and proves_infeasible(solver, problem)
+    if found.eased and not (proven or cut.any()):
+        # The elastic optimum is only local, so look once more before saying that there is no point.
+        again = solver.climb(problem, rungs(problem)[1:2])
+        found = again if again.point else found
+    if found.point:
+        return found
+    if found.status == "unbounded":
         return Diagnosis(
             "unbounded",
             "the problem is unbounded: no limit stops it. Look for a generator with an infinite "
             "limit at a bus that grows, or cap the growth (cap_mw, --cap).",
         )
-    cut = _reactive_load_in_the_way(problem)
-    eased = _with_less_reactive_load(problem, cut)
-    elastic = replace(eased, elastic=True)
-    point = solver.optimise(elastic).point
-    if point and _feasible(point) and not cut.any():
-        feasible = replace(point, warm=None)
-        failure = solver.attempt(problem, feasible, FROM_FEASIBLE, lifted=True)
-        return (
-            failure
-            if failure.point
-            else _gave_up(solver, failure, "A feasible point exists, but no optimum was reached. ")
-        )
-    proven = proves_infeasible(solver, problem)
-    if not point and not proven:
-        return _gave_up(solver, failure)
-
-    base = replace(problem, grids=(case.grid,), loading=None, costs={})
-    floor = isinstance(problem.loading, FreeDemand) and _forced(problem.loading).any()
-    if floor and (held := solver.optimise(replace(base, elastic=True)).point) is None:
-        return _gave_up(solver, failure, "The problem appears to be infeasible. ")
-    cause: Cause = "floor" if floor and held and _feasible(held) else "base case"
-    lines = [
-        "proven infeasible."
-        if proven
-        else "no feasible point was found, though that is not a proof."
-    ]
-    highest = None
-    if cause == "floor":
-        highest = _highest_floor(solver, problem)
-        lines.append(_floor_advice(case, problem, highest))
-    else:
-        lines.append(
-            "The base case is already infeasible: today's load cannot be served within the limits."
-        )
-    if point is None:
-        return Diagnosis(cause, "\n".join(lines), proven, highest)
-    relief = _relief(case, problem, point, cut)
+    if not (found.eased or proven):
+        return _gave_up(solver, found)
+    diagnosis = _cause(solver, case, problem, proven)
+    if diagnosis is None:
+        return _gave_up(solver, found, "The problem appears to be infeasible. ")
+    if not found.eased:
+        return diagnosis
+    relief = _relief(case, problem, found.eased, cut)
     first = relief.iloc[0]
-    lines.append(
-        f"The least relief found is {relief['amount'].abs().sum():,.2f} MVA in all; "
-        f"the largest part is {first['amount']:+,.2f} {first['unit']} of {first['kind']} "
+    message = (
+        f"{diagnosis.message}\nThe least relief found is {relief['amount'].abs().sum():,.3f} MVA "
+        f"in all; the largest part is {first['amount']:+,.3f} {first['unit']} of {first['kind']} "
         f"at {first['at']}."
     )
-    return Diagnosis(
-        cause, "\n".join(lines), proven, highest, relief, binding_limits(case, elastic, point)
-    )
+    limits = binding_limits(case, elastic, found.eased)
+    return replace(diagnosis, message=message, relief=relief, limits=limits)
+
+
+def _cause(solver: Solver, case: Case, problem: Problem, proven: bool) -> Diagnosis | None:
+    """Whether the floor or the base case is at fault; None if that cannot be told."""
+    verdict = "no feasible point was found, though that is not a proof."
+    verdict = "proven infeasible." if proven else verdict
+    if isinstance(problem.loading, FreeDemand) and _forced(problem.loading).any():
+        base = Problem((case.grid,), flow_limit=problem.flow_limit)
+        if (today := solver.optimise(replace(base, elastic=True)).point) is None:
+            return None
+        if violation(base, today) <= TOLERANCE:
+            highest = _highest_floor(solver, problem)
+            advice = _floor_advice(case, problem, highest)
+            return Diagnosis("floor", f"{verdict}\n{advice}", proven, highest)
+    reason = "The base case is already infeasible: today's load cannot be served within the limits."
+    return Diagnosis("base case", f"{verdict}\n{reason}", proven)
 
 
 def _gave_up(solver: Solver, failure: Solution, known: str = "") -> Diagnosis:
@@ -90,12 +90,6 @@ def _gave_up(solver: Solver, failure: Solution, known: str = "") -> Diagnosis:
         "solver",
         f"the solver gave up ({failure.message}). {known}Look for extreme impedances or limits in "
         "the data, or pass other Ipopt options.",
-    )
-
-
-def _feasible(point: Point) -> bool:
-    return all(
-        abs(values).max(initial=0) < _NO_RELIEF for values in point.states[0].relief.values()
     )
 
 
@@ -136,11 +130,12 @@ def _highest_floor(solver: Solver, problem: Problem) -> float:
     while unmet - met > 1 and not solver.out_of_time:
         middle = (met + unmet) // 2
         rho = np.maximum(loading.rho, reactive_ratio(middle / 1000))
-        trial = replace(problem, loading=replace(loading, rho=rho), elastic=True)
-        point = (
-            None if _reactive_load_in_the_way(trial).any() else solver.optimise(trial, near).point
-        )
-        met, unmet = (middle, unmet) if point and _feasible(point) else (met, middle)
+        trial = replace(problem, loading=replace(loading, rho=rho))
+        point = None
+        if not _reactive_load_in_the_way(trial).any():
+            point = solver.optimise(replace(trial, elastic=True), near).point
+        meets = point and violation(trial, point) <= TOLERANCE
+        met, unmet = (middle, unmet) if meets else (met, middle)
         near = point or near
     return met / 1000
 
@@ -164,19 +159,32 @@ def _floor_advice(case: Case, problem: Problem, highest: float) -> str:
 
 def _relief(case: Case, problem: Problem, point: Point, cut: Array) -> pd.DataFrame:
     relief, base = point.states[0].relief, case.network.base_mva
-    reactive_load = np.bincount(problem.grids[0].growing, cut, len(relief["p"]))
+    grid = problem.grids[0]
+
+    def ample(amount: Array, least: float = _NO_RELIEF) -> Array:
+        """With a little to spare: the exact amount leaves a single feasible point."""
+        return np.where(abs(amount) > least, 1.001 * amount + 5 * TOLERANCE * np.sign(amount), 0)
+
+    change = ample(np.bincount(grid.growing, cut, len(grid.buses.qd)), 0)
     parts = []
     for kind, table, unit, amount in (
-        ("active supply", "buses", "MW", relief["p"]),
-        ("reactive supply", "buses", "MVAr", relief["q"]),
-        ("rating", "branches", "MW" if problem.flow_limit == "mw" else "MVA", relief["rate"]),
-        ("reactive load", "buses", "MVAr", reactive_load),
+        ("active supply", "buses", "MW", ample(relief["p"])),
+        ("reactive supply", "buses", "MVAr", ample(relief["q"])),
+        (
+            "rating",
+            "branches",
+            "MW" if problem.flow_limit == "mw" else "MVA",
+            ample(relief["rate"]),
+        ),
+        (
+            "reactive load",
+            "buses",
+            "MVAr",
+            np.clip(change, -abs(grid.buses.qd), abs(grid.buses.qd)),
+        ),
     ):
-        at = np.flatnonzero(abs(amount) >= _NO_RELIEF if amount is not reactive_load else amount)
+        at = np.flatnonzero(amount)
         found = base * amount[at]
-        if amount is not reactive_load:
-            # Rounded up, with a little to spare: the exact amount leaves a single feasible point.
-            found = np.sign(found) * np.ceil(100.1 * abs(found) + 0.1) / 100
         columns = {"at": element_labels(case, table, at), "number": case.numbers(table)[at]}
         if len(at):
             parts.append(pd.DataFrame(columns | {"kind": kind, "amount": found, "unit": unit}))

@@ -5,6 +5,8 @@ from __future__ import annotations
 from .._problem import Factors, Problem
 
 IpoptOptions = dict[str, str | int | float]
+Rung = tuple[bool, IpoptOptions]
+"""Whether to lift the flows, and the options."""
 
 _COMMON: IpoptOptions = {
     "print_level": 0,
@@ -25,6 +27,13 @@ _LEAN: IpoptOptions = {
     "min_refinement_steps": 0,
     "fast_step_computation": "yes",
     "max_iter": 200,
+}
+# On an infeasible problem the multipliers explode, and unscaled factors then fill in until one
+# takes minutes. So stop where Ipopt would begin to restore feasibility, and begin that early.
+_IMPATIENT: IpoptOptions = {
+    "expect_infeasible_problem": "yes",
+    "expect_infeasible_problem_ytol": 1e6,
+    "max_resto_iter": 0,
 }
 # Mehrotra's predictor and corrector, under the line search, save about a third of the iterations.
 _CORRECTOR: IpoptOptions = {
@@ -64,9 +73,9 @@ def common(problem: Problem) -> IpoptOptions:
     return _COMMON | (_FLAT if is_flat(problem) else {})
 
 
-def rungs(problem: Problem) -> list[tuple[bool, IpoptOptions]]:
-    """Whether to lift the flows, and the options, for each attempt from a cold start."""
-    first = _LEAN | ({} if problem.costs else {"nlp_scaling_method": "none"})
+def rungs(problem: Problem) -> list[Rung]:
+    """The attempts from a cold start, in order."""
+    first = _LEAN | _IMPATIENT | ({} if problem.costs else {"nlp_scaling_method": "none"})
     if is_flat(problem):
         first |= _CORRECTOR | _CURVATURE
     elif not _many_optima(problem):
@@ -74,19 +83,19 @@ def rungs(problem: Problem) -> list[tuple[bool, IpoptOptions]]:
     return [(False, first), (True, {}), (False, {"mu_strategy": "adaptive"})]
 
 
+def _resuming(push: float) -> IpoptOptions:
+    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
+    start: IpoptOptions = {"warm_start_init_point": "yes", "nlp_scaling_method": "none"}
+    return _LEAN | start | {f"warm_start_{name}": push for name in pushes}
+
+
 def warm(push: float = 1e-2) -> IpoptOptions:
     """From an earlier answer, moved this far inside its limits so that others have room to bind."""
-    pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
-    start: IpoptOptions = {
-        "warm_start_init_point": "yes",
-        "nlp_scaling_method": "none",
-        "max_iter": 60,
-    }
-    return _LEAN | _CORRECTOR | start | {f"warm_start_{name}": push for name in pushes}
+    return _resuming(push) | _IMPATIENT | _CORRECTOR | {"max_iter": 60}
 
 
-NEARBY: IpoptOptions = warm(1e-4) | {"mu_strategy": "monotone", "mu_init": 1e-4, "max_iter": 200}
-"""From an earlier answer to the nearest local optimum. A larger barrier would forget the start."""
+NEARBY: IpoptOptions = _resuming(1e-4) | {"mu_init": 1e-3, "max_iter": 400}
+"""From an earlier answer to a local optimum near it. An adaptive barrier would forget the start."""
 
 FROM_FEASIBLE: IpoptOptions = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6}
 """From a feasible point without multipliers, staying close to it."""

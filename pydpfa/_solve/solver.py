@@ -7,11 +7,12 @@ from dataclasses import replace
 
 from .._engines import engine
 from .._problem import Attempt, Point, Problem, Solution, Statistics
-from .._verify import TOLERANCE, residuals
-from .ladder import STEADYING, IpoptOptions, common, is_flat, rungs, warm
+from .._verify import TOLERANCE, residuals, violation
+from .ladder import FROM_FEASIBLE, STEADYING, IpoptOptions, Rung, common, is_flat, rungs, warm
 from .options import Options
 from .start import cold_start
 
+_SETTLED = ("optimal", "unbounded")
 TIME_LIMIT = "the time limit was reached"
 
 
@@ -41,16 +42,36 @@ class Solver:
     def optimise(self, problem: Problem, near: Point | None = None) -> Solution:
         """A local optimum that has passed the check, or a status without a point.
 
-        `near` is the answer to a like problem with arrays of the same sizes. It is tried first.
+        `near` is the answer to a like problem with arrays of the same sizes, and is tried first.
         """
-        if near is not None:
-            solution = self.attempt(problem, near, warm())
-            if solution.point:
-                return solution
+        ladder = rungs(problem)
+        if near is None:
+            lifted, options = ladder.pop(0)
+            quick = self.attempt(problem, cold_start(problem), options, lifted)
+        else:
+            quick = self.attempt(problem, near, warm())
+        if quick.status in _SETTLED:
+            return quick
+        # Ipopt takes hundreds of slow iterations to call a problem infeasible. The elastic problem
+        # always has a solution, and tells in a few dozen.
+        eased = None
+        if len(problem.grids) == 1 and not problem.elastic:
+            eased = self.optimise(replace(problem, elastic=True)).point
+        if eased and violation(problem, eased) > TOLERANCE:
+            return Solution("infeasible", "it needs relief", eased=eased)
+        solution = self.climb(problem, ladder)
+        if eased and solution.status not in _SETTLED:
+            solution = self.attempt(problem, replace(eased, warm=None), FROM_FEASIBLE, lifted=True)
+            if solution.status not in _SETTLED:
+                return replace(solution, status="failed", eased=eased)
+        return solution
+
+    def climb(self, problem: Problem, ladder: list[Rung]) -> Solution:
+        """Try each rung from a cold start, until one settles the problem or two find no point."""
         start, infeasible = cold_start(problem), None
-        for lifted, options in rungs(problem):
+        for lifted, options in ladder:
             solution = self.attempt(problem, start, options, lifted)
-            if solution.status in ("optimal", "unbounded") or self.out_of_time:
+            if solution.status in _SETTLED or self.out_of_time:
                 return solution
             if solution.status == "infeasible":
                 if infeasible:
@@ -73,9 +94,9 @@ class Solver:
         self._count(solution.statistics)
         if solution.point is None:
             return solution
-        rule, violation = max(residuals(problem, solution.point).items(), key=lambda item: item[1])
-        if violation > TOLERANCE:
-            return Solution("failed", f"its point fails the check: {rule}, by {violation:.1e} p.u.")
+        rule, worst = max(residuals(problem, solution.point).items(), key=lambda item: item[1])
+        if worst > TOLERANCE:
+            return Solution("failed", f"its point fails the check: {rule}, by {worst:.1e} p.u.")
         return solution
 
     def relax(self, problem: Problem) -> Solution:

@@ -68,4 +68,5 @@ def as_dpfa(model: Model | str | None, study: str) -> DPFA:
 def _at_floor(context: Context, solver: Solver, floor: float) -> Row:
     model = replace(context.model, power_factor=floor)  # type: ignore[call-arg]
     problem = loading_problem(context.case, model, context.options)
-    return maximised(context, solver, context.case, problem)
+    solution = solver.optimise(problem, context.start_for(context.case, problem))
+    return maximised(context, context.case, problem, solution)

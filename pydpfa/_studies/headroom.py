@@ -150,6 +150,6 @@ def _at_bus(context: Context, solver: Solver, item: tuple[int, Condition]) -> Ro
     near = context.start_for(case, problem)
     first = solver.attempt(problem, near, warm(push=0.1)) if near else None
     first = first if first and first.point else solver.optimise(problem)
-    found = maximised(context, solver, case, problem, first, held=~grows)
+    found = maximised(context, case, problem, first, held=~grows)
     # Ipopt may overstep a bound by 1e-8.
     return found | {"margin_mw": max(found["margin_mw"], 0.0)} if "margin_mw" in found else found

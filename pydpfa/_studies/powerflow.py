@@ -13,7 +13,7 @@ from .._solve.case import Case
 from .._solve.ladder import IpoptOptions
 from .._solve.solver import Solver
 from .._solve.start import cold_start
-from .tasks import violation
+from .._verify import violation
 
 _NEWTON: IpoptOptions = {"mu_init": 1e-9, "max_iter": 25, "constr_viol_tol": 1e-8}
 _AT_LIMIT = 1e-7

@@ -14,8 +14,9 @@ from .._io import read
 from .._models import Model
 from .._problem import FreeDemand, Point, Problem, Solution
 from .._results.diagnosis import Diagnosis
-from .._solve.api import _answer, _fields, _totals
 from .._solve.case import Case, prepare
+from .._solve.diagnose import solve_or_explain
+from .._solve.fields import point_fields, totals
 from .._solve.loading import loading_problem
 from .._solve.options import Keywords, Options
 from .._solve.solver import Solver
@@ -54,13 +55,13 @@ def surcharge(
     assert isinstance(hard.loading, FreeDemand)
     ratio = float(price_per_mvar / value_per_mw)
     problem = replace(hard, loading=replace(hard.loading, excess_price=ratio))
-    answer = _never_paid(solver, hard, ratio) or _answer(solver, case, problem)
-    fields = _fields(solver, case, problem, answer)
+    answer = _never_paid(solver, hard, ratio) or solve_or_explain(solver, case, problem)
+    fields = point_fields(solver, case, problem, answer)
     fields["settings"] |= prices
     fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
     fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
     if not isinstance(answer, Diagnosis) and answer.point:
-        fields |= _totals(case, problem, model, answer.point)
+        fields |= totals(case, problem, model, answer.point)
         buses = fields["buses"].assign(**_bills(case, problem, answer.point, **prices))
         bill = float(buses["bill"].sum())
         fields |= {"buses": buses, "excess_mvar": float(buses["excess_mvar"].sum()), "bill": bill}

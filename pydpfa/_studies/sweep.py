@@ -19,14 +19,15 @@ from .._io import read
 from .._models import Model
 from .._problem import Point, Problem
 from .._results.diagnosis import Diagnosis
-from .._solve.api import _STATUS, _answer
 from .._solve.case import prepare
+from .._solve.diagnose import solve_or_explain
 from .._solve.options import Keywords, Options
 from .._solve.solver import Solver
+from .._verify import violation
 from .checkpoint import Checkpoint
 from .cluster import Cluster
 from .pool import Pool
-from .tasks import Context, Row, Task, run, violation
+from .tasks import Context, Row, Task, run
 
 UNFINISHED: Row = {"status": "unfinished"}
 _TEXT = ("status", "limit", "outage", "side")
@@ -83,7 +84,7 @@ class Sweep(contextlib.ExitStack):
         )
         self.callback(self._workers.close)
         self._workers.expect(count)
-        answer, point = _answer(solver, self.case, problem), None
+        answer, point = solve_or_explain(solver, self.case, problem), None
         if isinstance(answer, Diagnosis):
             self.diagnosis = answer
         elif point := answer.point:
@@ -151,7 +152,7 @@ class Sweep(contextlib.ExitStack):
 
     @property
     def start_status(self) -> str:
-        return _STATUS.get(self.diagnosis.cause, "failed") if self.diagnosis else "optimal"
+        return self.diagnosis.status if self.diagnosis else "optimal"
 
 
 def table(rows: list[Row], index: pd.Index, *columns: str) -> pd.DataFrame:

@@ -16,14 +16,12 @@ from .._errors import InputError, NothingGrowsError
 from .._models import Model
 from .._problem import Array, Point, Problem, Solution
 from .._results.limits import binding_limits, element_labels
-from .._solve.api import _totals
 from .._solve.case import Case, prepare
-from .._solve.ladder import FROM_FEASIBLE, rungs, warm
+from .._solve.fields import totals
 from .._solve.loading import loading_problem
 from .._solve.options import Options
 from .._solve.solver import Solver
-from .._solve.start import cold_start
-from .._verify import TOLERANCE, residuals
+from .._verify import TOLERANCE, violation
 from .conditions import Condition
 
 Row = dict[str, Any]
@@ -72,9 +70,9 @@ def loading_point(context: Context, solver: Solver, condition: Condition) -> Row
         load = condition.applied(context.case.network).buses["pd_mw"].sum()
         return BLACKOUT | {"unserved_mw": float(load)}
     try:
-        row = maximised(
-            context, solver, case, loading_problem(case, context.model, context.options)
-        )
+        problem = loading_problem(case, context.model, context.options)
+        solution = solver.optimise(problem, context.start_for(case, problem))
+        row = maximised(context, case, problem, solution)
     except NothingGrowsError:
         row = served(solver, case)
         if row["status"] == "optimal":
@@ -84,48 +82,23 @@ def loading_point(context: Context, solver: Solver, condition: Condition) -> Row
 
 
 def maximised(
-    context: Context,
-    solver: Solver,
-    case: Case,
-    problem: Problem,
-    first: Solution | None = None,
-    held: Array | None = None,
+    context: Context, case: Case, problem: Problem, solution: Solution, held: Array | None = None
 ) -> Row:
-    """A loading problem's row, after a `first` try if one was made.
-
-    The entries `held` at no growth are not named as limits.
-    """
-    if first:
-        solution = first
-    elif near := context.start_for(case, problem):
-        solution = solver.attempt(problem, near, warm())
-    else:
-        lifted, options = rungs(problem)[0]
-        solution = solver.attempt(problem, cold_start(problem), options, lifted)
-    if solution.point is None:
-        # The elastic problem finds infeasibility far sooner than the ladder's attempts do.
-        elastic = replace(problem, elastic=True)
-        point = solver.optimise(elastic).point
-        if point and violation(problem, point) > TOLERANCE:
-            return _infeasible(case, elastic, without_caps(point, held))
-        solution = solver.optimise(problem)
-        if point and solution.status in ("infeasible", "failed"):
-            solution = solver.attempt(
-                problem, replace(point, warm=None), FROM_FEASIBLE, lifted=True
-            )
-            solution = solution if solution.point else replace(solution, status="failed")
+    """A loading problem's row. The entries `held` at no growth are not named as limits."""
+    if solution.status == "infeasible" and solution.eased:
+        return _infeasible(case, replace(problem, elastic=True), without_caps(solution.eased, held))
     if solution.point is None:
         reason = f"the solver gave up: {solution.message}" * (solution.status == "failed")
         return {"status": solution.status, "limit": reason}
-    totals = _totals(case, problem, context.model, solution.point)
-    if totals["limited_by"] == "generation":
+    found = totals(case, problem, context.model, solution.point)
+    if found["limited_by"] == "generation":
         limit = "total generating capacity"
     else:
         limit = _dearest(case, problem, without_caps(solution.point, held)) or "voltage collapse"
     return {
         "status": "optimal",
-        "total_mw": totals["total_mw"],
-        "margin_mw": totals["margin_mw"],
+        "total_mw": found["total_mw"],
+        "margin_mw": found["margin_mw"],
         "limit": limit,
         "max_violation_pu": violation(problem, solution.point),
     }
@@ -141,10 +114,6 @@ def served(solver: Solver, case: Case) -> Row:
     if (worst := violation(problem, solution.point)) > TOLERANCE:
         return _infeasible(case, elastic, solution.point)
     return {"status": "optimal", "max_violation_pu": worst}
-
-
-def violation(problem: Problem, point: Point) -> float:
-    return max(residuals(problem, point).values())
 
 
 def without_caps(point: Point, held: Array | None) -> Point:

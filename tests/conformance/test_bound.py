@@ -46,8 +46,8 @@ def test_no_bound_is_given_where_none_is_valid(engine, model, options):
 
 def test_more_starts_repeat_and_never_do_worse(engine):
     def apparent(**search):
-        model = pydpfa.DPFA(objective="apparent")
-        buses = pydpfa.solve("case118", model, engine=engine, **search).buses.query("grows")
+        model = pydpfa.DPFA(objective="apparent", exempt_existing=True)
+        buses = pydpfa.solve("case57", model, engine=engine, **search).buses.query("grows")
         return ((buses["pd_mw"] ** 2 + buses["qd_mvar"] ** 2) ** 0.5).sum()
 
     best = apparent(starts=5, seed=1)

@@ -66,9 +66,9 @@ def test_infeasible_is_not_called_proven_where_the_relaxation_has_a_point(engine
     assert "proven" not in why.message
 
 
-@pytest.mark.parametrize("model", [pydpfa.DPFA, pydpfa.DLR2])
+@pytest.mark.parametrize("model", [pydpfa.DPFA, pydpfa.DLR2, pydpfa.CLF, pydpfa.ILF])
 def test_load_on_an_infinite_source_is_unbounded(engine, model):
-    result = pydpfa.solve(two_bus(), model(buses=[1]), engine=engine)
+    result = pydpfa.solve(changed(two_bus(), "buses", 1, pd_mw=5), model(buses=[1]), engine=engine)
     assert (result.status, result.total_mw) == ("unbounded", None)
 
 

@@ -107,6 +107,7 @@ def test_no_solution_is_exit_1_with_no_total(run, tmp_path):
         ("solve ieee14 --solver-option linear_solver=ma57", "linear solver"),
         ("solve pglib_opf_case3_lmbd", "no bus that can grow"),
         ("compare pglib_opf_case3_lmbd", "no bus that can grow"),
+        ("compare ieee14 --out {}/point.m", "no single operating point"),
         ("paper --tables 10", "1 to 9"),
     ],
 )

@@ -83,6 +83,15 @@ def test_a_notebook_shows_names_as_text():
     assert "735.37" in shown
 
 
+def test_the_apparent_objective_solves_a_grid_with_many_empty_buses():
+    def apparent(objective):
+        model = pydpfa.DPFA(objective=objective, exempt_existing=True)
+        buses = pydpfa.solve("pglib_opf_case500_goc", model).buses.query("grows")
+        return ((buses["pd_mw"] ** 2 + buses["qd_mvar"] ** 2) ** 0.5).sum()
+
+    assert apparent("apparent") > apparent("active")
+
+
 def test_compare_has_a_row_a_model():
     totals = pydpfa.compare("ieee14")["total_mw"]
     assert len(totals) == 8

@@ -83,7 +83,10 @@ def _free(
         program.add(floor, excess, -1)
         program.add(OBJECTIVE, excess, -worth * loading.excess_price)
     if loading.apparent:
-        program.apply(_apparent, [OBJECTIVE], p, q, loading.p0, abs(loading.q0), worth)
+        # Its curvature has the wrong sign for a maximum, and is huge at an empty bus: Ipopt would
+        # damp every step to offset it. The gradient is exact, so the optimum is the same.
+        today = loading.p0, abs(loading.q0)
+        program.apply(_apparent, [OBJECTIVE], p, q, *today, worth, curved=False)
     else:
         program.add(OBJECTIVE, p, worth)
 

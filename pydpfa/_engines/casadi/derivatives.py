@@ -100,6 +100,8 @@ def functions(program: Program) -> tuple[Any, dict[str, Any]]:
             values.append((value, rows, 0 * rows))
         for value, i, j in zip(_replay(kernel.jacobian, inputs), *kernel.jacobian_at, strict=True):
             jacobian.append((value, term.rows[i], term.variables[j]))
+        if not term.curved:
+            continue
         # A kernel's variables are distinct, so an entry off its diagonal stays off the diagonal.
         for value, i, j in zip(_replay(kernel.hessian, inputs), *kernel.hessian_at, strict=True):
             pair = term.variables[[i, j]]

@@ -59,7 +59,7 @@ _ONE_AT_A_TIME = threading.Lock()
 def _solver(shape: _Shape, options: tuple[tuple[str, Any], ...]) -> Any:
     problem, derivatives = _functions(shape)
     quiet = {"print_time": False, "show_eval_warnings": False, "error_on_fail": False}
-    no_extras = {"calc_lam_p": False, "no_nlp_grad": True}
+    no_extras = {"calc_lam_p": False, "no_nlp_grad": True, "inputs_check": False}
     try:
         return ca.nlpsol(
             "solver", "ipopt", problem, derivatives | quiet | no_extras | {"ipopt": dict(options)}

@@ -77,7 +77,7 @@ def add_steadying(model: GridModel, force: float) -> Callable[[State], float]:
     """Pull each unit towards its start, by about `force` at most. Gives the objective's change."""
     units, start = model.grid.generators, model.start
     spans = {"pg": units.pmax - units.pmin, "qg": units.qmax - units.qmin}
-    pulls = {k: (getattr(start, k), force / np.clip(span, 1, 1e3)) for k, span in spans.items()}
+    pulls = {k: (getattr(start, k), force / np.maximum(span, 1)) for k, span in spans.items()}
     for name, pull in pulls.items():
         model.program.apply(_pull, [OBJECTIVE], model[name], *pull)
     return lambda state: sum(_pull(getattr(state, k), *pull)[0].sum() for k, pull in pulls.items())

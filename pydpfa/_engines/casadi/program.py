@@ -38,6 +38,7 @@ class Term:
 
     kernel: Kernel
     is_variable: tuple[bool, ...]
+    curved: bool
     rows: Array
     variables: Array
     parameters: Array
@@ -68,9 +69,13 @@ class Program:
         self._linear.append(np.broadcast_arrays(rows, variables.index, coefficient))
 
     def apply(
-        self, kernel: Kernel, rows: Sequence[Array | int], *arguments: Variables | Values
+        self,
+        kernel: Kernel,
+        rows: Sequence[Array | int],
+        *arguments: Variables | Values,
+        curved: bool = True,
     ) -> None:
-        """Add each of the kernel's outputs to its rows."""
+        """Add each of the kernel's outputs to its rows, and if `curved` to the Hessian."""
         variables = [a.index for a in arguments if isinstance(a, Variables)]
         parameters = [a for a in arguments if not isinstance(a, Variables)]
         count = len(variables[0])
@@ -84,7 +89,7 @@ class Program:
         if count:
             is_variable = tuple(isinstance(a, Variables) for a in arguments)
             tables = lines(rows, int), lines(variables, int), lines(parameters, float)
-            self.terms.append(Term(kernel, is_variable, *tables))
+            self.terms.append(Term(kernel, is_variable, curved, *tables))
 
     def linear(self) -> list[Array]:
         """The rows, variables and coefficients of the linear entries."""
@@ -104,7 +109,8 @@ class Program:
     def structure(self) -> Hashable:
         rows, variables, _ = self.linear()
         terms = (
-            (t.kernel, t.is_variable, t.rows.tobytes(), t.variables.tobytes()) for t in self.terms
+            (t.kernel, t.is_variable, t.curved, t.rows.tobytes(), t.variables.tobytes())
+            for t in self.terms
         )
         return self.size, self.row_count, rows.tobytes(), variables.tobytes(), *terms
 
