@@ -17,6 +17,7 @@ _COMMON: IpoptOptions = {
     "diverging_iterates_tol": 1e12,
     "max_iter": 400,
     "mumps_pivot_order": 0,
+    "mumps_pivtol": 1e-5,
     "mumps_mem_percent": 50,
 }
 

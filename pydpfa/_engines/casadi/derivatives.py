@@ -135,4 +135,5 @@ def _sum(pieces: list[Piece], first: int, height: int, width: int) -> Any:
     starts = np.searchsorted(cells, np.arange(width + 1) * height)
     pattern = ca.Sparsity(height, width, starts.tolist(), (cells % height).tolist())
     adder = ca.Sparsity(len(cells), len(target), list(range(len(target) + 1)), target.tolist())
-    return ca.sparsity_cast(ca.mtimes(ca.DM.ones(adder), ca.vertcat(*values)), pattern)
+    sums = ca.mac(ca.MX.ones(adder), ca.vertcat(*values), ca.MX.zeros(len(cells)))
+    return ca.sparsity_cast(sums, pattern)
