@@ -55,8 +55,7 @@ def solve(
         answer = best_of(solver, problem, answer, starts, seed)
     fields = point_fields(solver, case, problem, answer)
     fields["settings"] |= {"bound": bound, "starts": starts, "seed": seed}
-    fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
-    fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
+    fields |= {"base_mw": case.base_mw, "capacity_mw": case.capacity_mw}
     if isinstance(answer, Solution) and answer.point:
         if solver.out_of_time and starts > 1:
             fields["notes"] += ("The time limit ended the starts early; this is the best so far.",)

@@ -38,6 +38,14 @@ class Case:
         return getattr(self.network, table).index.to_numpy()[self.rows[table]]
 
     @property
+    def base_mw(self) -> float:
+        return float(self.network.base_mva * self.grid.buses.pd.sum())
+
+    @property
+    def capacity_mw(self) -> float:
+        return float(self.network.base_mva * self.grid.generators.pmax.sum())
+
+    @property
     def unserved_mw(self) -> float:
         return float(np.delete(self.network.buses["pd_mw"].to_numpy(), self.rows["buses"]).sum())
 

@@ -43,12 +43,16 @@ _CORRECTOR: IpoptOptions = {
     "corrector_type": "affine",
     "skip_corr_if_neg_curv": "no",
     "mu_min": 1e-9,
+    "max_iter": 150,
 }
 
 # On a flat problem the linear systems are nearly singular, and need careful pivots. Testing the
 # curvature of each step regularises them less than testing their inertia does.
 _FLAT: IpoptOptions = {"mumps_pivtol": 1e-4}
 _CURVATURE: IpoptOptions = {"neg_curv_test_tol": 1e-11}
+
+SAFE: Rung = True, {}
+"""Flows as variables, and Ipopt's own defaults."""
 
 STEADYING = 1e-7
 """The pull on a flat problem's generators. It costs under a kW of load; 1e-5 would cost 40 kW."""
@@ -65,7 +69,7 @@ def _many_optima(problem: Problem) -> bool:
     """Σλ and apparent power have many local optima, and a slow descent ends at a better one."""
     loading = problem.loading
     if isinstance(loading, Factors):
-        return bool((loading.weight != loading.dp).any())
+        return not loading.common and bool((loading.weight != loading.dp).any())
     return loading is not None and loading.apparent
 
 
@@ -76,12 +80,13 @@ def common(problem: Problem) -> IpoptOptions:
 
 def rungs(problem: Problem) -> list[Rung]:
     """The attempts from a cold start, in order."""
-    first = _LEAN | _IMPATIENT | ({} if problem.costs else {"nlp_scaling_method": "none"})
+    lean = _LEAN | ({} if problem.elastic else _IMPATIENT)
+    if not problem.costs:
+        lean["nlp_scaling_method"] = "none"
     if is_flat(problem):
-        first |= _CORRECTOR | _CURVATURE
-    elif not _many_optima(problem):
-        first |= _CORRECTOR
-    return [(False, first), (True, {}), (False, {"mu_strategy": "adaptive"})]
+        lean |= _CURVATURE
+    quick = [lean] if _many_optima(problem) else [lean | _CORRECTOR, lean]
+    return [*((False, options) for options in quick), SAFE, (False, {"mu_strategy": "adaptive"})]
 
 
 def _resuming(push: float) -> IpoptOptions:

@@ -58,8 +58,7 @@ def surcharge(
     answer = _never_paid(solver, hard, ratio) or solve_or_explain(solver, case, problem)
     fields = point_fields(solver, case, problem, answer)
     fields["settings"] |= prices
-    fields["base_mw"] = float(net.base_mva * case.grid.buses.pd.sum())
-    fields["capacity_mw"] = float(net.base_mva * case.grid.generators.pmax.sum())
+    fields |= {"base_mw": case.base_mw, "capacity_mw": case.capacity_mw}
     if not isinstance(answer, Diagnosis) and answer.point:
         fields |= totals(case, problem, model, answer.point)
         buses = fields["buses"].assign(**_bills(case, problem, answer.point, **prices))

@@ -61,7 +61,7 @@ class Sweep(contextlib.ExitStack):
         net = read(net).replace()
         self.solver = Solver(self.options)
         self.case = prepare(net, self.options)
-        self.base_mw = float(net.base_mva * self.case.grid.buses.pd.sum())
+        self.base_mw = self.case.base_mw
         self.diagnosis: Diagnosis | None = None
         self._checkpoint: Checkpoint | None = None
         self._iterations, self._worst, self._cut_short = 0, -np.inf, False

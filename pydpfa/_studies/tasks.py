@@ -76,8 +76,7 @@ def loading_point(context: Context, solver: Solver, condition: Condition) -> Row
     except NothingGrowsError:
         row = served(solver, case)
         if row["status"] == "optimal":
-            total = float(case.network.base_mva * case.grid.buses.pd.sum())
-            row |= {"total_mw": total, "margin_mw": 0.0, "limit": "no bus is left to grow"}
+            row |= {"total_mw": case.base_mw, "margin_mw": 0.0, "limit": "no bus is left to grow"}
     return row | {"unserved_mw": case.unserved_mw}
 
 

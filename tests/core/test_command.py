@@ -128,30 +128,28 @@ def test_a_time_limit_ends_the_solve_and_the_next_one_works(run):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize("limit", [[], ["--time-limit", "600"]])
-def test_ctrl_c_stops_a_solve_cleanly(limit):
+@pytest.mark.parametrize(
+    ("step", "options"),
+    [
+        ("solve", "pglib_opf_case9241_pegase --model clf"),
+        ("solve", "pglib_opf_case9241_pegase --model clf --time-limit 600"),
+        ("relax", "pglib_opf_case4619_goc --exempt-existing --bound"),
+    ],
+)
+def test_ctrl_c_stops_a_solve_cleanly(step, options):
     announce = (
         "import signal, sys, pydpfa._cli as cli, pydpfa._engines.casadi as engine\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "solve = engine.solve\n"
-        "engine.solve = lambda *a: print('solving', flush=True) or solve(*a)\n"
+        f"step = engine.{step}\n"
+        f"engine.{step} = lambda *a: print('solving', flush=True) or step(*a)\n"
         "sys.exit(cli.main(sys.argv[1:]))"
     )
-    command = [
-        sys.executable,
-        "-c",
-        announce,
-        "solve",
-        "pglib_opf_case9241_pegase",
-        "--model",
-        "clf",
-        *limit,
-    ]
+    command = [sys.executable, "-c", announce, "solve", *options.split()]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as child:
         assert child.stdout.readline() == "solving\n"
-        time.sleep(1.5)
+        time.sleep(1)
         child.send_signal(signal.SIGINT)
         out, err = child.communicate(timeout=120)
     assert (child.returncode, out, err) == (130, "", "pydpfa: interrupted\n")

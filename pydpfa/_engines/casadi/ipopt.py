@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
-import io
-import signal
 import threading
 import time
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +15,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._problem import Array, Statistics, Status
 from .derivatives import functions
+from .interrupts import interruptible
 from .program import Program
 
 _STATUS: dict[str, Status] = {
@@ -79,7 +77,7 @@ def run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
     given |= {"lbg": row_lower, "ubg": row_upper}
     if resume and (len(resume.x), len(resume.row_duals)) == (program.size, program.row_count):
         given |= {"lam_x0": resume.bound_duals, "lam_g0": resume.row_duals[1:]}
-    with _ONE_AT_A_TIME, _interruptible():
+    with _ONE_AT_A_TIME, interruptible(promptly=True):
         solver = _solver(_Shape(program.structure(), program), tuple(sorted(options.items())))
         began = time.perf_counter()
         found = solver(**{name: ca.DM(values.tolist()) for name, values in given.items()})
@@ -101,28 +99,3 @@ def run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
     )
     status, objective = _STATUS.get(message, "failed"), -float(found["f"])
     return Run(status, message, objective, x, bound_duals, np.append(0.0, row_duals), statistics)
-
-
-@contextlib.contextmanager
-def _interruptible() -> Iterator[None]:
-    """Raise Ctrl-C as KeyboardInterrupt. CasADi would print a warning and report a failed solve."""
-    in_main = threading.current_thread() is threading.main_thread()
-    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    interrupted = []
-    with contextlib.ExitStack() as undo:
-
-        def interrupt(*_: object) -> None:
-            interrupted.append(True)
-            undo.enter_context(contextlib.redirect_stderr(io.StringIO()))
-            raise KeyboardInterrupt
-
-        undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, interrupt))
-        try:
-            yield
-        except Exception:
-            if not interrupted:
-                raise
-    if interrupted:
-        raise KeyboardInterrupt

@@ -17,6 +17,7 @@ from scipy import sparse
 
 from ..._problem import Array, FlowLimit, Grid, Problem, Solution, Statistics, Status
 from .demand import add_loading
+from .interrupts import interruptible
 from .network import GridModel, add_dclines, add_generators
 from .program import OBJECTIVE, Program, Values, Variables
 
@@ -172,7 +173,10 @@ def _run(program: _Cones) -> Solution:
     settings.reduced_tol_feas = settings.reduced_tol_gap_rel = settings.reduced_tol_gap_abs = 1e-6
     cost, began = -matrix[[OBJECTIVE]].toarray().ravel(), time.perf_counter()
     nothing = sparse.csc_array((program.size, program.size))
-    found = clarabel.DefaultSolver(nothing, cost, a, b, cones, settings).solve()
+    solver = clarabel.DefaultSolver(nothing, cost, a, b, cones, settings)
+    with interruptible(promptly=False) as interrupted:
+        solver.set_termination_callback(lambda _: interrupted.is_set())
+        found = solver.solve()
     statistics = Statistics(
         program.size, len(b), found.iterations, 1, 0.0, time.perf_counter() - began
     )
