@@ -76,6 +76,8 @@ class DPFA(Model):
         super().__post_init__()
         if self.objective not in ("active", "apparent"):
             raise InputError(f"objective is {self.objective!r}: choose active or apparent.")
+        if self.exempt_existing not in (True, False):
+            raise InputError(f"exempt_existing is {self.exempt_existing!r}: give True or False.")
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,7 @@ def _whole_numbers(name: str, value: Any) -> tuple[int, ...]:
     many = isinstance(value, Iterable) and not isinstance(value, str)
     numbers = list(value) if many else [value]
     for number in numbers:
-        if not (isinstance(number, Integral) or (isinstance(number, float) and number % 1 == 0)):
+        whole = isinstance(number, Integral) or (isinstance(number, float) and number % 1 == 0)
+        if not whole or isinstance(number, bool):
             raise InputError(f"{name} holds {number!r}: give whole numbers.")
     return tuple(dict.fromkeys(map(int, numbers)))

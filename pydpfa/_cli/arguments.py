@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, get_args
 
 from .._engines import NAMES
-from .._errors import InputError
+from .._errors import InputError, listed
 from .._io import read, read_bus_settings
 from .._models import MODELS, Model
 from .._network import Network
@@ -92,6 +92,8 @@ def network(args: argparse.Namespace) -> Network:
     if args.scale_load is not None:
         net = net.with_scaled_load(args.scale_load)
     if args.voltage_limits:
+        if len(held := net.buses.query("vmin_pu == vmax_pu").index):
+            args.notes.append(f"--voltage-limits also frees bus {listed(held)}, which was held.")
         net = net.with_voltage_limits(*args.voltage_limits)
     for svc in args.svc:
         net = net.with_svc(*svc)

@@ -97,6 +97,8 @@ class Network:
 
     def with_scaled_load(self, factor: float, buses: Numbers | None = None) -> Network:
         """Multiply active and reactive load, at the given buses or at all."""
+        if not (isinstance(factor, Real) and 0 <= factor < np.inf):
+            raise InputError(f"{self.name}: the load factor is {factor}; give a number from 0 up.")
         at = rows(self, "buses", buses)
         load = {key: factor * self.buses[key].to_numpy()[at] for key in ("pd_mw", "qd_mvar")}
         return self._set("buses", at, **load)

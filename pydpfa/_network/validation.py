@@ -58,6 +58,11 @@ def _buses(net: Network) -> Iterator[str]:
         _used(buses) & ((buses["vmax_pu"].to_numpy() <= 0) | (buses["vmin_pu"].to_numpy() < 0)),
         "vmax_pu must be positive and vmin_pu not negative; give limits such as 0.9 and 1.1.",
     )
+    yield from _where(
+        buses,
+        _used(buses) & (buses["vmin_pu"].to_numpy() > 2),
+        "vmin_pu is above 2; give it in per unit, such as 0.95, not in kV or percent.",
+    )
 
 
 def _ends(net: Network) -> Iterator[str]:

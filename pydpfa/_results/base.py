@@ -84,6 +84,13 @@ class Outcome:
         ]
 
 
+def mw(value: float | None) -> str:
+    """For a sentence: two decimals, or more on the scale of a feeder."""
+    assert value is not None
+    decimals = 2 if abs(value) >= 10 or abs(value) < 5e-4 else 3
+    return f"{round(value, decimals) + 0.0:,.{decimals}f} MW"
+
+
 def _figure(value: float) -> str:
     return f"{value:,.2f}" if abs(value) >= 10 else f"{round(value, 4) + 0.0:.4f}"
 

@@ -28,6 +28,7 @@ class _Limits:
     bound: Array
     slack: Array
     price: Array
+    fixed: Array | bool = False
 
 
 def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) -> pd.DataFrame:
@@ -38,6 +39,7 @@ def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) ->
     base = case.network.base_mva
     gain, worth = _objective_unit(problem, base)
     names = ("limit", "kind", "element", "number", "bound", "unit", "shadow_price", "price_unit")
+    fixed = []
     found = []
     for group in (
         *_network_limits(case, problem, point, grid),
@@ -49,6 +51,7 @@ def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) ->
         scale = {"p.u.": 1.0, "deg": 180 / np.pi}.get(group.unit, base)
         step, per = (0.01, "0.01 p.u.") if group.unit == "p.u." else (1 / scale, group.unit)
         element, at = TABLES[group.table].element, group.at[binds]
+        fixed += np.broadcast_to(group.fixed, group.price.shape)[binds].tolist()
         rows = zip(
             element_labels(case, group.table, at),
             case.numbers(group.table)[at],
@@ -69,8 +72,16 @@ def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) ->
             )
             for label, number, bound, price in rows
         ]
-    found.sort(key=lambda row: -row[6])
-    return pd.DataFrame(found, columns=names, index=pd.RangeIndex(1, len(found) + 1, name="rank"))
+    table = pd.DataFrame(found, columns=names).assign(fixed=np.array(fixed, bool))
+    table = table.sort_values("shadow_price", ascending=False, kind="stable")
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def dearest(limits: pd.DataFrame) -> str:
+    """The limit to name, if any. A set point, such as a substation's voltage, comes last."""
+    return next(
+        iter(limits["limit"].iloc[np.argsort(limits["fixed"].to_numpy(), kind="stable")]), ""
+    )
 
 
 def element_labels(case: Case, table: str, at: Array) -> list[str]:
@@ -103,13 +114,14 @@ def _objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:
 def _network_limits(case: Case, problem: Problem, point: Point, index: int) -> Iterator[_Limits]:
     grid, state = problem.grids[index], point.states[index]
     buses, units, branches, lines = grid.buses, grid.generators, grid.branches, grid.dclines
-    on = (units.pmin != 0) | (units.pmax != 0) | (units.qmin != 0) | (units.qmax != 0)
+    # A condenser's 0 MW is no limit that anyone can relax.
+    active, reactive = (units.pmin != 0) | (units.pmax != 0), (units.qmin != 0) | (units.qmax != 0)
     values = vars(state) | {"angle": state.va[branches.from_bus] - state.va[branches.to_bus]}
     taps, shifts = branches.tap_min < branches.tap_max, branches.shift_min < branches.shift_max
     for name, kind, table, unit, lower, upper, applies in (
         ("vm", "v{}", "buses", "p.u.", buses.vmin, buses.vmax, True),
-        ("pg", "p{}", "generators", "MW", units.pmin, units.pmax, on),
-        ("qg", "q{}", "generators", "MVAr", units.qmin, units.qmax, on),
+        ("pg", "p{}", "generators", "MW", units.pmin, units.pmax, active),
+        ("qg", "q{}", "generators", "MVAr", units.qmin, units.qmax, active | reactive),
         ("angle", "ang{}", "branches", "deg", branches.angmin, branches.angmax, branches.on),
         ("tap", "tap {}", "branches", "p.u.", branches.tap_min, branches.tap_max, taps),
         ("shift", "shift {}", "branches", "deg", branches.shift_min, branches.shift_max, shifts),
@@ -119,9 +131,9 @@ def _network_limits(case: Case, problem: Problem, point: Point, index: int) -> I
         ("dc_q_to", "q{} to", "dclines", "MVAr", lines.qmin_to, lines.qmax_to, True),
     ):
         value, price = values[name], state.prices[name] * applies
-        at = np.arange(len(value))
-        yield _Limits(kind.format("max"), table, at, unit, upper, upper - value, price)
-        yield _Limits(kind.format("min"), table, at, unit, lower, value - lower, -price)
+        at, fixed = np.arange(len(value)), lower == upper
+        yield _Limits(kind.format("max"), table, at, unit, upper, upper - value, price, fixed)
+        yield _Limits(kind.format("min"), table, at, unit, lower, value - lower, -price, fixed)
 
     flow = limited_flows(branches, state, problem.flow_limit).max(axis=0)
     price = (state.prices["flow_from"] + state.prices["flow_to"]) * branches.on

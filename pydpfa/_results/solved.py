@@ -11,8 +11,9 @@ from .._errors import NoSolutionError
 from .._models import Model
 from .._network import Network
 from .._problem import Statistics
-from .base import Outcome
+from .base import Outcome, mw
 from .diagnosis import Diagnosis
+from .limits import dearest
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -74,7 +75,7 @@ class OperatingPoint(Outcome):
         lines = [f"{self.network.name}, {title}: " + "\n".join(filter(None, findings))]
         if self.unserved_mw:
             lines.append(
-                f"{self.unserved_mw:,.2f} MW is cut off from all generation, and is not counted."
+                f"{mw(self.unserved_mw)} is cut off from all generation, and is not counted."
             )
         if self.max_violation_pu is not None:
             lines.append(
@@ -107,6 +108,7 @@ class Result(OperatingPoint):
     total_mvar: float | None = None
     margin_mw: float | None = None
     loading_factor: float | None = None
+    unused_mw: float | None = None
     limited_by: str | None = None
     upper_bound_mw: float | None = None
     gap_percent: float | None = None
@@ -119,33 +121,31 @@ class Result(OperatingPoint):
         factor = "" if self.loading_factor is None else f" ({symbol} = {self.loading_factor:,.4f})"
         bound = ""
         if self.upper_bound_mw is not None:
-            bound = f"No solution can exceed {self.upper_bound_mw:,.2f} MW: "
+            bound = f"No solution can exceed {mw(self.upper_bound_mw)}: "
             bound += f"a gap of {self.gap_percent:.3f}%."
         return self._report(
             self.model.label,
-            f"the maximum load is {self.total_mw:,.2f} MW, {self.margin_mw:,.2f} MW above "
-            f"today's {self.base_mw:,.2f} MW{factor}.",
+            f"the maximum load is {mw(self.total_mw)}, {mw(self.margin_mw)} above "
+            f"today's {mw(self.base_mw)}{factor}.",
             self._cause(),
             bound,
         )
 
     def _cause(self) -> str:
-        output = self.generators["pg_mw"].sum()
+        spare = self.unused_mw or 0.0
         if self.limited_by == "generation":
             return (
-                "Total generating capacity sets this margin, not the network: the units run at "
-                f"{output:,.2f} of {self.capacity_mw:,.2f} MW, and losses take the rest."
+                "Total generating capacity sets this margin, not the network: the units that can "
+                f"serve it have {mw(spare)} left."
             )
         if self.limited_by == "caps":
             return "The growth caps set this margin, not the network."
-        spare = self.capacity_mw - output
-        unused = f", with {spare:,.2f} MW of generation unused" if np.isfinite(spare) else ""
+        unused = f", with {mw(spare)} of generation unused" if np.isfinite(spare) else ""
         if self.limits.empty:
             return (
                 f"The network sets this margin{unused}; no limit binds, so it is voltage collapse."
             )
-        dearest = self.limits["limit"].iloc[0]
-        return f"The network sets this margin{unused}; the dearest limit is {dearest}."
+        return f"The network sets this margin{unused}; the dearest limit is {dearest(self.limits)}."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:
@@ -167,7 +167,7 @@ class OPFResult(OperatingPoint):
             return self._report("opf", self.diagnosis.message)
         load = self.buses["pd_mw"].sum()
         return self._report(
-            "opf", f"the least cost is {self.cost:,.2f} an hour, for {load:,.2f} MW of load."
+            "opf", f"the least cost is {self.cost:,.2f} an hour, for {mw(load)} of load."
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

@@ -13,7 +13,7 @@ from .case import Case, prepare
 from .costs import cost_problem
 from .diagnose import solve_or_explain
 from .fields import point_fields, totals
-from .loading import loading_problem
+from .loading import loading_problem, noting_unused
 from .multistart import best_of, require_starts
 from .options import Keywords, Options
 from .solver import Solver
@@ -46,7 +46,7 @@ def solve(
     require_starts(starts, seed)
     net = read(net).replace()
     solver = Solver(options)
-    case = prepare(net, options)
+    case = noting_unused(prepare(net, options), model)
     problem = loading_problem(case, model, options)
     if bound:
         require_bound(problem, model)

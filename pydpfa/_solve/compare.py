@@ -11,7 +11,7 @@ import pandas as pd
 from .._errors import InputError, NothingGrowsError
 from .._io import read
 from .._models import DPFA, MODELS, Model, as_model
-from .._results.base import Outcome
+from .._results.base import Outcome, mw
 from .api import solve
 from .options import Keywords, Options
 
@@ -30,12 +30,17 @@ class Comparison(Outcome):
     @property
     def summary(self) -> str:
         totals = self.models["total_mw"].dropna()
+        unsolved = self.models["reason"][self.models["status"] != "optimal"]
+        reasons = "".join(
+            f"\n{', '.join(rows.index)}: {reason}"
+            for reason, rows in unsolved.groupby(unsolved.str.replace("\n", " "), sort=False)
+        )
         if totals.empty:
-            return f"{self.network.name}: no model has a solution. Solve one to learn why."
+            return f"{self.network.name}: no model has a solution.{reasons}"
         return (
-            f"{self.network.name}: today's {self.base_mw:,.2f} MW can grow to between "
-            f"{totals.min():,.2f} MW ({totals.idxmin()}) "
-            f"and {totals.max():,.2f} MW ({totals.idxmax()})."
+            f"{self.network.name}: today's {mw(self.base_mw)} can grow to between "
+            f"{mw(totals.min())} ({totals.idxmin()}) "
+            f"and {mw(totals.max())} ({totals.idxmax()}).{reasons}"
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

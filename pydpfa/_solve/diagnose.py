@@ -10,7 +10,7 @@ import pandas as pd
 from .._errors import listed
 from .._problem import Array, FreeDemand, Point, Problem, Solution
 from .._results.diagnosis import Diagnosis
-from .._results.limits import binding_limits, element_labels
+from .._results.limits import binding_limits, dearest, element_labels
 from .._verify import TOLERANCE, violation
 from .bound import proves_infeasible
 from .case import Case
@@ -60,6 +60,8 @@ def solve_or_explain(solver: Solver, case: Case, problem: Problem) -> Solution |
         f"at {first['at']}."
     )
     limits = binding_limits(case, elastic, found.eased)
+    if not limits.empty:
+        message += f" The limit most at fault is {dearest(limits)}."
     return replace(diagnosis, message=message, relief=relief, limits=limits)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._graph import components
 from .._models import Model
-from .._problem import Factors, FreeDemand, Point, Problem, Solution
+from .._problem import Array, Factors, FreeDemand, Grid, Point, Problem, Solution
 from .._results.diagnosis import Diagnosis
 from .._results.limits import binding_limits
 from .._results.tables import point_tables
@@ -58,7 +59,7 @@ def totals(case: Case, problem: Problem, model: Model, point: Point) -> dict[str
         capped = (loading.cap - point.growth_p < 1e-5).all()
     else:
         capped = loading is not None and (loading.upper - point.factor < 1e-5).all()
-    spare = (grid.generators.pmax - point.states[0].pg).sum()
+    spare = (grid.generators.pmax - point.states[0].pg)[_can_help(grid)].sum()
     # A few small units behind a congested line do not make the network the limit.
     exhausted = spare <= 0.005 * margin + 1e-5
     return {
@@ -66,5 +67,17 @@ def totals(case: Case, problem: Problem, model: Model, point: Point) -> dict[str
         "total_mvar": float(base * abs(q).sum()),
         "margin_mw": float(base * margin),
         "loading_factor": factor,
+        "unused_mw": float(base * max(spare, 0)),
         "limited_by": "caps" if capped else "generation" if exhausted else "network",
     }
+
+
+def _can_help(grid: Grid) -> Array:
+    """Whether each generator is connected to a bus that grows."""
+    branches, lines = grid.branches, grid.dclines
+    system = components(
+        len(grid.buses.pd),
+        np.append(branches.from_bus[branches.on], lines.from_bus),
+        np.append(branches.to_bus[branches.on], lines.to_bus),
+    )
+    return np.isin(system[grid.generators.bus], system[grid.growing])

@@ -34,15 +34,42 @@ def loading_problem(case: Case, model: Model, options: Options) -> Problem:
     if not len(growing):
         raise NothingGrowsError(
             f"{case.network.name} has no bus that can grow under {model.name}: "
-            + (
-                "none of the chosen buses has a load or rate that this model can raise. "
-                "Choose other buses, or another model."
-                if chosen.any()
-                else "load grows at energised PQ buses unless you name others, and the choice "
-                "leaves none. Name the buses to grow (buses=..., or --buses)."
-            )
+            + _why_none(model, chosen)
         )
     return Problem((replace(case.grid, growing=growing),), loading, flow_limit=options.flow_limit)
+
+
+def _why_none(model: Model, chosen: Array) -> str:
+    if chosen.any():
+        return (
+            "none of the chosen buses has a load or rate that this model can raise. "
+            "Choose other buses, or another model."
+        )
+    if model.buses is not None:
+        return "none of the buses named is energised and in the areas and zones. Name others."
+    return (
+        "load grows at energised PQ buses unless you name others, and the choice leaves none. "
+        "Name the buses to grow (buses=..., or --buses)."
+    )
+
+
+def noting_unused(case: Case, model: Model) -> Case:
+    """The case, with a note of each per-bus setting that is given where load does not grow."""
+    grows, notes = case.numbers("buses")[growing_buses(case, model)], []
+    for name, setting in vars(model).items():
+        if not isinstance(setting, Mapping):
+            continue
+        if name in ("dp_mw", "dq_mvar"):
+            given = [bus for bus, rate in setting.items() if rate]
+        else:
+            # A column for every bus is a rule, and asks nothing of any one bus.
+            given = list(setting) if len(setting) < len(case.network.buses) else []
+        if len(unused := np.setdiff1d(np.array(given, int), grows)):
+            notes.append(
+                f"{name} at bus {listed(unused)} is not used, as load does not grow there. "
+                "Name the buses that grow (buses=..., or --buses)."
+            )
+    return replace(case, notes=(*case.notes, *notes))
 
 
 def growing_buses(case: Case, model: Model) -> Array:

@@ -48,7 +48,9 @@ class Options:
         self._check_range("shifts", -math.inf, "(-30, 30), in degrees")
         limit = self.time_limit
         if limit is not None and not (isinstance(limit, Real) and 0 < limit < 1e9):
-            raise InputError(f"time_limit is {limit}: give a positive number of seconds.")
+            raise InputError(
+                f"time_limit is {limit}: give a positive number of seconds, below 1e9."
+            )
         for key, value in (self.solver_options or {}).items():
             if isinstance(value, bool) or not isinstance(value, str | int | float):
                 raise InputError(

@@ -11,7 +11,7 @@ from .._errors import InputError, listed
 from .._models import Model, Rates, as_model
 from .._problem import Array, Factors, Problem
 from .._results.diagnosis import Diagnosis
-from .._solve.loading import loading_problem
+from .._solve.loading import loading_problem, noting_unused
 from .._solve.options import Keywords, Options
 from .continuation import LOWEST_VOLTAGE, Mark, trace
 from .powerflow import PowerFlow
@@ -76,6 +76,7 @@ def _direction(sweep: Sweep, model: Model, problem: Problem) -> tuple[Array, Arr
     if not (isinstance(loading, Factors) and loading.common):
         point = sweep.start(model, problem, 0, None)
         return (point.growth_p, point.growth_q) if point else None
+    sweep.case = noting_unused(sweep.case, model)
     given = {"cap_mw": model.cap_mw, "taps": options.taps, "shifts": options.shifts}
     if unused := [name for name, value in given.items() if value is not None]:
         raise InputError(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from .._errors import listed
 from .._models import Model
-from .._results.base import Outcome
+from .._results.base import Outcome, mw
 from .._results.diagnosis import Diagnosis
 from .._results.solved import Result
 
@@ -72,9 +72,9 @@ class Headroom(Study):
             weakest = self.buses.loc[found.idxmin()]
             after = f", after losing {weakest['outage']}" if weakest["outage"] else ""
             text = (
-                f"bus {found.idxmin()} takes least, {found.min():,.2f} MW "
+                f"bus {found.idxmin()} takes least, {mw(found.min())} "
                 f"({weakest['limit']}{after})"
-                + f", and bus {found.idxmax()} most, {found.max():,.2f} MW" * (len(found) > 1)
+                + f", and bus {found.idxmax()} most, {mw(found.max())}" * (len(found) > 1)
                 + "."
             )
         used = self.outage_count - len(self.left_out)
@@ -119,17 +119,16 @@ class Contingency(Study):
             return self._report(title)
         totals, worst = table["total_mw"].dropna(), ""
         if len(totals):
-            worst = (
-                f"The lowest after an outage is {totals.min():,.2f} MW, without {totals.idxmin()}."
-            )
+            worst = f"The lowest after an outage is {mw(totals.min())}, without {totals.idxmin()}."
         cut = table["unserved_mw"] > self.network.buses["pd_mw"].sum() - self.base_mw + 1e-6
         return self._report(
             title,
-            f"the intact network carries {self.total_mw:,.2f} MW.",
+            f"the intact network carries {mw(self.total_mw)}.",
             worst,
             _named("Load is cut off by the loss of", table.index[cut]),
             _unsolved(table, "outages"),
             *_pattern(table, "secure", self.secure_mw, self.base_mw, "outage"),
+            _not_mw(self.model) if self.secure_mw else "",
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:
@@ -166,8 +165,8 @@ class Curve(Study):
         cause = f"limit-induced, by {self.limit}" if self.limit else "a saddle-node"
         return self._report(
             title,
-            f"the nose is at {self.nose_mw:,.2f} MW (λ = {self.nose_lambda:.6f}), "
-            f"{self.nose_mw - self.base_mw:,.2f} MW above today's load.",
+            f"the nose is at {mw(self.nose_mw)} (λ = {self.nose_lambda:.6f}), "
+            f"{mw(self.nose_mw - self.base_mw)} above today's load.",
             f"It is {cause}; the voltage falls fastest at bus {self.weakest_bus}.",
         )
 
@@ -194,7 +193,7 @@ class FloorCurve(Study):
         totals, text = self.points["total_mw"].dropna(), ""
         if len(totals):
             ends = totals.iloc[[0, -1]] if len(totals) > 1 else totals
-            found = " and ".join(f"{mw:,.2f} MW at {floor:g}" for floor, mw in ends.items())
+            found = " and ".join(f"{mw(total)} at {floor:g}" for floor, total in ends.items())
             text = f"the maximum load is {found}."
         unsolved = "" if self.diagnosis else _unsolved(self.points, "floors")
         return self._report("load against the floor", text, unsolved)
@@ -274,7 +273,7 @@ class Uncertainty(Study):
         totals, spread, failures = self.scenarios["total_mw"].dropna(), "", ""
         if len(totals):
             spread = (
-                f"the maximum load lies between {totals.min():,.2f} and {totals.max():,.2f} MW "
+                f"the maximum load lies between {totals.min():,.2f} and {mw(totals.max())} "
                 f"in the {_count(len(totals), 'scenario')} solved."
             )
         if self.failure_rate is not None and len(self.validation):
@@ -313,6 +312,12 @@ def _unsolved(table: pd.DataFrame, plural: str) -> str:
     return f"{plural.capitalize()} without a figure: {kinds}, of {len(table):,}." * bool(kinds)
 
 
+def _not_mw(model: Model) -> str:
+    if model.name != "ilf" and getattr(model, "objective", "active") == "active":
+        return ""
+    return "This model does not maximise MW, so the pattern may hold more MW than a row does."
+
+
 def _pattern(
     table: pd.DataFrame, kind: str, total: float | None, base: float, noun: str
 ) -> list[str]:
@@ -324,9 +329,10 @@ def _pattern(
     )
     lost_ones = _named(f"{noun.capitalize()}s that no pattern survives, left out", lost)
     if total is None:
-        return [f"No {kind} pattern was found.", lost_ones]
+        why = f": every {noun} is infeasible or cuts off load" * (len(lost) == len(table))
+        return [f"No {kind} pattern was found{why}.", lost_ones]
     return [
-        f"One {kind} pattern of {total:,.2f} MW, {total - base:,.2f} MW above today's, holds in "
+        f"One {kind} pattern of {mw(total)}, {mw(total - base)} above today's, holds in "
         f"{len(binds) + len(holds):,} of {_count(len(table), noun)}.",
         _named(f"{noun.capitalize()}s that bind it", binds),
         lost_ones,

@@ -17,7 +17,7 @@ from .._results.diagnosis import Diagnosis
 from .._solve.case import Case, prepare
 from .._solve.diagnose import solve_or_explain
 from .._solve.fields import point_fields, totals
-from .._solve.loading import loading_problem
+from .._solve.loading import loading_problem, noting_unused
 from .._solve.options import Keywords, Options
 from .._solve.solver import Solver
 from .._verify import TOLERANCE
@@ -50,7 +50,7 @@ def surcharge(
     prices = {"price_per_mvar": float(price_per_mvar), "value_per_mw": float(value_per_mw)}
     net = read(net).replace()
     solver = Solver(options)
-    case = prepare(net, options)
+    case = noting_unused(prepare(net, options), model)
     hard = loading_problem(case, model, options)
     assert isinstance(hard.loading, FreeDemand)
     ratio = float(price_per_mvar / value_per_mw)

@@ -21,6 +21,7 @@ from .._problem import Point, Problem
 from .._results.diagnosis import Diagnosis
 from .._solve.case import prepare
 from .._solve.diagnose import solve_or_explain
+from .._solve.loading import noting_unused
 from .._solve.options import Keywords, Options
 from .._solve.solver import Solver
 from .._verify import violation
@@ -71,6 +72,7 @@ class Sweep(contextlib.ExitStack):
 
     def start(self, model: Model, problem: Problem, count: int, inputs: Any) -> Point | None:
         """Solve the problem that the `count` tasks start from. `inputs` tells them from others."""
+        self.case = noting_unused(self.case, model)
         options = replace(self.options, time_limit=None)
         if self._path is not None:
             identity = self._study, self.case.network, model, options, inputs

@@ -15,7 +15,7 @@ import numpy as np
 from .._errors import InputError, NothingGrowsError
 from .._models import Model
 from .._problem import Array, Point, Problem, Solution
-from .._results.limits import binding_limits, element_labels
+from .._results.limits import binding_limits, dearest, element_labels
 from .._solve.case import Case, prepare
 from .._solve.fields import totals
 from .._solve.loading import loading_problem
@@ -124,7 +124,7 @@ def without_caps(point: Point, held: Array | None) -> Point:
 
 
 def _dearest(case: Case, problem: Problem, point: Point) -> str:
-    return next(iter(binding_limits(case, problem, point)["limit"]), "")
+    return dearest(binding_limits(case, problem, point))
 
 
 def _infeasible(case: Case, elastic: Problem, point: Point) -> Row:

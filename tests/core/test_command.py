@@ -65,6 +65,10 @@ def test_opf(run):
         ("solve ieee14 --model clf --buses 14 --cap 1 --scale-load 0.5 --svc 9:-5:5", "130.50 MW"),
         ("solve ieee14 --outage 9-14,13-14 --generator-outage 5", "14.90 MW is cut off"),
         ("compare ieee14", "734.98"),
+        ("compare ieee14 --buses 7", "clf: ieee14 has no bus that can grow"),
+        ("solve case33bw --model clf", "today's 3.715 MW"),
+        ("solve case33bw --model clf", "the dearest limit is vmin of bus 18"),
+        ("solve ieee14 --outage 7-8", "Total generating capacity sets this margin"),
         ("paper --tables 6", "484.22 / 484.22"),
         ("doctor", "casadi engine: usable"),
     ],
@@ -79,6 +83,34 @@ def test_bus_settings_override_the_flags(run, tmp_path):
     (path := tmp_path / "buses.csv").write_text("bus,cap_mw\n4,7\n5,\n")
     answer = strict(run(f"solve ieee14 --buses 4,5 --cap 10 --bus-settings {path} --json")[1])
     assert answer["margin_mw"] == pytest.approx(17, abs=1e-3)
+
+
+def test_a_repeated_list_option_loses_nothing(run):
+    def answer(options):
+        return strict(run(f"{options} --json")[1])
+
+    twice = answer("solve ieee14 --generator-outage 2 --generator-outage 3 --buses 4 --buses 5")
+    assert [unit["in_service"] for unit in twice["generators"]] == [True, False, False, True, True]
+    assert [bus["bus"] for bus in twice["buses"] if bus["grows"]] == [4, 5]
+    outages = answer("contingency ieee14 --branches 1-2 --branches 2-3")["outages"]
+    assert {row["branch"] for row in outages} == {1, 3}
+
+
+def test_an_input_is_never_overwritten(run, tmp_path):
+    pydpfa.write(pydpfa.read("ieee14"), case := tmp_path / "grid.m")
+    before = case.read_bytes()
+    code, _, err = run(f"solve {case} --out {tmp_path}/./grid.m")
+    assert (code, "is an input" in err, case.read_bytes()) == (2, True, before)
+
+
+def test_ipopts_log_stays_out_of_the_json(run):
+    _, out, err = run("solve ieee14 --json --solver-option print_level=5")
+    assert strict(out)["status"] == "optimal"
+    assert "Optimal Solution Found" in err
+
+
+def test_freeing_a_held_voltage_is_noted(run):
+    assert "also frees bus 1" in run("solve case33bw --voltage-limits 0.9:1.05")[2]
 
 
 def test_no_solution_is_exit_1_with_no_total(run, tmp_path):
@@ -108,6 +140,10 @@ def test_no_solution_is_exit_1_with_no_total(run, tmp_path):
         ("solve pglib_opf_case3_lmbd", "no bus that can grow"),
         ("compare pglib_opf_case3_lmbd", "no bus that can grow"),
         ("compare ieee14 --out {}/point.m", "no single operating point"),
+        ("solve ieee14 --cap 5 --cap 6", "given twice"),
+        ("solve ieee14 --scale-load -1", "from 0 up"),
+        ("solve ieee14 --voltage-limits 95:105", "per unit"),
+        ("solve ieee14 --outage 9-14,13-14 --buses 14", "energised"),
         ("paper --tables 10", "1 to 9"),
     ],
 )

@@ -18,6 +18,8 @@ import pydpfa
         (lambda: pydpfa.DPFA({4: 1.2}), "at bus 4 is 1.2"),
         (lambda: pydpfa.DPFA(objective="cost"), "active or apparent"),
         (lambda: pydpfa.CLF(cap_mw=-1), "cap_mw is -1"),
+        (lambda: pydpfa.CLF(buses=pd.Series([True, False])), "whole numbers"),
+        (lambda: pydpfa.DPFA(exempt_existing="no"), "True or False"),
         (lambda: pydpfa.CLF(buses="4,5"), "whole numbers"),
         (lambda: pydpfa.solve("ieee14", pydpfa.DPFA({99: 0.9})), "no bus 99"),
         (lambda: pydpfa.solve("ieee14", pydpfa.CLF(areas=3)), "no area 3"),
@@ -58,6 +60,19 @@ def test_a_series_of_floors_leaves_other_buses_at_the_default():
 def test_the_summary_says_what_sets_the_margin():
     assert "Total generating capacity sets this margin" in str(pydpfa.solve("ieee14"))
     assert "the dearest limit is rating of branch 2 (1-5)" in str(pydpfa.solve(congested()))
+
+
+@pytest.mark.parametrize("run", [pydpfa.solve, pydpfa.curve, pydpfa.contingency])
+def test_a_rate_at_a_bus_that_does_not_grow_is_noted(run):
+    notes = run("ieee14", pydpfa.Rates(dp_mw={4: 10, 2: 20, 3: 0})).notes
+    assert [note.partition(" is not used")[0] for note in notes if "dp_mw" in note] == [
+        "dp_mw at bus 2"
+    ]
+
+
+def test_a_condensers_zero_mw_is_not_listed_as_a_limit():
+    limits = pydpfa.solve("pglib_opf_case14_ieee").limits
+    assert set(limits.query("kind == 'pmax'")["number"]) <= {1, 2}
 
 
 def test_the_tables_balance():
