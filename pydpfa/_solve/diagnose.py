@@ -14,7 +14,7 @@ from .._results.limits import binding_limits, dearest, element_labels
 from .._verify import TOLERANCE, violation
 from .bound import proves_infeasible
 from .case import Case
-from .ladder import SAFE
+from .ladder import PATIENT
 from .loading import reactive_ratio
 from .solver import Solver
 
@@ -35,7 +35,7 @@ def solve_or_explain(solver: Solver, case: Case, problem: Problem) -> Solution |
     proven = found.status in ("infeasible", "failed") and proves_infeasible(solver, problem)
     if found.eased and not (proven or cut.any()):
         # The elastic optimum is only local, so look once more before saying that there is no point.
-        again = solver.climb(problem, [SAFE])
+        again = solver.climb(problem, PATIENT[:1])
         found = again if again.point else found
     if found.point:
         return found

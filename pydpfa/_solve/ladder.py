@@ -51,8 +51,8 @@ _CORRECTOR: IpoptOptions = {
 _FLAT: IpoptOptions = {"mumps_pivtol": 1e-4}
 _CURVATURE: IpoptOptions = {"neg_curv_test_tol": 1e-11}
 
-SAFE: Rung = True, {}
-"""Flows as variables, and Ipopt's own defaults."""
+PATIENT: list[Rung] = [(True, {}), (False, {"mu_strategy": "adaptive"})]
+"""The attempts behind the quick ones, with Ipopt's own scaling and restoration."""
 
 STEADYING = 1e-7
 """The pull on a flat problem's generators. It costs under a kW of load; 1e-5 would cost 40 kW."""
@@ -78,15 +78,15 @@ def common(problem: Problem) -> IpoptOptions:
     return _COMMON | (_FLAT if is_flat(problem) else {})
 
 
-def rungs(problem: Problem) -> list[Rung]:
-    """The attempts from a cold start, in order."""
+def quick_rungs(problem: Problem) -> list[Rung]:
+    """The first attempts from a cold start, in order."""
     lean = _LEAN | ({} if problem.elastic else _IMPATIENT)
     if not problem.costs:
         lean["nlp_scaling_method"] = "none"
     if is_flat(problem):
         lean |= _CURVATURE
     quick = [lean] if _many_optima(problem) else [lean | _CORRECTOR, lean]
-    return [*((False, options) for options in quick), SAFE, (False, {"mu_strategy": "adaptive"})]
+    return [(False, options) for options in quick]
 
 
 def _resuming(push: float) -> IpoptOptions:

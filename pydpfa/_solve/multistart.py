@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._problem import Factors, FreeDemand, Problem, Solution
-from .ladder import NEARBY, is_flat, rungs
+from .ladder import NEARBY, is_flat, quick_rungs
 from .solver import Solver
 from .start import cold_start
 
@@ -38,7 +38,7 @@ def _another(solver: Solver, problem: Problem, random: np.random.Generator) -> S
     factor there is nothing to tilt, and the dispatch and voltages are drawn instead.
     """
     if is_flat(problem):
-        lifted, options = rungs(problem)[0]
+        lifted, options = quick_rungs(problem)[0]
         return solver.attempt(problem, cold_start(problem, random), options, lifted)
     tilted = solver.optimise(_tilted(problem, random))
     return solver.attempt(problem, tilted.point, NEARBY) if tilted.point else tilted

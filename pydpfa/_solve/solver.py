@@ -8,7 +8,17 @@ from dataclasses import replace
 from .._engines import engine
 from .._problem import Attempt, Point, Problem, Solution, Statistics
 from .._verify import TOLERANCE, residuals, violation
-from .ladder import FROM_FEASIBLE, STEADYING, IpoptOptions, Rung, common, is_flat, rungs, warm
+from .ladder import (
+    FROM_FEASIBLE,
+    PATIENT,
+    STEADYING,
+    IpoptOptions,
+    Rung,
+    common,
+    is_flat,
+    quick_rungs,
+    warm,
+)
 from .options import Options
 from .start import cold_start
 
@@ -44,12 +54,10 @@ class Solver:
 
         `near` is the answer to a like problem with arrays of the same sizes, and is tried first.
         """
-        ladder = rungs(problem)
         if near is None:
-            lifted, options = ladder.pop(0)
-            quick = self.attempt(problem, cold_start(problem), options, lifted)
+            quick, ladder = self.climb(problem, quick_rungs(problem)), [*PATIENT]
         else:
-            quick = self.attempt(problem, near, warm())
+            quick, ladder = self.attempt(problem, near, warm()), [*quick_rungs(problem), *PATIENT]
         if quick.status in _SETTLED:
             return quick
         # Ipopt takes hundreds of slow iterations to call a problem infeasible. The elastic problem

@@ -177,7 +177,8 @@ def test_ctrl_c_stops_a_solve_cleanly(step, options):
         "import signal, sys, pydpfa._cli as cli, pydpfa._engines.casadi as engine\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         f"step = engine.{step}\n"
-        f"engine.{step} = lambda *a: print('solving', flush=True) or step(*a)\n"
+        "say = lambda: print('solving', file=sys.__stdout__, flush=True)\n"
+        f"engine.{step} = lambda *a: say() or step(*a)\n"
         "sys.exit(cli.main(sys.argv[1:]))"
     )
     command = [sys.executable, "-c", announce, "solve", *options.split()]
