@@ -32,7 +32,7 @@ def congested():
 
 def changed(net, table, number, **values):
     """The network with some cells of one row set."""
-    frame = getattr(net, table).copy()
+    frame = getattr(net, table).astype(object)
     for column, value in values.items():
         frame.loc[number, column] = value
     return net.replace(**{table: frame})

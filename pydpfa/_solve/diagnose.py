@@ -76,6 +76,8 @@ def _cause(solver: Solver, case: Case, problem: Problem, proven: bool) -> Diagno
         if violation(base, today) <= TOLERANCE:
             highest = _highest_floor(solver, problem)
             advice = _floor_advice(case, problem, highest)
+            if solver.out_of_time:
+                advice += " The time limit cut the search short, so a higher floor may be met."
             return Diagnosis("floor", f"{verdict}\n{advice}", proven, highest)
     reason = "The base case is already infeasible: today's load cannot be served within the limits."
     return Diagnosis("base case", f"{verdict}\n{reason}", proven)
