@@ -9,7 +9,8 @@ import pandas as pd
 
 from .._errors import InputError, listed
 from .._models import per_bus
-from .sheets import cells, csvfile, workbook
+from .sheets import cells
+from .sheets.single import only_sheet
 from .text import Source
 
 _SETTINGS = ("power_factor", "cap_mw", "dp_mw", "dq_mvar")
@@ -19,16 +20,7 @@ _KINDS: dict[str, type] = {"bus": int, "name": str} | dict.fromkeys(_SETTINGS, f
 def read_bus_settings(path: str | os.PathLike[str]) -> pd.DataFrame:
     """Read power_factor, cap_mw, dp_mw or dq_mvar by bus. A blank cell is NaN."""
     source = Source(Path(path))
-    if source.path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        sheets = workbook.read(source, lambda title: True)
-        fitting = [sheet for sheet in sheets if cells.header_at(sheet.rows, _SETTINGS)[0]]
-        if len(fitting) != 1:
-            raise source.error(
-                f"{len(fitting)} sheets have a column among {', '.join(_SETTINGS)}. Give one."
-            )
-        sheet = fitting[0]
-    else:
-        sheet = csvfile.read(source, _KINDS)
+    sheet = only_sheet(source, _SETTINGS)
     table = cells.table(sheet, _KINDS)
     settings = [key for key in _SETTINGS if key in table]
     if "bus" not in table or not settings or table.empty:

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .._errors import InputError, listed
-from .._io.sheets import cells, csvfile, workbook
+from .._io.sheets import cells
+from .._io.sheets.single import only_sheet
 from .._io.text import Source
 from .._network import Network, rows
 from .._problem import Array
@@ -84,14 +85,7 @@ def scenario_table(given: Any) -> pd.DataFrame:
 
 
 def _read(source: Source) -> pd.DataFrame:
-    if source.path.suffix.lower() in (".xlsx", ".xlsm", ".xls"):
-        sheets = workbook.read(source, lambda title: True)
-        fitting = [sheet for sheet in sheets if cells.header_at(sheet.rows, _KINDS)[0]]
-        if len(fitting) != 1:
-            raise source.error(f"{len(fitting)} sheets have a scenario's columns. Give one.")
-        sheet = fitting[0]
-    else:
-        sheet = csvfile.read(source, _KINDS)
+    sheet = only_sheet(source, _KINDS)
     header = sheet.rows[cells.header_at(sheet.rows, _KINDS)[1]][1] if sheet.rows else ()
     kinds = {name: _KINDS[name] for name in map(cells.key, header) if name in _KINDS}
     # The forms are there to be listed in an error.
