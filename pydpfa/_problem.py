@@ -77,6 +77,10 @@ class Branches:
     angmin: Array
     angmax: Array
 
+    @property
+    def adjustable(self) -> Array:
+        return (self.tap_min < self.tap_max) | (self.shift_min < self.shift_max)
+
 
 @dataclass(frozen=True)
 class DCLines:

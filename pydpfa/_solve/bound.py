@@ -11,10 +11,7 @@ from .solver import Solver
 
 
 def _adjustable(problem: Problem) -> bool:
-    return any(
-        (b.tap_min < b.tap_max).any() or (b.shift_min < b.shift_max).any()
-        for b in (grid.branches for grid in problem.grids)
-    )
+    return any(grid.branches.adjustable.any() for grid in problem.grids)
 
 
 def require_bound(problem: Problem, model: Model) -> None:

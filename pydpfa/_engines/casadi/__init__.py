@@ -40,10 +40,6 @@ def _call(function: Callable[..., Solution], *args: Any, seconds: float | None) 
     return function(*args) if seconds is None else _WORKER.call(function, *args, seconds=seconds)
 
 
-def _load() -> None:
-    _load_ipopt()
-
-
 @functools.cache
-def _load_ipopt() -> None:
+def _load() -> None:
     casadi.has_nlpsol("ipopt")

@@ -96,7 +96,7 @@ def add_branches(model: GridModel, limit: FlowLimit, lifted: bool) -> None:
 def _groups(model: GridModel, flag: Array) -> Iterator[tuple[Array, list[Variables | Values]]]:
     """The branches alike in `flag` and in being adjustable, with their arguments for `_flows`."""
     branches, vm, va = model.grid.branches, model["vm"], model["va"]
-    moves = (branches.tap_min < branches.tap_max) | (branches.shift_min < branches.shift_max)
+    moves = branches.adjustable
     tap = model.variable("tap", branches.tap_min, branches.tap_max, np.flatnonzero(moves))
     shift = model.variable("shift", branches.shift_min, branches.shift_max, np.flatnonzero(moves))
     admittances = _admittances(branches)

@@ -89,10 +89,9 @@ def _starts(start: State | Point | None, **fields: str) -> dict[str, Array]:
 
 def _branches(grid: Grid, flow_limit: FlowLimit, start: State | None) -> Table:
     branches = grid.branches
-    moves = (branches.tap_min < branches.tap_max) | (branches.shift_min < branches.shift_max)
     tap, shift = branches.tap_min, branches.shift_min
     optional = {
-        key: np.where(moves & branches.on, getattr(branches, name), np.nan)
+        key: np.where(branches.adjustable & branches.on, getattr(branches, name), np.nan)
         for key, name in (
             ("tm_min", "tap_min"),
             ("tm_max", "tap_max"),
