@@ -19,13 +19,13 @@ import pandas as pd
 from common import machine, package_folder
 
 import pydpfa
-from pydpfa._flow.contingencies import Outage
-from pydpfa._flow.powerflow import Newton
-from pydpfa._flow.shares import shares_of
-from pydpfa._flow.system import System
-from pydpfa._solve.case import prepare
-from pydpfa._solve.options import Options
-from pydpfa._solve.outages import outages
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
+from pydpfa._case.outages import outages
+from pydpfa._powerflow.contingencies import Outage
+from pydpfa._powerflow.slack import shares_of
+from pydpfa._powerflow.solver import Newton
+from pydpfa._powerflow.system import System
 
 SCREENED = ("case_ACTIVSg2000:load", "case2383wp:generation", "case2736sp:load")
 

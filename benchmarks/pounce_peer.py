@@ -15,15 +15,15 @@ import pounce
 from common import machine
 
 import pydpfa
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
 from pydpfa._engines import casadi
 from pydpfa._engines.casadi.formulation import formulate
 from pydpfa._engines.casadi.grid.functions import Functions, sparsity
 from pydpfa._engines.casadi.program import Program
+from pydpfa._opf.loading import loading_problem
+from pydpfa._opf.start import cold_start
 from pydpfa._problem import Attempt
-from pydpfa._solve.case import prepare
-from pydpfa._solve.loading import loading_problem
-from pydpfa._solve.options import Options
-from pydpfa._solve.start import cold_start
 
 CASES = ("118_ieee", "500_goc", "1354_pegase", "2000_goc", "2383wp_k", "4619_goc")
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from common import machine, pglib_cases
 
 import pydpfa
-from pydpfa._solve import outcome
+from pydpfa._opf import outcome
 from pydpfa._sparse.ldl import BlockLDL
 
 MODELS = {"dpfa": pydpfa.DPFA(exempt_existing=True), "clf": pydpfa.CLF(), "opf": None}

@@ -4,6 +4,7 @@ from ._errors import InputError, NoSolutionError, PydpfaError, SetupError
 from ._formats import read, read_bus_settings
 from ._models import CLF, DLR1, DLR2, DPFA, ILF, DLR1Equal, Rates
 from ._network import Network
+from ._opf.api import opf, solve
 from ._output import load, write
 from ._problem import Statistics
 from ._results.capacity import Capacity
@@ -21,19 +22,18 @@ from ._results.solved import OPFResult, Result
 from ._results.surcharge import Surcharge
 from ._results.uncertainty import Uncertainty
 from ._sampling import Sampling
-from ._solve.api import opf, solve
-from ._studies.capacity import capacity
-from ._studies.compare import compare
-from ._studies.contingency import contingency
+from ._studies.connection.capacity import capacity
+from ._studies.connection.flexible.api import flexible
+from ._studies.connection.headroom.api import headroom
 from ._studies.crosscheck import cross_validate
 from ._studies.curve import curve
-from ._studies.flexible import flexible
-from ._studies.floors import floor_curve
-from ._studies.headroom import headroom
+from ._studies.loadability.compare import compare
+from ._studies.loadability.contingency import contingency
+from ._studies.loadability.floors import floor_curve
+from ._studies.loadability.surcharge import surcharge
+from ._studies.loadability.uncertainty import uncertainty
 from ._studies.paper.tables import paper_tables
 from ._studies.power_flow import power_flow
-from ._studies.surcharge import surcharge
-from ._studies.uncertainty import uncertainty
 
 __all__ = [
     "CLF",

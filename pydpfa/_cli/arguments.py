@@ -7,6 +7,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, get_args
 
+from .._case.options import Keywords
 from .._engines import NAMES
 from .._errors import InputError, listed
 from .._formats import read, read_bus_settings
@@ -14,7 +15,6 @@ from .._models import LOADED, MODELS, Model
 from .._network import Network
 from .._output import geojson
 from .._problem import FlowLimit, SolverChoice
-from .._solve.options import Keywords
 
 
 def converter(convert: Callable[[str], Any], example: str) -> Callable[[str], Any]:

@@ -7,10 +7,10 @@ import dataclasses
 
 from .. import __version__
 from .._models import DPFA, MODELS
+from .._opf.api import opf, solve
 from .._results.comparison import Comparison
 from .._results.solved import OPFResult, Result
-from .._solve.api import opf, solve
-from .._studies.compare import comparison
+from .._studies.loadability.compare import comparison
 from . import arguments, checks, flows, headroom, studies
 from .output import add_command
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import argparse
 from typing import Any, get_args
 
-from .._flow.shares import RULES
+from .._opf.dispatch import Dispatch
+from .._powerflow.slack import RULES
 from .._results.capacity import Capacity
 from .._results.curve import Curve
 from .._results.power_flow import PowerFlow
-from .._studies.capacity import capacity
+from .._studies.connection.capacity import capacity
 from .._studies.curve import curve
-from .._studies.dispatch import Dispatch
 from .._studies.power_flow import power_flow
 from . import arguments
 from .arguments import converter, numbers, span

@@ -7,8 +7,8 @@ from typing import Any
 
 from .._results.flexible import Flexible
 from .._results.headroom import Headroom
-from .._studies.flexible import flexible
-from .._studies.headroom import headroom
+from .._studies.connection.flexible.api import flexible
+from .._studies.connection.headroom.api import headroom
 from . import arguments
 from .arguments import converter, numbers
 from .criteria import add_criteria, criteria_keywords

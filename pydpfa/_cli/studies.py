@@ -12,10 +12,10 @@ from .._results.floors import FloorCurve
 from .._results.surcharge import Surcharge
 from .._results.uncertainty import Uncertainty
 from .._sampling import Sampling
-from .._studies.contingency import contingency
-from .._studies.floors import floor_curve
-from .._studies.surcharge import surcharge
-from .._studies.uncertainty import uncertainty
+from .._studies.loadability.contingency import contingency
+from .._studies.loadability.floors import floor_curve
+from .._studies.loadability.surcharge import surcharge
+from .._studies.loadability.uncertainty import uncertainty
 from . import arguments
 from .arguments import converter
 from .criteria import add_criteria, criteria_keywords

@@ -10,17 +10,17 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .._case.case import prepare
+from .._case.options import Keywords, Options
 from .._engines import NAMES, engine
 from .._errors import InputError, NothingGrowsError
 from .._formats import read
 from .._models import CLF, DPFA, Model, as_model
 from .._network import Network
+from .._opf.api import opf, solve
+from .._opf.costs import cost_problem
 from .._results.crosscheck import CrossValidation
 from .._results.solved import OperatingPoint, OPFResult, Result
-from .._solve.api import opf, solve
-from .._solve.case import prepare
-from .._solve.costs import cost_problem
-from .._solve.options import Keywords, Options
 
 
 @dataclass(frozen=True)

@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .._case.case import Case, prepare
+from .._case.options import Keywords, Options
 from .._errors import InputError, listed
 from .._formats import read
 from .._models import DLR2, DPFA, ILF, Model, Rates, as_model
+from .._opf.cautions import about_growth
+from .._opf.diagnose import solve_or_explain
+from .._opf.dispatch import Dispatch, no_power_flow, start_from
+from .._opf.loading import loading_problem, noting_unused
+from .._opf.solver import Solver
+from .._parallel.clock import Clock
+from .._parallel.progress import progress_bar
 from .._problem import Array, Factors, SolverName
 from .._results.curve import Curve
 from .._results.diagnosis import Diagnosis
-from .._solve.case import Case, prepare
-from .._solve.cautions import about_growth
-from .._solve.diagnose import solve_or_explain
-from .._solve.loading import loading_problem, noting_unused
-from .._solve.options import Keywords, Options
-from .._solve.solver import Solver
-from .._sweep.clock import Clock
-from .._sweep.progress import progress_bar
 from .._verify import TOLERANCE
-from .dispatch import Dispatch, no_power_flow, start_from
 
 if TYPE_CHECKING:
-    from .._flow.continuation import Mark
+    from .._powerflow.continuation import Mark
 
 
 @dataclass(frozen=True)
@@ -146,11 +146,11 @@ def _fixed(case: Case, model: Model, options: Options) -> _Direction:
 def _traced(
     case: Case, direction: _Direction, q_limits: bool, clock: Clock, progress: bool
 ) -> _Trace:
-    from .._flow.check import checked
-    from .._flow.continuation import LOWEST_VOLTAGE, Continuation
-    from .._flow.records import Path
-    from .._flow.shares import shares_of
-    from .._flow.system import System
+    from .._powerflow.check import checked
+    from .._powerflow.continuation import LOWEST_VOLTAGE, Continuation
+    from .._powerflow.records import Path
+    from .._powerflow.slack import shares_of
+    from .._powerflow.system import System
 
     slack = case.grid.buses.reference
     system = System.of(case, shares_of(case, "slack"), ~slack & q_limits)

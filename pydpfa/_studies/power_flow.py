@@ -9,25 +9,25 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from .._case.case import Case, prepare
+from .._case.options import Keywords, Options
+from .._case.tables import point_tables
 from .._errors import InputError, listed
-from .._flow.shares import Rule, recorded_shares, shares_of
 from .._formats import read
 from .._formats.balance import stored_mismatch
 from .._network import Network, Numbers
 from .._network.schema import TABLES
+from .._opf.dispatch import Dispatch, no_power_flow, start_from
+from .._opf.limits import element_labels
+from .._parallel.clock import Clock
+from .._powerflow.slack import Rule, recorded_shares, shares_of
 from .._problem import Array, Factors, Point, Problem, State, Statistics
 from .._results.power_flow import PowerFlow
-from .._solve.case import Case, prepare
-from .._solve.limits import element_labels
-from .._solve.options import Keywords, Options
-from .._solve.tables import point_tables
-from .._sweep.clock import Clock
 from .._verify import TOLERANCE, limited_flows, residuals
-from .dispatch import Dispatch, no_power_flow, start_from
 
 if TYPE_CHECKING:
-    from .._flow.powerflow import Solved
-    from .._flow.system import System
+    from .._powerflow.solver import Solved
+    from .._powerflow.system import System
 
 _WORST_BUSES = 10
 
@@ -53,9 +53,9 @@ def power_flow(
 
     `flow_limit` says what ratings bound. The other options of `solve` act on a computed dispatch.
     """
-    from .._flow.check import posed
-    from .._flow.powerflow import Newton
-    from .._flow.system import System
+    from .._powerflow.check import posed
+    from .._powerflow.solver import Newton
+    from .._powerflow.system import System
 
     options, net = fixed_settings(keywords), read(net).replace()
     clock, start = Clock(None), start_from(net, dispatch, options)
@@ -113,8 +113,8 @@ def fixed_settings(keywords: Mapping[str, Any]) -> Options:
 
 def _other_ways(case: Case, system: System, shares: Rule | Mapping[int, float]) -> str:
     """A sentence on a change of options that is tried here, and does give a power flow."""
-    from .._flow.powerflow import Newton
-    from .._flow.system import System
+    from .._powerflow.solver import Newton
+    from .._powerflow.system import System
 
     tries = []
     if shares == "slack":
@@ -138,7 +138,7 @@ def _on_the_case(
     case: Case, system: System, solved: Solved, options: Options
 ) -> tuple[Problem, Point]:
     """The flow as a point of the case's own grid, with no growth of load."""
-    from .._flow.check import posed
+    from .._powerflow.check import posed
 
     (state,), none = posed(system, solved)[1].states, np.zeros(0)
     ends = np.cumsum([len(case.rows["generators"]), len(case.rows["dclines"])])

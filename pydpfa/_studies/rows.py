@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from .._case.case import Case
+from .._opf.diagnose import settle
+from .._opf.limits import element_labels, limiting_element
+from .._opf.solver import Solver
+from .._opf.totals import totals
 from .._problem import Array, Point, Problem, Solution
-from .._solve.case import Case
-from .._solve.diagnose import settle
-from .._solve.limits import element_labels, limiting_element
-from .._solve.solver import Solver
-from .._solve.totals import totals
 from .._verify import TOLERANCE, residuals, violation
 
 if TYPE_CHECKING:

@@ -14,24 +14,24 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from .._case.case import Case, prepare
+from .._case.contingency import case_in
+from .._case.options import Keywords, Options
+from .._compat import resume
 from .._formats import read
 from .._models import Model
 from .._network.events import Event
+from .._opf.base_case import about_today
+from .._opf.cautions import about_growth, about_limits
+from .._opf.diagnose import solve_or_explain
+from .._opf.loading import loading_problem, noting_unused
+from .._opf.solver import Solver
+from .._opf.start import cold_start
+from .._parallel.clock import seconds_left
+from .._parallel.runner import RunKeywords, Runner, Sharing
 from .._problem import Point, Problem, SolverName, Status
 from .._results.diagnosis import Diagnosis
 from .._results.study import StudyFields
-from .._solve.case import Case, prepare
-from .._solve.cautions import about_growth, about_limits
-from .._solve.diagnose import solve_or_explain
-from .._solve.loading import loading_problem, noting_unused
-from .._solve.options import Keywords, Options
-from .._solve.solver import Solver
-from .._solve.start import cold_start
-from .._solve.today import about_today
-from .._sweep.clock import seconds_left
-from .._sweep.runner import RunKeywords, Runner, Sharing
-from .cases import case_in
-from .identity import resume
 from .rows import Row, worst_violation
 
 Item = TypeVar("Item")

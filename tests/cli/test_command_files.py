@@ -10,8 +10,8 @@ import pytest
 import pydpfa
 from pydpfa._cli import main
 from pydpfa._cli.commands import parser
+from pydpfa._opf.solver import Solver
 from pydpfa._results import RESULTS
-from pydpfa._solve.solver import Solver
 
 
 @pytest.fixture(autouse=True)

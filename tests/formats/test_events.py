@@ -6,10 +6,10 @@ import pytest
 from studies_support import needs_cases
 
 import pydpfa
-from pydpfa._solve.case import prepare
-from pydpfa._solve.criteria import criteria
-from pydpfa._solve.options import Options
-from pydpfa._solve.outages import effect
+from pydpfa._case.case import prepare
+from pydpfa._case.criteria import criteria
+from pydpfa._case.options import Options
+from pydpfa._case.outages import effect
 
 NET = pydpfa.Network(
     {

@@ -11,7 +11,7 @@ from studies_support import QUIET, chain
 import pydpfa
 from pydpfa._cli import main
 from pydpfa._results.curtailment import Series
-from pydpfa._studies.likeness import runs
+from pydpfa._studies.connection.flexible.clusters import runs
 
 LINE = chain([50], 0.01, rate_mva=100)
 """Under the flow limit "mw", an hour's headroom at bus 2 is 100 MW less its load."""

@@ -9,13 +9,13 @@ import pytest
 from studies_support import QUIET, chain, most_mw, needs_cases
 
 import pydpfa
-from pydpfa._solve.case import prepare
-from pydpfa._solve.options import Options
-from pydpfa._solve.outages import outages
-from pydpfa._solve.solver import Solver
-from pydpfa._studies import worst
-from pydpfa._studies.connection import Connection
-from pydpfa._studies.serving import Centre
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
+from pydpfa._case.outages import outages
+from pydpfa._opf.solver import Solver
+from pydpfa._studies.connection.headroom import worst_case as worst
+from pydpfa._studies.connection.headroom.feasibility import Centre
+from pydpfa._studies.connection.request import Connection
 from pydpfa._verify import residuals
 
 RHO = np.tan(np.arccos(0.95))

@@ -8,14 +8,14 @@ import pytest
 from studies_support import QUIET, random_network, rated_ieee14
 
 import pydpfa
+from pydpfa._case.case import prepare
+from pydpfa._case.contingency import case_in
+from pydpfa._case.options import Options
+from pydpfa._case.outages import outages
 from pydpfa._network.events import Event, switched_off
 from pydpfa._sampling import drawn
-from pydpfa._solve.case import prepare
-from pydpfa._solve.options import Options
-from pydpfa._solve.outages import outages
-from pydpfa._studies import floors, loading_points
-from pydpfa._studies.cases import case_in
-from pydpfa._studies.scenarios import ScenarioEvents
+from pydpfa._studies.loadability import floors, loading_points
+from pydpfa._studies.loadability.scenarios import ScenarioEvents
 
 MODELS = [pydpfa.DPFA(exempt_existing=True), pydpfa.CLF(), pydpfa.DLR2()]
 ROUNDING_MW = 2e-3

@@ -5,7 +5,7 @@ from studies_support import INPUTS, QUIET, chain, coupled_mw, rated_ieee14, serv
 
 import pydpfa
 from pydpfa._sampling import drawn
-from pydpfa._studies.uncertainty import quantile_table
+from pydpfa._studies.loadability.uncertainty import quantile_table
 
 TABLE = pd.DataFrame(
     {

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 
 import pydpfa
-from pydpfa._solve.case import prepare
-from pydpfa._solve.loading import loading_problem
-from pydpfa._solve.options import Options
-from pydpfa._solve.solver import Solver
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
+from pydpfa._opf.loading import loading_problem
+from pydpfa._opf.solver import Solver
 
 INPUTS = Path(__file__).parents[1] / "studies" / "inputs"
 QUIET = {"jobs": 1, "progress": False}

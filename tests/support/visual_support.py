@@ -6,7 +6,7 @@ import pytest
 from networks import changed, congested
 
 import pydpfa
-from pydpfa._studies.compare import comparison
+from pydpfa._studies.loadability.compare import comparison
 
 QUIET = {"jobs": 1, "progress": False}
 HOSTILE = '_$\\x{$ <img src=x.png onerror="window.ran=1"></td></script> {{7*7}} 变电站\x01'

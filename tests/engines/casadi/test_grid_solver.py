@@ -14,17 +14,17 @@ from networks import congested
 from scipy import sparse
 
 import pydpfa
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
 from pydpfa._engines.casadi import derivatives
 from pydpfa._engines.casadi.formulation import formulate
 from pydpfa._engines.casadi.grid import iteration
 from pydpfa._engines.casadi.grid.functions import Functions, sparsity
+from pydpfa._opf.costs import cost_problem
+from pydpfa._opf.loading import loading_problem
+from pydpfa._opf.solver import Solver
+from pydpfa._opf.start import cold_start
 from pydpfa._problem import Attempt
-from pydpfa._solve.case import prepare
-from pydpfa._solve.costs import cost_problem
-from pydpfa._solve.loading import loading_problem
-from pydpfa._solve.options import Options
-from pydpfa._solve.solver import Solver
-from pydpfa._solve.start import cold_start
 
 
 @pytest.fixture(scope="module")

@@ -9,15 +9,15 @@ import pytest
 from python_stand_in import answer
 
 import pydpfa
+from pydpfa._case.case import prepare
+from pydpfa._case.options import Options
 from pydpfa._engines.julia import reply, request
 from pydpfa._engines.julia.attempts import RELAXING
+from pydpfa._opf.costs import cost_problem
+from pydpfa._opf.loading import loading_problem
+from pydpfa._opf.solver import Solver
+from pydpfa._opf.start import cold_start
 from pydpfa._problem import Attempt, State
-from pydpfa._solve.case import prepare
-from pydpfa._solve.costs import cost_problem
-from pydpfa._solve.loading import loading_problem
-from pydpfa._solve.options import Options
-from pydpfa._solve.solver import Solver
-from pydpfa._solve.start import cold_start
 from pydpfa._verify import branch_flows, residuals
 
 IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-9}

@@ -1,0 +1,1 @@
+"""The one model of the grid: per-unit arrays, limits, contingencies, islands and states."""

@@ -1,0 +1,1 @@
+"""From a case to a checked optimal power flow: starts, retries, the bound and the diagnosis."""

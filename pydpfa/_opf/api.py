@@ -1,0 +1,119 @@
+"""`solve` and `opf`: from a network to a checked result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, Unpack
+
+from .._case.case import Case, prepare
+from .._case.options import Keywords, Options
+from .._errors import InputError
+from .._formats import read
+from .._models import Model, as_model
+from .._network import Network
+from .._problem import Problem, Solution
+from .._results.solved import OPFResult, Result
+from .bound import require_bound, with_bound
+from .cautions import about_limits
+from .costs import cost_problem
+from .diagnose import solve_or_explain
+from .loading import loading_problem, noting_unused
+from .multistart import best_of, require_starts
+from .outcome import loading_point, operating_point, with_todays_load
+from .solver import Solver
+from .steps import set_steps
+
+
+def solve(
+    net: Any,
+    model: Model | str | None = None,
+    *,
+    bound: bool = False,
+    starts: int = 1,
+    seed: int = 0,
+    steps: bool = False,
+    **keywords: Unpack[Keywords],
+) -> Result:
+    """Find the maximum loading point. A failure is a status with a diagnosis, not an exception.
+
+    Args:
+        net: A Network, or anything that `read` takes.
+        model: A loading model or its name. The default is `DPFA(power_factor=0.9)`.
+        bound: Also solve the convex relaxation, for `upper_bound_mw` and `gap_percent`.
+        starts: Keep the best of this many starts; all but the first are drawn from `seed`.
+        steps: Set switched shunts and tap changers to their best steps. The result's `network`
+            holds the settings.
+        engine: "casadi" (the default) or "julia".
+        solver: "grid" (our interior point method), "ipopt", or "auto" (the default), which
+            chooses by the problem. The result's `solver` says which found the point.
+        flow_limit: What a rating bounds: "mva", "mw", "current" or "none". The default,
+            "source", takes each as its file means it.
+        taps: The range in which every transformer's ratio may move, such as (0.9, 1.1).
+        shifts: The range, in degrees, in which every nonzero phase shift may move.
+        time_limit: Seconds for the whole call.
+        solver_options: Ipopt's options, which override ours.
+    """
+    options, model = Options.of(keywords), as_model(model)
+    require_starts(starts, seed)
+    if steps and bound:
+        raise InputError(
+            "a bound would hold only for the steps that are chosen: drop one of the two, or solve "
+            "with steps first, and then bound the result's network."
+        )
+    net = read(net).replace()
+    solver = Solver(options)
+    case = stored = prepare(net, options)
+    if steps:
+        case = _on_steps(solver, net, lambda case: loading_problem(case, model, options))
+    result = maximum(solver, case, model, bound=bound, starts=starts, seed=seed)
+    result = replace(result, settings=result.settings | {"steps": steps})
+    # Steps that suit the maximum need not suit today's load.
+    return with_todays_load(solver, stored, result)
+
+
+def maximum(
+    solver: Solver, case: Case, model: Model, *, bound: bool = False, starts: int = 1, seed: int = 0
+) -> Result:
+    """`solve` on a prepared case, without the look at today's load, which serves all models."""
+    case = noting_unused(case, model)
+    problem = loading_problem(case, model, solver.options)
+    if bound:
+        require_bound(problem, model)
+    answer = solve_or_explain(solver, case, problem)
+    if isinstance(answer, Solution):
+        answer = best_of(solver, problem, answer, starts, seed)
+        if solver.out_of_time and starts > 1:
+            note = "The time limit ended the starts early; this is the best so far."
+            case = replace(case, notes=(*case.notes, note))
+    result = loading_point(solver, case, problem, model, answer)
+    if bound:
+        result = with_bound(solver, problem, result)
+    settings = result.settings | {"bound": bound, "starts": starts, "seed": seed}
+    return replace(result, settings=settings)
+
+
+def opf(net: Any, *, steps: bool = False, **keywords: Unpack[Keywords]) -> OPFResult:
+    """Serve today's load at least cost, on the same network equations. Options as for `solve`."""
+    options, net = Options.of(keywords), read(net).replace()
+    solver = Solver(options)
+    if steps:
+        case = _on_steps(solver, net, lambda case: cost_problem(case, options))
+    else:
+        case = prepare(net, options)
+    problem = cost_problem(case, options)
+    answer = solve_or_explain(solver, case, problem)
+    cost = -answer.objective if isinstance(answer, Solution) else None
+    point = operating_point(solver, case, problem, answer)
+    notes = point.notes
+    if "qg" in problem.costs:
+        notes += ("The cost includes the case's reactive costs, which PowerModels skips.",)
+    notes += solver.notes(problem)
+    warnings = about_limits(case, problem) if answer.status == "optimal" else ()
+    settings = point.settings | {"steps": steps}
+    point = replace(point, notes=notes, warnings=warnings, settings=settings)
+    return OPFResult(**vars(point), cost=cost)
+
+
+def _on_steps(solver: Solver, net: Network, problem_of: Callable[[Case], Problem]) -> Case:
+    return prepare(set_steps(solver, net, problem_of), solver.options)

@@ -1,0 +1,239 @@
+"""Follow a power flow up to its nose and round it.
+
+Each step predicts along the tangent, and corrects with the fastest voltage or angle held. That
+quantity passes smoothly through the nose, where the factor turns back. A bus that reaches a
+reactive limit stays there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._case.case import Case
+from .._problem import Array
+from .newton import NEVER
+from .records import Flow, Path
+from .solver import Newton, Solved, between, moved
+from .system import System
+
+_STEP = 0.02
+"""The longest step, in per unit of voltage."""
+_SHORTEST = 1e-6
+_PROBE = 1e-5
+"""The step over which the slope of reactive output is measured."""
+_RADIANS = 4.0
+"""The change of angle that counts as one per unit of voltage."""
+_AT_LIMIT = 1e-7
+_TOLERANCE = 1e-8
+_ROUGH = 0.002
+"""The drift of the Jacobian that a tangent may have, away from the nose."""
+LOWEST_VOLTAGE = 0.05
+_MOST_STEPS = 400
+"""Besides those that end at a reactive limit."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A point of the curve. `reached` has a (bus, side) for each limit that is reached there.
+
+    `tangent` is there at the nose.
+    """
+
+    solved: Solved
+    reached: tuple[tuple[int, int], ...] = ()
+    tangent: Flow | None = None
+
+    @property
+    def flow(self) -> Flow:
+        return self.solved.flow
+
+    @property
+    def factor(self) -> float:
+        return float(self.flow.factor[0])
+
+
+class Continuation:
+    def __init__(self, system: System, path: Path) -> None:
+        self.system, self.path, self.newton = system, path, Newton(system)
+        branches, self._regulators = system.grid.branches, system.circuit.regulators
+        self._from, self._to = branches.from_bus[branches.on], branches.to_bus[branches.on]
+
+    def trace(self, case: Case) -> Iterator[Mark]:
+        """From today's load until the factor is back at 0, or for as far as it can be followed."""
+        if (here := self._today(case)) is None:
+            return
+        yield here
+        step, rising, steps = _STEP, True, 0
+        tangent = self._tangent(here.solved)
+        while tangent and step > _SHORTEST and steps < _MOST_STEPS:
+            end = self._advance(here.solved, tangent, step, rising)
+            ahead = self._onward(end.solved, tangent) if end else None
+            if end and ahead and rising and ahead.factor[0] < 0:
+                if nose := self._nose(here.solved, tangent, end.solved, ahead):
+                    yield nose
+                    rising = False
+                else:
+                    end = None
+            if end is None or ahead is None:
+                step /= 2
+                continue
+            step, steps, tangent = min(2 * step, _STEP), steps + (not end.reached), ahead
+            if end.reached:
+                end, tangent = self._released(end)
+                if rising and tangent and tangent.factor[0] < 0:
+                    end, rising = replace(end, tangent=tangent), False
+            yield (here := end)
+            if not rising and (here.factor <= 0 or here.flow.vm.min() < LOWEST_VOLTAGE):
+                return
+
+    def _today(self, case: Case) -> Mark | None:
+        """Buses beyond their limits give up their voltages together, until none is left."""
+        solved = self.newton.today(case, self.system, switch=False)
+        reached: tuple[tuple[int, int], ...] = ()
+        while solved and (sides := self._beyond(solved.outputs.q, solved.flow)).any():
+            buses, sides = self._regulators.bus[sides != 0], sides[sides != 0]
+            reached += tuple(zip(buses.tolist(), sides.tolist(), strict=True))
+            solved = self._solve(_with_side(solved.flow, buses, sides), self.path)
+        return Mark(solved, reached) if solved else None
+
+    def _advance(self, here: Solved, tangent: Flow, step: float, rising: bool) -> Mark | None:
+        """The step's end, or None if a shorter one must be tried."""
+        path, guess = self._holding(tangent), moved(here.flow, step, tangent)
+        if not rising and guess.factor[0] < 0:
+            back = moved(here.flow, -here.flow.factor[0] / tangent.factor[0], tangent)
+            path, guess = self.path, back._replace(factor=np.zeros(1))
+        end = self._foreseen_limit(here, tangent, guess)
+        if end is None:
+            found = self._solve(guess, path)
+            if found is None or self._distance(found.flow, guess) > step / 2:
+                return None
+            end = Mark(found)
+        if not rising and end.factor < 0:
+            return None
+        return self._first_limit(here, end)
+
+    def _foreseen_limit(self, here: Solved, tangent: Flow, guess: Flow) -> Mark | None:
+        """Go straight to a limit that the tangent meets on its way, which saves a solve."""
+        if not self.system.limited.any():
+            return None
+        probe = self._solve(moved(here.flow, _PROBE, tangent), self.path, math.inf)
+        if probe is None:
+            return None
+        length = self._distance(guess, here.flow)
+        q = here.outputs.q + (probe.outputs.q - here.outputs.q) * (length / _PROBE)
+        if not self._beyond(q, here.flow).any():
+            return None
+        end, aim = self._at_limit(here, guess, q)
+        close = self._distance(aim, here.flow) / 2 + _PROBE
+        return end if end and self._distance(end.flow, aim) < close else None
+
+    def _first_limit(self, here: Solved, end: Mark) -> Mark | None:
+        """Cut the step short where the first bus reaches a limit."""
+        for _ in self._regulators.bus:
+            if not self._beyond(end.solved.outputs.q, here.flow).any():
+                break
+            found, aim = self._at_limit(here, end.flow, end.solved.outputs.q)
+            close = self._distance(end.flow, here.flow) + _PROBE
+            if found is None or self._distance(found.flow, aim) > close:
+                return None
+            end = found
+        return end
+
+    def _at_limit(self, here: Solved, there: Flow, q: Array) -> tuple[Mark | None, Flow]:
+        """The first limit on the way to the outputs `q`, and the guess that it was found from."""
+        regulators, sides = self._regulators, self._beyond(q, here.flow)
+        passing = np.flatnonzero(sides)
+        limits = np.where(sides > 0, regulators.qmax, regulators.qmin)[passing]
+        buses, start = regulators.bus[passing], here.outputs.q
+        shares = np.clip((limits - start[buses]) / (q[buses] - start[buses]), 0, 1)
+        bus, side = int(buses[shares.argmin()]), int(sides[passing[shares.argmin()]])
+        guess = between(here.flow, shares.min(), there)
+        # With both its voltage and its limit held, the factor is what is left to find.
+        found = self._solve(_with_side(guess, bus, side), self.path._replace(held=bus))
+        if found is None:
+            return None, guess
+        still_held = found._replace(flow=found.flow._replace(side=here.flow.side))
+        return Mark(still_held, ((bus, side),)), guess
+
+    def _released(self, mark: Mark) -> tuple[Mark, Flow | None]:
+        """The bus gives up its voltage. At its highest output, that can only fall."""
+        ((bus, side),) = mark.reached
+        solved = mark.solved._replace(flow=_with_side(mark.flow, bus, side))
+        tangent = self._tangent(solved)
+        if tangent and side * tangent.vm[bus] > 0:
+            tangent = _scaled(tangent, -1)
+        return replace(mark, solved=solved), tangent
+
+    def _nose(self, low: Solved, at_low: Flow, high: Solved, at_high: Flow) -> Mark | None:
+        """Where the factor's slope is 0, by false position."""
+        path, ends = self._holding(at_low), [low.flow, high.flow]
+        slopes, last = [at_low.factor[0], at_high.factor[0]], None
+        for _ in range(60):
+            found = self._solve(
+                between(ends[0], slopes[0] / (slopes[0] - slopes[1]), ends[1]), path
+            )
+            if found is None or (tangent := self._onward(found, at_low, drift=0.0)) is None:
+                return None
+            slope = tangent.factor[0]
+            if abs(slope) < 1e-7 * abs(found.flow.factor[0]) or self._distance(*ends) < 1e-7:
+                beyond = self._beyond(found.outputs.q, found.flow).any()
+                return None if beyond else Mark(found, tangent=tangent)
+            replaced = int(slope < 0)
+            if replaced == last:
+                slopes[1 - replaced] /= 2
+            ends[replaced], slopes[replaced], last = found.flow, slope, replaced
+        return None
+
+    def _solve(self, guess: Flow, path: Path, tolerance: float = _TOLERANCE) -> Solved | None:
+        return self.newton.solve(self.system, guess, path, NEVER, tolerance)
+
+    def _tangent(self, at: Solved, drift: float = _ROUGH) -> Flow | None:
+        """Of size 1, with the factor rising."""
+        self.newton.linearise(self.system, at, drift)
+        slope = self.newton.slope(self.system, at.flow, self.path)
+        size = self._moves(slope).max()
+        return _scaled(slope, 1 / size) if 1e-12 < size < math.inf else None
+
+    def _onward(self, at: Solved, before: Flow, drift: float = _ROUGH) -> Flow | None:
+        """The tangent that goes on the way of an earlier one."""
+        if (tangent := self._tangent(at, drift)) is None:
+            return None
+        agreement = tangent.vm @ before.vm + self._angles(tangent) @ self._angles(before)
+        return tangent if agreement > 0 else _scaled(tangent, -1)
+
+    def _beyond(self, q: Array, flow: Flow) -> Array:
+        """For each regulator that holds its voltage, 1 above its limits and −1 below; else 0."""
+        bus, _, qmin, qmax = self._regulators
+        above, below = q[bus] > qmax + _AT_LIMIT, q[bus] < qmin - _AT_LIMIT
+        return (above.astype(int) - below) * (flow.side[bus] == 0)
+
+    def _angles(self, change: Flow) -> Array:
+        return (change.va[self._from] - change.va[self._to]) / _RADIANS
+
+    def _moves(self, change: Flow) -> Array:
+        return abs(np.concatenate([change.vm, self._angles(change)]))
+
+    def _distance(self, flow: Flow, other: Flow) -> float:
+        return float(self._moves(moved(flow, -1, other)).max())
+
+    def _holding(self, tangent: Flow) -> Path:
+        """The path on which the fastest quantity is held."""
+        fastest = int(self._moves(tangent).argmax())
+        if (branch := fastest - len(tangent.vm)) < 0:
+            return self.path._replace(held=fastest)
+        return self.path._replace(held=int(self._from[branch]), against=int(self._to[branch]))
+
+
+def _with_side(flow: Flow, buses: Array | int, sides: Array | int) -> Flow:
+    side = flow.side.copy()
+    side[buses] = sides
+    return flow._replace(side=side)
+
+
+def _scaled(change: Flow, times: float) -> Flow:
+    vm, va, side, balance, factor = change
+    return Flow(times * vm, times * va, side, times * balance, times * factor)

@@ -1,0 +1,1 @@
+"""Studies of how much load or generation can connect at a bus."""

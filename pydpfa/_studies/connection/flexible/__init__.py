@@ -1,0 +1,1 @@
+"""Firm and flexible connection sizes, from the headroom in each hour."""

@@ -1,0 +1,85 @@
+"""From each hour's headroom to the tables of a flexible connection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...._problem import Array
+from ...._results.curtailment import longest_run
+from ...._results.flexible import series_of
+
+_SMALLEST_MW = 1e-6
+_NO_HEADROOM = {
+    "infeasible": "an hour that is infeasible without the connection",
+    "failed": "an hour that the solver could not decide",
+}
+
+
+@dataclass(frozen=True)
+class Sizes:
+    buses: pd.DataFrame
+    levels: pd.DataFrame
+    causes: pd.DataFrame
+
+
+def sizes(hours: pd.DataFrame, names: pd.Series, percents: Array, step_hours: float) -> Sizes:
+    """`names` is by bus. A bus has no size until every hour is finished, and one is solved."""
+    buses, levels, causes = [], [], []
+    for bus, own in hours.groupby("bus", sort=False):
+        status = own["status"]
+        series, mended = series_of(own), series_of(own[status != "infeasible"])
+        sized = status.isin(["optimal", "unbounded"]).any() and not (status == "unfinished").any()
+        shares = np.append(0.0, percents)
+        firm, *flexible = series.size_mw(shares) if sized else np.full(len(shares), np.nan)
+        firm_mended, *others = mended.size_mw(shares) if sized else np.full(len(shares), np.nan)
+        buses.append(
+            {
+                "name": names[bus],
+                "firm_mw": firm,
+                "if_mended_mw": firm_mended,
+                "median_mw": own["headroom_mw"].median() if sized else np.nan,
+                "infeasible_hours": step_hours * (status == "infeasible").sum(),
+                "failed_hours": step_hours * (status == "failed").sum(),
+            }
+        )
+        for percent, size, size_mended in zip(percents, flexible, others, strict=True):
+            lost_mwh = step_hours * series.curtailed_mw(size)
+            step = step_hours if sized else np.nan
+            levels.append(
+                {
+                    "bus": bus,
+                    "curtailment_percent": percent,
+                    "size_mw": size,
+                    "if_mended_mw": size_mended,
+                    "curtailed_mwh": lost_mwh.sum() if sized else np.nan,
+                    "hours": step * np.count_nonzero(lost_mwh),
+                    "longest_hours": step * longest_run(lost_mwh > 0),
+                }
+            )
+            found = _causes(own, size, step_hours)
+            found.insert(0, "bus", bus)
+            found.insert(1, "curtailment_percent", percent)
+            causes.append(found)
+    return Sizes(
+        pd.DataFrame(buses, index=names.index),
+        pd.DataFrame(levels),
+        pd.concat([found for found in causes if len(found)] or causes[:1], ignore_index=True),
+    )
+
+
+def _causes(hours: pd.DataFrame, size_mw: float, step_hours: float) -> pd.DataFrame:
+    """A size of 0 loses nothing, so its causes are what the smallest connection would meet."""
+    lost_mwh = step_hours * series_of(hours).curtailed_mw(size_mw or _SMALLEST_MW)
+    curtailed = hours[lost_mwh > 0].assign(curtailed_mwh=lost_mwh[lost_mwh > 0])
+    for status, cause in _NO_HEADROOM.items():
+        curtailed.loc[curtailed["status"] == status, ["limit", "outage"]] = cause, ""
+    energy = curtailed.groupby(["limit", "outage"])["curtailed_mwh"]
+    found = energy.sum().to_frame()
+    found["share_percent"] = 100 * found["curtailed_mwh"] / found["curtailed_mwh"].sum()
+    found["hours"] = step_hours * energy.size()
+    if not size_mw:
+        found["curtailed_mwh"] = 0.0
+    return found.sort_values("share_percent", ascending=False, kind="stable").reset_index()

@@ -1,0 +1,1 @@
+"""Connection capacity when generation may be redispatched."""

@@ -1,0 +1,118 @@
+"""The loading models side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import nan
+from typing import Any, Unpack
+
+import pandas as pd
+
+from ..._case.case import prepare
+from ..._case.options import Keywords, Options
+from ..._errors import InputError, NothingGrowsError
+from ..._formats import read
+from ..._models import DPFA, MODELS, Model, as_model
+from ..._opf.api import maximum
+from ..._opf.base_case import about_today
+from ..._opf.solver import Solver
+from ..._results.comparison import Comparison
+from ..._results.solved import Result
+
+_FIGURES = ("total_mw", "total_mvar", "margin_mw", "loading_factor", "max_violation_pu")
+
+
+@dataclass(frozen=True)
+class _Row:
+    """A model's row. The defaults are those of one that has no bus to grow."""
+
+    status: str = "failed"
+    total_mw: float | None = None
+    total_mvar: float | None = None
+    margin_mw: float | None = None
+    loading_factor: float | None = None
+    max_violation_pu: float | None = None
+    seconds: float = nan
+    limited_by: str | None = None
+    variables: int = 0
+    constraints: int = 0
+    iterations: int = 0
+    evaluation_seconds: float = nan
+    solver_seconds: float = nan
+    reason: str = ""
+    solver: str = ""
+
+    @classmethod
+    def of(cls, result: Result) -> _Row:
+        effort = result.statistics
+        return cls(
+            status=result.status,
+            **{name: getattr(result, name) for name in _FIGURES},
+            seconds=result.seconds,
+            limited_by=result.limited_by,
+            variables=effort.variables,
+            constraints=effort.constraints,
+            iterations=effort.iterations,
+            evaluation_seconds=effort.evaluation_seconds,
+            solver_seconds=effort.solver_seconds,
+            reason=result.diagnosis.message if result.diagnosis else "",
+            solver=result.solver or "",
+        )
+
+
+def compare(
+    net: Any, models: Iterable[Model | str] | None = None, **keywords: Unpack[Keywords]
+) -> pd.DataFrame:
+    """One row a model: all seven unless `models` are given, with DPFA at 0.90 and at 0.95.
+
+    Options are as for `solve`; a time limit applies to each model. The summary's warnings are in
+    the table's `attrs["warnings"]`.
+    """
+    found = comparison(net, models, **keywords)
+    found.models.attrs["warnings"] = found.warnings
+    return found.models
+
+
+def comparison(
+    net: Any, models: Iterable[Model | str] | None = None, **keywords: Unpack[Keywords]
+) -> Comparison:
+    options, net = Options.of(keywords), read(net).replace()
+    if models is None:
+        models = [*(name for name in MODELS if name != "dpfa"), DPFA(0.9), DPFA(0.95)]
+    chosen = tuple(map(as_model, [models] if isinstance(models, str | Model) else models))
+    case, rows, results, refusals = prepare(net, options), [], [], []
+    for model in chosen:
+        try:
+            results.append(maximum(Solver(options), case, model))
+        except NothingGrowsError as refusal:
+            refusals.append(refusal)
+            rows.append(_Row(reason=str(refusal)))
+        else:
+            rows.append(_Row.of(results[-1]))
+    if not results:
+        raise refusals[0] if refusals else InputError("models is empty: give one or more.")
+    solved = any(result.status == "optimal" for result in results)
+    last = Solver(options)
+    warnings = [*about_today(last, case)] if solved else []
+    warnings += [warning for result in results for warning in result.warnings]
+    table = pd.DataFrame(map(vars, rows), _labels(chosen))
+    return Comparison(
+        status="optimal" if solved else results[0].status,
+        engine=options.engine,
+        seconds=sum(result.seconds for result in results) + last.seconds,
+        network=net,
+        settings=options.settings,
+        notes=results[0].notes,
+        warnings=tuple(dict.fromkeys(warnings)),
+        base_mw=case.base_mw,
+        compared=chosen,
+        models=table.astype(dict.fromkeys(_FIGURES, float)),
+    )
+
+
+def _labels(models: tuple[Model, ...]) -> pd.Index:
+    """A label that comes again is numbered, as in "clf #2"."""
+    labels = pd.Series([model.label for model in models])
+    count = labels.groupby(labels).cumcount() + 1
+    return pd.Index(labels.where(count == 1, labels + " #" + count.astype(str)), name="model")

@@ -1,0 +1,48 @@
+import hashlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pydpfa._powerflow import newton
+from pydpfa._sparse import lu
+from pydpfa._sparse.pattern import analyse
+
+
+def load(pattern, matrix, lower, upper, stale):
+    """Write a dense matrix of blocks, which is by position, into the stale columns."""
+    for column in np.flatnonzero(stale):
+        for block in range(pattern.starts[column], pattern.starts[column + 1]):
+            lower[block] = matrix[pattern.rows[block], column].ravel()
+            upper[block] = matrix[column, pattern.rows[block]].ravel()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_whole_and_renewed_factors_solve_as_lapack_does(seed):
+    random, count = np.random.default_rng(seed), 40
+    start, end = random.integers(count, size=(2, 55))
+    pattern = analyse(count, start, end)
+    matrix, (one, other) = np.zeros((count, count, 2, 2)), pattern.position[[start, end]]
+    matrix[one, other], matrix[other, one] = random.normal(size=(2, len(one), 2, 2))
+    # A pivot's first entry is 0, as that of a purely resistive bus is.
+    matrix[range(count), range(count)] = [[0, 9], [-9, 1]]
+    lower, upper = np.zeros((2, len(pattern.rows), 4))
+    stale = np.ones(count, bool)
+    for changed in (3, 20, None):
+        load(pattern, matrix, lower, upper, stale)
+        lu.factorise(pattern, lower, upper, stale)
+        x = random.normal(size=(count, 2))
+        dense = matrix.transpose(0, 2, 1, 3).reshape(2 * count, 2 * count)
+        expected = np.linalg.solve(dense, x.ravel())
+        lu.solve(pattern, lower, upper, x)
+        assert x.ravel() == pytest.approx(expected, abs=1e-10)
+        if changed:
+            matrix[changed, changed] *= 2
+            stale = np.arange(count) == changed
+            lu.spread(pattern, stale)
+            assert stale.sum() < count / 2
+
+
+def test_newton_is_compiled_again_when_the_factorisation_changes():
+    source = Path(lu.__file__).read_text(encoding="utf-8")
+    assert hashlib.sha256(source.encode()).hexdigest()[:12] == newton.LU_DIGEST
