@@ -19,7 +19,7 @@ from .network import (
     add_svcs,
     read_state,
 )
-from .program import Program, Run
+from .program import NLPRun, Program
 from .relief import add_relief
 
 
@@ -32,7 +32,7 @@ class Formulation:
     program: Program
     buses: Array
     links: Array
-    read: Callable[[Run], Solution]
+    read: Callable[[NLPRun], Solution]
 
 
 def formulate(problem: Problem, start: Point, attempt: Attempt) -> Formulation:
@@ -57,7 +57,7 @@ def formulate(problem: Problem, start: Point, attempt: Attempt) -> Formulation:
 
     pulls = [add_steadying(grid, attempt.steadying) for grid in grids if attempt.steadying]
 
-    def read(run: Run) -> Solution:
+    def read(run: NLPRun) -> Solution:
         solution = Solution(run.status, run.message, statistics=run.statistics, solver=run.solver)
         if run.status != "optimal":
             return solution

@@ -15,7 +15,7 @@ from ..._problem import Attempt, Point, Problem, Solution, Statistics, Status
 from .derivatives import functions
 from .formulation import formulate
 from .kernels import CASADI
-from .program import Program, Run, Shape
+from .program import NLPRun, Program, Shape
 
 _STATUS: dict[str, Status] = {
     "Solve_Succeeded": "optimal",
@@ -50,14 +50,14 @@ def solve(problem: Problem, start: Point, attempt: Attempt) -> Solution:
     return formulation.read(_run(formulation.program, attempt.ipopt, start.warm))
 
 
-def _run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
+def _run(program: Program, options: dict[str, Any], warm: NLPRun | None) -> NLPRun:
     """Solve, from the program's start or from an earlier run on the same structure."""
     lower, upper, start = program.variable_values()
     row_lower, row_upper = program.row_bounds()
     given = {"x0": start, "p": program.parameters(), "lbx": lower, "ubx": upper}
     given |= {"lbg": row_lower, "ubg": row_upper}
-    if resume and resume.fits(program):
-        given |= {"lam_x0": resume.bound_duals, "lam_g0": resume.row_duals[1:]}
+    if warm and warm.fits(program):
+        given |= {"lam_x0": warm.bound_duals, "lam_g0": warm.row_duals[1:]}
     # A cached solver holds the statistics of its last run.
     with CASADI, interruptible(promptly=True):
         solver = _solver(Shape(program.structure(), program), tuple(sorted(options.items())))
@@ -80,6 +80,6 @@ def _run(program: Program, options: dict[str, Any], resume: Run | None) -> Run:
         solver_seconds=seconds,
     )
     status, objective = _STATUS.get(message, "failed"), -float(found["f"])
-    return Run(
+    return NLPRun(
         "ipopt", status, message, objective, x, bound_duals, np.append(0.0, row_duals), statistics
     )

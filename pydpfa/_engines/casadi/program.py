@@ -116,7 +116,7 @@ class Program:
 
 
 @dataclass(frozen=True)
-class Run:
+class NLPRun:
     """A solver's last iterate. `row_duals` is indexed like the Program's rows."""
 
     solver: SolverName

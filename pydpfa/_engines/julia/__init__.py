@@ -19,7 +19,7 @@ from .probe import Installation, inspect
 
 if TYPE_CHECKING:
     from ..._problem import Attempt, Ladder, Point, Problem, Solution, SolverChoice
-    from .request import Request
+    from .request import JuliaRequest
 
 _julia, _inspector = Worker(), Worker()
 _turn = threading.RLock()
@@ -92,7 +92,7 @@ def notes(problem: Problem) -> tuple[str, ...]:
     return (note,) if note else ()
 
 
-def _exchange(request: Request, seconds: float | None) -> dict[str, Any]:
+def _exchange(request: JuliaRequest, seconds: float | None) -> dict[str, Any]:
     text = json.dumps(request, allow_nan=False)
     with _turn:
         start(seconds is not None)

@@ -25,7 +25,7 @@ from ..._problem import (
     Statistics,
     Status,
 )
-from .request import Request, extension_note, maximises
+from .request import JuliaRequest, extension_note, maximises
 
 LOCAL_STATUSES: dict[str, Status] = {
     "LOCALLY_SOLVED": "optimal",
@@ -42,7 +42,7 @@ CONIC_STATUSES: dict[str, Status] = {
 
 
 @dataclass(frozen=True)
-class _Table:
+class _ReplyTable:
     """One table of a solution. `sense` is 1 if its objective was maximised, else −1."""
 
     items: dict[str, dict[str, float]]
@@ -67,7 +67,7 @@ class _Table:
         return -np.sum([self.get(key) for key in keys], axis=0)
 
 
-def solution(problem: Problem, request: Request, result: dict[str, Any]) -> Solution:
+def solution(problem: Problem, request: JuliaRequest, result: dict[str, Any]) -> Solution:
     if result["termination_status"] == "INVALID_OPTION":
         raise InputError(
             "Ipopt refuses its options, or cannot load the linear solver that they name: "
@@ -114,9 +114,9 @@ def _point(problem: Problem, states: tuple[State, ...], part: dict[str, Any], se
     loading, none = problem.loading, np.zeros(0)
     if loading is None:
         return Point(states, growth_p=none, growth_q=none, factor=none, excess=none)
-    growth = _Table(part.get("growth", {}), len(problem.grids[0].growing), sense)
+    growth = _ReplyTable(part.get("growth", {}), len(problem.grids[0].growing), sense)
     if isinstance(loading, Factors):
-        factors = _Table(part.get("factor", {}), len(loading.lower), sense)
+        factors = _ReplyTable(part.get("factor", {}), len(loading.lower), sense)
         factor, excess = factors["factor"], none
         prices = {"factor": factors.bound_price("factor")}
     else:
@@ -128,7 +128,7 @@ def _point(problem: Problem, states: tuple[State, ...], part: dict[str, Any], se
 def _state(problem: Problem, grid: Grid, part: dict[str, Any], sense: int) -> State:
     branches = grid.branches
     bus, gen, branch, dcline, svc, capability = (
-        _Table(part.get(name, {}), len(column), sense)
+        _ReplyTable(part.get(name, {}), len(column), sense)
         for name, column in (
             ("bus", grid.buses.pd),
             ("gen", grid.generators.bus),

@@ -12,7 +12,7 @@ from .costs import add_costs
 from .options import for_julia
 
 
-class Request(TypedDict):
+class JuliaRequest(TypedDict):
     """`setting` is PowerModels', and `options` are Ipopt's or, if `relaxed`, Clarabel's."""
 
     problem: str
@@ -22,13 +22,13 @@ class Request(TypedDict):
     options: dict[str, Any]
 
 
-def to_solve(problem: Problem, start: Point, attempt: Attempt) -> Request:
+def to_solve(problem: Problem, start: Point, attempt: Attempt) -> JuliaRequest:
     whole = _data(problem, None if isinstance(attempt, FlatStart) else start)
     name = _formulation(problem)
     single = len(problem.grids) == 1
     if name == "extended_opf" and single and not problem.elastic and not extension_note(whole):
         name = "powermodels_opf"
-    return Request(
+    return JuliaRequest(
         problem=name,
         relaxed=False,
         data=whole,
@@ -37,9 +37,9 @@ def to_solve(problem: Problem, start: Point, attempt: Attempt) -> Request:
     )
 
 
-def to_relax(problem: Problem, clarabel: ClarabelOptions) -> Request:
+def to_relax(problem: Problem, clarabel: ClarabelOptions) -> JuliaRequest:
     strict = replace(problem, costs={}, elastic=False)
-    return Request(
+    return JuliaRequest(
         problem=_formulation(strict),
         relaxed=True,
         data=_data(strict, None),

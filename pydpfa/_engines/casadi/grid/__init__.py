@@ -15,10 +15,10 @@ import numpy as np
 from ...._problem import Array, Attempt, Factors, Point, Problem, Solution, Statistics
 from ...._startup import now
 from ..formulation import Formulation, formulate
-from ..program import Program, Run
+from ..program import NLPRun, Program
 from .functions import Functions, Sparsity, sparsity
 from .iteration import InteriorPoint
-from .layout import Layout, lay_out
+from .layout import NewtonLayout, lay_out
 from .system import NewtonSystem
 
 
@@ -33,8 +33,8 @@ def solve(problem: Problem, start: Point, attempt: Attempt, seconds: float | Non
 
 @np.errstate(all="ignore")  # What is not finite ends the run as diverged.
 def _run(
-    formulation: Formulation, attempt: Attempt, resume: Run | None, price: float, deadline: float
-) -> Run:
+    formulation: Formulation, attempt: Attempt, warm: NLPRun | None, price: float, deadline: float
+) -> NLPRun:
     began, program, size = now(), formulation.program, formulation.program.size
     lower, upper, x = _bounds(program)
     # The unknowns are the free variables, and the multipliers of the rows that are fixed.
@@ -49,8 +49,8 @@ def _run(
     method = InteriorPoint(functions, system, lower, upper, angles, worth)
     if attempt.barrier is None:
         method.start_cold(x)
-    elif resume and resume.fits(program):
-        multipliers = worth * np.append(resume.bound_duals, resume.row_duals)
+    elif warm and warm.fits(program):
+        multipliers = worth * np.append(warm.bound_duals, warm.row_duals)
         method.start_warm(x, multipliers, attempt.barrier)
     else:
         method.start_warm(x, np.zeros(len(lower)), attempt.barrier)
@@ -68,7 +68,7 @@ def _run(
     # A fixed variable's price is whatever holds it there.
     bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / worth)
     objective = float(quantities[functions.objective])
-    return Run(
+    return NLPRun(
         "grid", *ending, objective, quantities[:size], bound_duals, multipliers[size:], statistics
     )
 
@@ -94,7 +94,7 @@ class _Structure:
 
 
 @functools.lru_cache(maxsize=4)
-def _analyse(structure: _Structure) -> tuple[Sparsity, Layout]:
+def _analyse(structure: _Structure) -> tuple[Sparsity, NewtonLayout]:
     """All that depends on the structure alone, which a sweep's problems share."""
     entries = sparsity(structure.formulation.program)
     return entries, lay_out(structure.formulation, entries, structure.is_unknown)

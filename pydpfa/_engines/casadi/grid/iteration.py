@@ -14,7 +14,7 @@ import numpy as np
 from ...._problem import Array, Attempt, Status
 from ...._startup import now
 from .functions import Functions
-from .limits import Limits, LimitStep
+from .limits import Inequalities, LimitStep
 from .system import NewtonSystem
 
 _FEASIBLE = 1e-7
@@ -50,7 +50,7 @@ class _Step(NamedTuple):
 
 
 @dataclass
-class _Shifts:
+class _Regularisation:
     """What is added to the Hessian's diagonal: for its inertia when last needed, and to land.
 
     `curved` says that this iterate needed much for its inertia, and so is far from any optimum.
@@ -83,7 +83,7 @@ class InteriorPoint:
         self._free = (lower < upper)[: self._size]
         self._equations = self._size + np.flatnonzero((lower == upper)[self._size :])
         self._targets = lower[self._equations]
-        self._limits, self._shifts = Limits(lower, upper), _Shifts()
+        self._limits, self._shifts = Inequalities(lower, upper), _Regularisation()
         self._y = np.zeros(len(self._equations))
         self.quantities, self.multipliers = np.zeros((2, len(lower)))
         self.iterations = self._landings = 0

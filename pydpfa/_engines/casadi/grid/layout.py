@@ -26,7 +26,7 @@ _MOST_COUPLINGS = 40
 """More than any variable of one branch has with the buses."""
 
 
-class Pairs(NamedTuple):
+class Products(NamedTuple):
     """The products of two entries of one inequality's gradient, and the cells that they add to."""
 
     cell: Array
@@ -36,7 +36,7 @@ class Pairs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class NewtonLayout:
     """`unknowns` are quantities, variables first. Each has a `place` in the factorisation's vector
     and a cell on its `diagonal`. `inequalities` is their Jacobian by the free variables.
     `direct` has the numbers that enter the matrix as they are, which go to the `direct_cells`.
@@ -51,10 +51,10 @@ class Layout:
     inequalities: Entries
     direct: Array
     direct_cells: Array
-    pairs: Pairs
+    pairs: Products
 
 
-def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> Layout:
+def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> NewtonLayout:
     size, jacobian, hessian = formulation.program.size, sparsity.jacobian, sparsity.hessian
     by_unknown, in_equation = is_unknown.take(jacobian.column), is_unknown.take(jacobian.row)
     inequalities = jacobian.where(by_unknown & ~in_equation & (jacobian.row != size + OBJECTIVE))
@@ -82,8 +82,8 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
     place[unknowns] = SIZE * pattern.position[node] + slot
     found = cells(pattern, place.take(rows), place.take(columns))
     direct_cells, pair_cells = np.split(found, [len(direct.row)])
-    sources = inequalities.source
-    return Layout(
+    sources, pair_rows = inequalities.source, inequalities.row.take(one)
+    return NewtonLayout(
         pattern=pattern,
         widths=np.bincount(pattern.position[node]).astype(INDEX),
         unknowns=unknowns.astype(INDEX),
@@ -93,7 +93,7 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
         inequalities=inequalities,
         direct=direct.source,
         direct_cells=direct_cells,
-        pairs=Pairs(pair_cells, sources.take(one), sources.take(other), inequalities.row.take(one)),
+        pairs=Products(pair_cells, sources.take(one), sources.take(other), pair_rows),
     )
 
 

@@ -29,7 +29,7 @@ class LimitStep(NamedTuple):
     dual: float
 
 
-class Limits:
+class Inequalities:
     """Every finite bound of the quantities that are not fixed."""
 
     def __init__(self, lower: Array, upper: Array) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from ...._problem import Array
 from ...._sparse.ldl import SIZE, BlockLDL
 from .entries import add_numbers, add_pairs, copy_numbers
-from .layout import Layout
+from .layout import NewtonLayout
 
 _EQUATION_SHIFT = 1e-12
 
@@ -22,7 +22,7 @@ _EQUATION_SHIFT = 1e-12
 class NewtonSystem:
     """Its vectors have an entry for each quantity. `numbers` are those of the Functions."""
 
-    def __init__(self, layout: Layout, numbers: Array, variables: int) -> None:
+    def __init__(self, layout: NewtonLayout, numbers: Array, variables: int) -> None:
         self._variables = variables
         self._layout, self._numbers = layout, numbers
         self._factor = BlockLDL(layout.pattern, layout.widths)
