@@ -18,7 +18,7 @@ _COMMON: IpoptOptions = {
 }
 
 # In per unit the problem is scaled well enough, and the check would catch an inexact step.
-_LEAN: IpoptOptions = {
+_CHEAP_STEPS: IpoptOptions = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "min_refinement_steps": 0,
@@ -27,7 +27,7 @@ _LEAN: IpoptOptions = {
 }
 # On an infeasible problem the multipliers explode, and unscaled factors then fill in until one
 # takes minutes. So stop where Ipopt would begin to restore feasibility, and begin that early.
-_IMPATIENT: IpoptOptions = {
+_EARLY_STOP: IpoptOptions = {
     "expect_infeasible_problem": "yes",
     "expect_infeasible_problem_ytol": 1e6,
     "max_resto_iter": 0,
@@ -64,41 +64,41 @@ _ANY_POINT: IpoptOptions = {
 _NEARBY: IpoptOptions = {"mu_init": 1e-3, "max_iter": 400}
 _FROM_FEASIBLE: IpoptOptions = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6}
 
-STEADYING = 1e-7
-"""The pull on a flat problem's generators. It costs under a kW of load; 1e-5 would cost 40 kW."""
+_PROXIMAL_SLOPE = 1e-7
+"""Of a flat problem's proximal term. It costs under a kW of load; 1e-5 would cost 40 kW."""
 
 
 def attempt(problem: Problem, options: IpoptOptions, lifted: bool = False) -> Attempt:
     """These options, over those that every attempt has."""
     if problem.is_flat:
-        return Attempt("ipopt", _COMMON | _FLAT | options, lifted, STEADYING)
+        return Attempt("ipopt", _COMMON | _FLAT | options, lifted, _PROXIMAL_SLOPE)
     return Attempt("ipopt", _COMMON | options, lifted)
 
 
 def ladder(problem: Problem) -> Ladder:
     """The patient attempts have Ipopt's own scaling and restoration."""
-    lean = _LEAN | ({} if problem.elastic else _IMPATIENT)
+    cheap = _CHEAP_STEPS | ({} if problem.elastic else _EARLY_STOP)
     if not problem.costs:
-        lean["nlp_scaling_method"] = "none"
+        cheap["nlp_scaling_method"] = "none"
     if problem.is_flat:
-        lean |= _CURVATURE
+        cheap |= _CURVATURE
     # Where there are many local optima, a slow descent ends at a better one.
-    quick = [lean] if problem.has_many_optima else [lean | _CORRECTOR, lean]
+    quick = [cheap] if problem.has_many_optima else [cheap | _CORRECTOR, cheap]
     if not problem.has_objective:
-        quick[0] = lean | _ANY_POINT
-    hasty = _IMPATIENT | _CORRECTOR | {"max_iter": 60}
+        quick[0] = cheap | _ANY_POINT
+    short = _EARLY_STOP | _CORRECTOR | {"max_iter": 60}
     return Ladder(
         quick=tuple(attempt(problem, options) for options in quick),
         patient=(attempt(problem, {}, lifted=True), attempt(problem, {"mu_strategy": "adaptive"})),
-        warm=attempt(problem, _resuming(1e-2) | hasty),
-        far=attempt(problem, _resuming(0.1) | hasty),
-        nearby=attempt(problem, _resuming(1e-4) | _NEARBY),
+        warm=attempt(problem, _warm_start(1e-2) | short),
+        far=attempt(problem, _warm_start(0.1) | short),
+        nearby=attempt(problem, _warm_start(1e-4) | _NEARBY),
         from_feasible=attempt(problem, _FROM_FEASIBLE, lifted=True),
     )
 
 
-def _resuming(push: float) -> IpoptOptions:
+def _warm_start(push: float) -> IpoptOptions:
     """From an earlier answer, moved this far inside its limits so that others have room to bind."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     start: IpoptOptions = {"warm_start_init_point": "yes", "nlp_scaling_method": "none"}
-    return _LEAN | start | {f"warm_start_{name}": push for name in pushes}
+    return _CHEAP_STEPS | start | {f"warm_start_{name}": push for name in pushes}

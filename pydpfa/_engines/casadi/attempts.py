@@ -23,20 +23,20 @@ def ladder(problem: Problem, solver: SolverChoice) -> Ladder:
 
 
 def _grid_ladder(problem: Problem) -> Ladder:
-    bold = Attempt("grid", most_iterations=150)
-    cautious = Attempt("grid", descent=0.4, most_iterations=300)
-    first, second = bold, cautious
-    warm = replace(bold, barrier=1e-4, most_iterations=60)
+    mehrotra = Attempt("grid", most_iterations=150)
+    monotone = Attempt("grid", descent=0.4, most_iterations=300)
+    first, second = mehrotra, monotone
+    warm = replace(mehrotra, barrier=1e-4, most_iterations=60)
     if not problem.has_objective:
         # A barrier that stays high keeps the steps long.
         first = Attempt("grid", descent=1.0, first_feasible=True, most_iterations=40)
-        second = replace(bold, first_feasible=True)
+        second = replace(mehrotra, first_feasible=True)
         warm = replace(first, barrier=1e-4, most_iterations=25)
     return Ladder(
         quick=(first,),
         patient=(second,),
         warm=warm,
         far=replace(warm, barrier=1e-2, most_iterations=100),
-        nearby=replace(cautious, barrier=1e-4),
-        from_feasible=replace(cautious, barrier=1e-3),
+        nearby=replace(monotone, barrier=1e-4),
+        from_feasible=replace(monotone, barrier=1e-3),
     )

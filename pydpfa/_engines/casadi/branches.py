@@ -140,7 +140,7 @@ def _implied_by_rating(grid: Grid) -> Array:
     vmin = np.maximum(grid.buses.vmin[branches.to_bus], 1e-9)
     current = branches.rate / np.minimum(vmin, 1) / vmin + np.hypot(branches.g_to, branches.b_to)
     sine = np.maximum(np.hypot(branches.r, branches.x), 1e-12) * current
-    swing = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.inf)
-    return (branches.shift_max + swing < branches.angmax) & (
-        branches.shift_min - swing > branches.angmin
+    max_angle = np.where(sine < 1, np.arcsin(np.minimum(sine, 1)), np.inf)
+    return (branches.shift_max + max_angle < branches.angmax) & (
+        branches.shift_min - max_angle > branches.angmin
     )

@@ -25,25 +25,25 @@ def add_loading(
     loading: Factors | FreeDemand | None,
     balances: Balances,
     start: Point | None,
-    worth: float,
+    objective_scale: float,
 ) -> Reader:
-    """Add the growth of load, with its objective multiplied by `worth`."""
+    """Add the growth of load, with its objective multiplied by `objective_scale`."""
     if start is None:
         zeros = np.zeros(len(balances[0][0]))
         factor = loading.lower if isinstance(loading, Factors) else _NONE
         start = Point((), zeros, zeros, factor, zeros)
     if isinstance(loading, Factors):
-        return _factors(program, loading, balances, start, worth)
+        return _factors(program, loading, balances, start, objective_scale)
     if isinstance(loading, FreeDemand):
-        return _free(program, loading, balances, start, worth)
+        return _free(program, loading, balances, start, objective_scale)
     return lambda *_: dict.fromkeys(("growth_p", "growth_q", "factor", "excess"), _NONE)
 
 
 def _factors(
-    program: Program, loading: Factors, balances: Balances, start: Point, worth: float
+    program: Program, loading: Factors, balances: Balances, start: Point, scale: float
 ) -> Reader:
     factor = program.variables(loading.lower, loading.upper, start.factor)
-    program.add(OBJECTIVE, factor, worth * loading.weight)
+    program.add(OBJECTIVE, factor, scale * loading.weight)
     for p_rows, q_rows in balances:
         program.add(p_rows, factor, loading.dp)
         program.add(q_rows, factor, loading.dq)
@@ -61,12 +61,12 @@ def _factors(
     return read
 
 
-def _apparent(growth_p: Any, growth_q: Any, p0: Any, q0: Any, worth: Any) -> tuple[Any]:
-    return (worth * ca.sqrt((p0 + growth_p) ** 2 + (q0 + growth_q) ** 2 + SMOOTHING**2),)
+def _apparent(growth_p: Any, growth_q: Any, p0: Any, q0: Any, scale: Any) -> tuple[Any]:
+    return (scale * ca.sqrt((p0 + growth_p) ** 2 + (q0 + growth_q) ** 2 + SMOOTHING**2),)
 
 
 def _free(
-    program: Program, loading: FreeDemand, balances: Balances, start: Point, worth: float
+    program: Program, loading: FreeDemand, balances: Balances, start: Point, scale: float
 ) -> Reader:
     sign = loading.sign
     p = program.variables(0.0, loading.cap, start.growth_p)
@@ -81,14 +81,14 @@ def _free(
     if loading.excess_price is not None:
         excess = program.variables(0.0, np.inf, start.excess)
         program.add(floor, excess, -1)
-        program.add(OBJECTIVE, excess, -worth * loading.excess_price)
+        program.add(OBJECTIVE, excess, -scale * loading.excess_price)
     if loading.apparent:
         # Its curvature has the wrong sign for a maximum, and is huge at an empty bus: Ipopt would
         # damp every step to offset it. The gradient is exact, so the optimum is the same.
-        today = loading.p0, abs(loading.q0)
-        program.apply(_apparent, [OBJECTIVE], p, q, *today, worth, curved=False)
+        base_load = loading.p0, abs(loading.q0)
+        program.apply(_apparent, [OBJECTIVE], p, q, *base_load, scale, in_hessian=False)
     else:
-        program.add(OBJECTIVE, p, worth)
+        program.add(OBJECTIVE, p, scale)
 
     def read(x: Array, bound_duals: Array, row_duals: Array) -> dict[str, Any]:
         return {
@@ -108,11 +108,11 @@ def _power(value: Any, coefficient: Any, degree: Any) -> tuple[Any]:
 
 def add_cost(program: Program, cost: Cost, priced: Variables, start: Array) -> None:
     """Subtract a quantity's cost from the objective."""
-    constant, linear, curved = cost.degree == 0, cost.degree == 1, cost.degree > 1
+    constant, linear, higher = cost.degree == 0, cost.degree == 1, cost.degree > 1
     fixed = np.array([cost.coefficient[constant].sum()])
     program.add(OBJECTIVE, program.variables(fixed, fixed, fixed), -1)
     program.add(OBJECTIVE, priced[cost.term_of[linear]], -cost.coefficient[linear])
-    terms = priced[cost.term_of[curved]], -cost.coefficient[curved], cost.degree[curved]
+    terms = priced[cost.term_of[higher]], -cost.coefficient[higher], cost.degree[higher]
     program.apply(_power, [OBJECTIVE], *terms)
 
     # Each piecewise cost is a variable that lies above all its segments' lines. It is measured in

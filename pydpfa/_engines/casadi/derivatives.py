@@ -50,7 +50,7 @@ def functions(program: Program) -> tuple[Any, dict[str, Any]]:
     hessian: list[Piece] = []
     offset = len(rows)
     for term in program.terms:
-        kernel = differentiate(term.kernel, term.is_variable, term.curved)
+        kernel = differentiate(term.kernel, term.is_variable, term.in_hessian)
         count = term.rows.shape[1]
         variables, inputs = iter(term.variables), []
         for is_variable in term.is_variable:

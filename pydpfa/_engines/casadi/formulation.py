@@ -15,7 +15,7 @@ from .network import (
     add_buses,
     add_dclines,
     add_generators,
-    add_steadying,
+    add_proximal_term,
     add_svcs,
     read_state,
 )
@@ -38,24 +38,24 @@ class Formulation:
 def formulate(problem: Problem, start: Point, attempt: Attempt) -> Formulation:
     program = Program()
     grids = [GridModel(program, *pair) for pair in zip(problem.grids, start.states, strict=True)]
-    firm_ratings = problem.flow_limit not in ("mw", "none") and not problem.elastic
+    hard_ratings = problem.flow_limit not in ("mw", "none") and not problem.elastic
     for grid in grids:
         add_buses(grid)
         add_generators(grid)
         add_dclines(grid)
         add_svcs(grid)
         add_branches(grid, problem.flow_limit, attempt.lifted)
-        add_angle_limits(grid, skip_implied=firm_ratings and not attempt.lifted)
+        add_angle_limits(grid, skip_implied=hard_ratings and not attempt.lifted)
     balances = [(g.p_balance[g.grid.growing], g.q_balance[g.grid.growing]) for g in grids]
-    worth = 0.0 if problem.elastic else 1.0
-    read_loading = add_loading(program, problem.loading, balances, start, worth)
+    objective_scale = 0.0 if problem.elastic else 1.0
+    read_loading = add_loading(program, problem.loading, balances, start, objective_scale)
     if problem.elastic:
         read_relief = add_relief(grids[0])
     else:
         for name, cost in problem.costs.items():
             add_cost(program, cost, grids[0][name], getattr(start.states[0], name))
 
-    pulls = [add_steadying(grid, attempt.steadying) for grid in grids if attempt.steadying]
+    terms = [add_proximal_term(grid, attempt.steadying) for grid in grids if attempt.steadying]
 
     def read(run: NLPRun) -> Solution:
         solution = Solution(run.status, run.message, statistics=run.statistics, solver=run.solver)
@@ -65,7 +65,7 @@ def formulate(problem: Problem, start: Point, attempt: Attempt) -> Formulation:
         states = tuple(read_state(grid, *answer) for grid in grids)
         if problem.elastic:
             states = (read_relief(states[0], run.x),)
-        objective = run.objective - sum(pull(s) for pull, s in zip(pulls, states, strict=False))
+        objective = run.objective - sum(term(s) for term, s in zip(terms, states, strict=False))
         point = Point(states, **read_loading(*answer), warm=run)
         return replace(solution, point=point, objective=objective)
 

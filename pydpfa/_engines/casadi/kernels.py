@@ -38,19 +38,19 @@ class Derivatives:
 
 
 @functools.cache
-def differentiate(kernel: Kernel, is_variable: tuple[bool, ...], curved: bool) -> Derivatives:
+def differentiate(kernel: Kernel, is_variable: tuple[bool, ...], in_hessian: bool) -> Derivatives:
     with CASADI:
-        return _differentiate(kernel, is_variable, curved)
+        return _differentiate(kernel, is_variable, in_hessian)
 
 
-def _differentiate(kernel: Kernel, is_variable: tuple[bool, ...], curved: bool) -> Derivatives:
+def _differentiate(kernel: Kernel, is_variable: tuple[bool, ...], in_hessian: bool) -> Derivatives:
     arguments = ca.SX.sym("argument", len(is_variable))
     x = arguments[np.flatnonzero(is_variable).tolist()]
     value = ca.vertcat(*kernel(*ca.vertsplit(arguments)))
     weight = ca.SX.sym("weight", value.numel())
     jacobian = ca.jacobian(value, x)
     hessian = ca.SX(x.numel(), x.numel())
-    if curved:
+    if in_hessian:
         hessian = ca.triu(ca.hessian(ca.dot(weight, value), x)[0])
 
     def steps(*matrices: Any) -> Steps:

@@ -51,36 +51,36 @@ class GridModel:
 def add_buses(model: GridModel) -> None:
     buses, program = model.grid.buses, model.program
     vm = model.variable("vm", buses.vmin, buses.vmax)
-    swing = np.where(buses.reference, 0, np.inf)
-    model.variable("va", -swing, swing)
+    va_max = np.where(buses.reference, 0, np.inf)
+    model.variable("va", -va_max, va_max)
     at = np.flatnonzero((buses.gs != 0) | (buses.bs != 0))
     rows = [model.p_balance[at], model.q_balance[at]]
     program.apply(_shunt, rows, vm[at], buses.gs[at], buses.bs[at])
 
 
 def add_generators(model: GridModel) -> None:
-    units, curves, program = model.grid.generators, model.grid.capabilities, model.program
-    pg = model.variable("pg", units.pmin, units.pmax)
-    qg = model.variable("qg", units.qmin, units.qmax)
-    program.add(model.p_balance[units.bus], pg, -1)
-    program.add(model.q_balance[units.bus], qg, -1)
+    gens, curves, program = model.grid.generators, model.grid.capabilities, model.program
+    pg = model.variable("pg", gens.pmin, gens.pmax)
+    qg = model.variable("qg", gens.qmin, gens.qmax)
+    program.add(model.p_balance[gens.bus], pg, -1)
+    program.add(model.q_balance[gens.bus], qg, -1)
     rows = model.limit("capability", np.arange(len(curves.p)), curves.lower, curves.upper)
     program.add(rows, pg[curves.generator], curves.p)
     program.add(rows, qg[curves.generator], curves.q)
 
 
-def _pull(value: Any, centre: Any, weight: Any) -> tuple[Any]:
+def _proximal(value: Any, centre: Any, weight: Any) -> tuple[Any]:
     return (-weight * (value - centre) ** 2,)
 
 
-def add_steadying(model: GridModel, force: float) -> Callable[[State], float]:
-    """Pull each unit towards its start, by about `force` at most. Gives the objective's change."""
-    units, start = model.grid.generators, model.start
-    spans = {"pg": units.pmax - units.pmin, "qg": units.qmax - units.qmin}
-    pulls = {k: (getattr(start, k), force / np.maximum(span, 1)) for k, span in spans.items()}
-    for name, pull in pulls.items():
-        model.program.apply(_pull, [OBJECTIVE], model[name], *pull)
-    return lambda state: sum(_pull(getattr(state, k), *pull)[0].sum() for k, pull in pulls.items())
+def add_proximal_term(model: GridModel, slope: float) -> Callable[[State], float]:
+    """Penalise leaving the starting dispatch, by about `slope` at most. Return the term's value."""
+    gens, start = model.grid.generators, model.start
+    spans = {"pg": gens.pmax - gens.pmin, "qg": gens.qmax - gens.qmin}
+    terms = {k: (getattr(start, k), slope / np.maximum(span, 1)) for k, span in spans.items()}
+    for name, term in terms.items():
+        model.program.apply(_proximal, [OBJECTIVE], model[name], *term)
+    return lambda state: sum(_proximal(getattr(state, k), *t)[0].sum() for k, t in terms.items())
 
 
 def add_dclines(model: GridModel) -> None:

@@ -38,7 +38,7 @@ class Term:
 
     kernel: Kernel
     is_variable: tuple[bool, ...]
-    curved: bool
+    in_hessian: bool
     rows: Array
     variables: Array
     parameters: Array
@@ -73,9 +73,9 @@ class Program:
         kernel: Kernel,
         rows: Sequence[Array | int],
         *arguments: Variables | Values,
-        curved: bool = True,
+        in_hessian: bool = True,
     ) -> None:
-        """Add each of the kernel's outputs to its rows, and if `curved` to the Hessian."""
+        """Add each of the kernel's outputs to its rows, and if `in_hessian` to the Hessian."""
         variables = [a.index for a in arguments if isinstance(a, Variables)]
         parameters = [a for a in arguments if not isinstance(a, Variables)]
         count = len(variables[0])
@@ -89,7 +89,7 @@ class Program:
         if count:
             is_variable = tuple(isinstance(a, Variables) for a in arguments)
             tables = lines(rows, int), lines(variables, int), lines(parameters, float)
-            self.terms.append(Term(kernel, is_variable, curved, *tables))
+            self.terms.append(Term(kernel, is_variable, in_hessian, *tables))
 
     def linear(self) -> list[Array]:
         """The rows, variables and coefficients of the linear entries."""
@@ -109,7 +109,7 @@ class Program:
     def structure(self) -> Hashable:
         rows, variables, _ = self.linear()
         terms = (
-            (t.kernel, t.is_variable, t.curved, t.rows.tobytes(), t.variables.tobytes())
+            (t.kernel, t.is_variable, t.in_hessian, t.rows.tobytes(), t.variables.tobytes())
             for t in self.terms
         )
         return self.size, self.row_count, rows.tobytes(), variables.tobytes(), *terms

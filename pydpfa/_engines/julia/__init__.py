@@ -22,14 +22,14 @@ if TYPE_CHECKING:
     from .request import JuliaRequest
 
 _julia, _inspector = Worker(), Worker()
-_turn = threading.RLock()
+_lock = threading.RLock()
 _warm = False
 _OTHERWISE = "The casadi engine needs no set-up."
 
 
 def installation() -> Installation:
     """What is installed now. A fresh process looks, since juliapkg reads its settings once."""
-    with _turn:
+    with _lock:
         try:
             return _inspector.call(inspect)
         finally:
@@ -43,7 +43,7 @@ def unavailable() -> str | None:
 
 def start(timed: bool) -> None:
     global _warm
-    with _turn:
+    with _lock:
         if _julia.running and (_warm or not timed):
             return
         found = Installation(None) if _julia.running else _announce(installation())
@@ -94,7 +94,7 @@ def notes(problem: Problem) -> tuple[str, ...]:
 
 def _exchange(request: JuliaRequest, seconds: float | None) -> dict[str, Any]:
     text = json.dumps(request, allow_nan=False)
-    with _turn:
+    with _lock:
         start(seconds is not None)
         return json.loads(_julia.call(session.solve, text, seconds=seconds))
 

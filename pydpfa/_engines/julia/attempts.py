@@ -40,12 +40,12 @@ def ladder(problem: Problem) -> Ladder:
     return replace(
         ipopt_ladder.ladder(problem),
         quick=(FlatStart(ipopt=first.ipopt), first) if least_cost else (first,),
-        warm=ipopt_ladder.attempt(problem, _resuming(push=1e-2, barrier=1e-3)),
-        far=ipopt_ladder.attempt(problem, _resuming(push=0.1, barrier=0.1)),
+        warm=ipopt_ladder.attempt(problem, _warm_start(push=1e-2, barrier=1e-3)),
+        far=ipopt_ladder.attempt(problem, _warm_start(push=0.1, barrier=0.1)),
     )
 
 
-def _resuming(push: float, barrier: float) -> IpoptOptions:
+def _warm_start(push: float, barrier: float) -> IpoptOptions:
     """From an earlier answer's variables, moved inside their limits. No multiplier is passed."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     start: IpoptOptions = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}

@@ -31,7 +31,7 @@ def add_costs(network: dict[str, Any], costs: dict[str, Cost]) -> None:
                 lower, upper = (owner[key] for key in keys)
                 if model == POLYNOMIAL or max(-lower, upper) < INFINITY:
                     priced.add(element)
-                    covering = values if model == POLYNOMIAL else _beyond(values, lower, upper)
+                    covering = values if model == POLYNOMIAL else _extended(values, lower, upper)
                     owner |= _item(model, covering)
                     continue
             name = "pf" if quantity == "dc_p" else quantity
@@ -52,7 +52,7 @@ def _functions(cost: Cost) -> Iterator[tuple[int, int, Array]]:
         yield element + 1, PIECEWISE, points[cost.point_of == element]
 
 
-def _beyond(points: Array, lower: float, upper: float) -> Array:
+def _extended(points: Array, lower: float, upper: float) -> Array:
     """The same function, with its end points moved outside the limits.
 
     PowerModels confines the quantity to the points' span. Where that ends on a limit, it would

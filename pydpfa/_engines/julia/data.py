@@ -30,7 +30,7 @@ def table(**columns: Array | float | None) -> Table:
 
 
 def network(grid: Grid, flow_limit: FlowLimit, start: State | None) -> dict[str, Any]:
-    buses, units, curves, svcs = grid.buses, grid.generators, grid.capabilities, grid.svcs
+    buses, gens, curves, svcs = grid.buses, grid.generators, grid.capabilities, grid.svcs
     ids = np.arange(len(buses.pd)) + 1
     return {
         # PowerModels copies the base into its result. Nothing is converted by it.
@@ -45,12 +45,12 @@ def network(grid: Grid, flow_limit: FlowLimit, start: State | None) -> dict[str,
         "load": table(load_bus=ids, status=1, pd=buses.pd, qd=buses.qd),
         "shunt": table(shunt_bus=ids, status=1, gs=buses.gs, bs=buses.bs),
         "gen": table(
-            gen_bus=units.bus + 1,
+            gen_bus=gens.bus + 1,
             gen_status=1,
-            pmin=units.pmin,
-            pmax=units.pmax,
-            qmin=units.qmin,
-            qmax=units.qmax,
+            pmin=gens.pmin,
+            pmax=gens.pmax,
+            qmin=gens.qmin,
+            qmax=gens.qmax,
             **_starts(start, pg_start="pg", qg_start="qg"),
         ),
         "branch": _branches(grid, flow_limit, start),

@@ -98,7 +98,7 @@ def test_a_solver_that_cannot_be_had(keywords):
 
 def test_ipopt_stands_behind_the_grid_solver(ieee118, monkeypatch):
     giving_up = iteration.Ending("failed", "no luck")
-    monkeypatch.setattr(iteration.InteriorPoint, "_verdict", lambda *_: giving_up)
+    monkeypatch.setattr(iteration.InteriorPoint, "_stopping_test", lambda *_: giving_up)
     result = pydpfa.opf(ieee118)
     assert (result.solver, result.cost) == ("ipopt", pytest.approx(97214, abs=1))
     assert pydpfa.opf(ieee118, solver="grid").status == "failed"

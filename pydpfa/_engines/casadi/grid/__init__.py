@@ -43,14 +43,14 @@ def _run(
         _Structure((program.structure(), is_unknown.tobytes()), formulation, is_unknown)
     )
     functions = Functions(program, entries)
-    worth = 1 / price
+    scale = 1 / price
     system = NewtonSystem(layout, functions.numbers, size)
     angles = formulation.buses[0][formulation.links]
-    method = InteriorPoint(functions, system, lower, upper, angles, worth)
+    method = InteriorPoint(functions, system, lower, upper, angles, scale)
     if attempt.barrier is None:
         method.start_cold(x)
     elif warm and warm.fits(program):
-        multipliers = worth * np.append(warm.bound_duals, warm.row_duals)
+        multipliers = scale * np.append(warm.bound_duals, warm.row_duals)
         method.start_warm(x, multipliers, attempt.barrier)
     else:
         method.start_warm(x, np.zeros(len(lower)), attempt.barrier)
@@ -64,9 +64,9 @@ def _run(
         evaluation_seconds=functions.seconds,
         solver_seconds=now() - began,
     )
-    quantities, multipliers = method.quantities, method.multipliers / worth
+    quantities, multipliers = method.quantities, method.multipliers / scale
     # A fixed variable's price is whatever holds it there.
-    bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / worth)
+    bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / scale)
     objective = float(quantities[functions.objective])
     return NLPRun(
         "grid", *ending, objective, quantities[:size], bound_duals, multipliers[size:], statistics
@@ -101,7 +101,7 @@ def _analyse(structure: _Structure) -> tuple[Sparsity, NewtonLayout]:
 
 
 def _typical_price(problem: Problem, start: Point) -> float:
-    """What a p.u. of power is worth, roughly. The method is tuned for multipliers of about 1."""
+    """The rough price of a p.u. of power. The method is tuned for multipliers of about 1."""
     loading = problem.loading
     prices: list[Array] = [np.zeros(0)]
     if problem.elastic:

@@ -43,7 +43,7 @@ def sparsity(program: Program) -> Sparsity:
     values, hessian, slopes = [nothing], [nothing], [nothing]
 
     for term in program.terms:
-        kernel = differentiate(term.kernel, term.is_variable, term.curved)
+        kernel = differentiate(term.kernel, term.is_variable, term.in_hessian)
         (of_row, by), (one, other) = kernel.jacobian_at, kernel.hessian_at
         # Element by element, so that neighbouring entries touch neighbouring memory.
         rows, variables = (program.size + term.rows.T).astype(INDEX), term.variables.T.astype(INDEX)

@@ -1,7 +1,7 @@
 """A primal-dual interior point method, with Mehrotra's predictor and Gondzio's correctors.
 
 See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3. There is no line search: a
-run that goes astray gives up, and the ladder moves on.
+run that diverges stops, and the next attempt of the ladder follows.
 """
 
 from __future__ import annotations
@@ -21,20 +21,20 @@ _FEASIBLE = 1e-7
 """The largest violation at the end: a tenth of what the independent check allows."""
 _STATIONARY = 1e-4
 """The largest gradient of the Lagrangian at the end, over the largest multiplier of a balance."""
-_PATIENCE = 15
-"""After so many iterations of landing, ten times that gradient is accepted."""
+_STRICT_STEPS = 15
+"""After so many steps in the end game, ten times that gradient is accepted."""
 _LEAST_BARRIER = 1e-9
-_LANDING_BARRIER = 1e-7
-"""Below this the objective has settled, and what remains is to become feasible."""
+_END_GAME_BARRIER = 1e-7
+"""The end game starts below this: the objective has converged, but violations may remain."""
 _LEAST_SHIFT = 1e-8
 _TO_BOUNDARY = 0.995
 _MOST_CORRECTORS = 2
 _SHORT, _STALLED = 0.5, 0.02
 """A step that calls for a corrector, and one of which only a few may follow each other."""
-_LARGEST_TURN = 0.5
+_MAX_ANGLE_STEP = 0.5
 """The most that one step changes the angle across a branch, in radians."""
-_HUGE = 1e7
-"""A violation or a multiplier beyond this shows a run that has gone astray."""
+_DIVERGED = 1e7
+"""A violation or a multiplier beyond this shows a run that has diverged."""
 
 
 class Ending(NamedTuple):
@@ -51,18 +51,18 @@ class _Step(NamedTuple):
 
 @dataclass
 class _Regularisation:
-    """What is added to the Hessian's diagonal: for its inertia when last needed, and to land.
+    """The shifts of the Hessian's diagonal: the last inertia correction, and end-game damping.
 
-    `curved` says that this iterate needed much for its inertia, and so is far from any optimum.
+    `nonconvex` says that this iterate needed a large correction, and so is far from any optimum.
     """
 
     inertia: float = 0.0
-    landing: float = 0.0
-    curved: bool = False
+    damping: float = 0.0
+    nonconvex: bool = False
 
 
 class InteriorPoint:
-    """Maximises `worth` times the objective. Start it cold or warm, then `run` it once.
+    """Maximises `objective_scale` times the objective. Start it cold or warm, then `run` it once.
 
     `angles` has the two variables whose difference is the angle across each branch.
     `multipliers` has one entry a quantity, positive at an upper bound.
@@ -75,9 +75,9 @@ class InteriorPoint:
         lower: Array,
         upper: Array,
         angles: Array,
-        worth: float,
+        objective_scale: float,
     ) -> None:
-        self._functions, self._system, self._worth = functions, system, worth
+        self._functions, self._system, self._scale = functions, system, objective_scale
         self._lower, self._upper, self._size = lower, upper, functions.size
         self._angles = angles
         self._free = (lower < upper)[: self._size]
@@ -86,7 +86,7 @@ class InteriorPoint:
         self._limits, self._shifts = Inequalities(lower, upper), _Regularisation()
         self._y = np.zeros(len(self._equations))
         self.quantities, self.multipliers = np.zeros((2, len(lower)))
-        self.iterations = self._landings = 0
+        self.iterations = self._end_game_steps = 0
 
     def start_cold(self, x: Array) -> None:
         """A little inside the bounds, with every s·z about alike."""
@@ -111,18 +111,18 @@ class InteriorPoint:
         while True:
             before, violation = violation, self._evaluate()
             barrier = self._limits.mean_product()
-            if ending := self._verdict(violation, barrier, attempt):
+            if ending := self._stopping_test(violation, barrier, attempt):
                 return ending
             if now() > deadline:
                 raise TimeoutError
-            if barrier < _LANDING_BARRIER:
-                self._land(violation, before)
+            if barrier < _END_GAME_BARRIER:
+                self._update_damping(violation, before)
             if not self._factorise():
                 return Ending("failed", "the Newton system is singular")
             if attempt.descent is None:
-                step = self._predict(barrier, length)
+                step = self._mehrotra_step(barrier, length)
             else:
-                step = self._descend(attempt.descent * barrier if length > _SHORT else barrier)
+                step = self._barrier_step(attempt.descent * barrier if length > _SHORT else barrier)
             self._advance(step)
             self.iterations += 1
             length = step.limits.primal
@@ -138,7 +138,7 @@ class InteriorPoint:
     def _evaluate(self) -> float:
         """The functions at this iterate. Gives the largest violation."""
         self.multipliers.fill(0)
-        self.multipliers[self._functions.objective] = -self._worth
+        self.multipliers[self._functions.objective] = -self._scale
         self.multipliers[self._equations] = self._y
         self._limits.add_multipliers(self.multipliers)
         self._functions.evaluate(self.quantities, self.multipliers)
@@ -146,79 +146,79 @@ class InteriorPoint:
         self._mismatch = self.quantities[self._equations] - self._targets
         return max(abs(self._mismatch).max(), self._limits.measure(self.quantities))
 
-    def _verdict(self, violation: float, barrier: float, attempt: Attempt) -> Ending | None:
+    def _stopping_test(self, violation: float, barrier: float, attempt: Attempt) -> Ending | None:
         objective, largest = self.quantities[self._functions.objective], abs(self._y).max()
         if violation < _FEASIBLE and attempt.first_feasible:
             return Ending("optimal", "a feasible point was found")
         if violation < _FEASIBLE and barrier < 2 * _LEAST_BARRIER:
             slope = abs(self.gradient[self._free]).max(initial=0)
-            tolerance = 10 * _STATIONARY if self._landings > _PATIENCE else _STATIONARY
+            tolerance = 10 * _STATIONARY if self._end_game_steps > _STRICT_STEPS else _STATIONARY
             if slope < tolerance * min(max(largest, 1), 1e4):
                 return Ending("optimal", "converged")
-        if self._worth * objective > _HUGE and violation < 1:
-            # A file may give a unit 1e9 MW, which is still a limit.
+        if self._scale * objective > _DIVERGED and violation < 1:
+            # A file may give a generator 1e9 MW, which is still a limit.
             finite = self._upper[np.isfinite(self._upper)]
-            if self._worth * objective > 10 * abs(finite).sum():
+            if self._scale * objective > 10 * abs(finite).sum():
                 return Ending("unbounded", "the objective grows without end")
-        if not (violation < _HUGE and largest * min(violation, 1) < _HUGE):
+        if not (violation < _DIVERGED and largest * min(violation, 1) < _DIVERGED):
             return Ending("failed", "its iterates diverged")
         if self.iterations >= attempt.most_iterations:
             return Ending("failed", "it reached its limit of iterations")
         return None
 
-    def _land(self, violation: float, before: float) -> None:
+    def _update_damping(self, violation: float, before: float) -> None:
         """Where many points are equally good, full steps wander among them and never become
         feasible. So damp the steps until the violation falls quickly.
         """
-        self._landings += 1
+        self._end_game_steps += 1
         if violation < _FEASIBLE:
-            self._shifts.landing /= 10
+            self._shifts.damping /= 10
         elif violation > 0.3 * before:
-            self._shifts.landing = max(10 * self._shifts.landing, 10 * _LEAST_SHIFT)
+            self._shifts.damping = max(10 * self._shifts.damping, 10 * _LEAST_SHIFT)
 
     def _factorise(self) -> bool:
         """With the least shift that gives the right inertia, as in Ipopt's algorithm IC."""
         weights, shifts, shift = np.zeros(len(self.quantities)), self._shifts, 0.0
         self._limits.add_weights(weights)
-        while not self._system.factorise(weights, _LEAST_SHIFT + shifts.landing + shift):
+        while not self._system.factorise(weights, _LEAST_SHIFT + shifts.damping + shift):
             shift = 8 * shift if shift else max(shifts.inertia / 3, 10 * _LEAST_SHIFT)
             if shift > 1e10:
                 return False
-        shifts.curved = shift > 1e-5
+        shifts.nonconvex = shift > 1e-5
         shifts.inertia = shift or shifts.inertia
         return True
 
     def _newton(self, target: Array) -> _Step:
         """The step towards s·z = target."""
-        forces = np.zeros(len(self.quantities))
-        np.negative(self.gradient, out=forces[: self._size])
-        forces[self._equations] = -self._mismatch
-        self._limits.add_forces(target, forces)
-        quantities = self._system.solve(forces)
+        rhs = np.zeros(len(self.quantities))
+        np.negative(self.gradient, out=rhs[: self._size])
+        rhs[self._equations] = -self._mismatch
+        self._limits.add_rhs(target, rhs)
+        quantities = self._system.solve(rhs)
         return _Step(quantities, self._limits.step(target, quantities))
 
-    def _predict(self, barrier: float, last_length: float) -> _Step:
-        """The further a step towards s·z = 0 gets, the lower the barrier that is aimed at."""
+    def _mehrotra_step(self, barrier: float, last_length: float) -> _Step:
+        """The further a step towards s·z = 0 gets, the lower the barrier that is targeted."""
         affine = self._newton(np.zeros(len(self._limits.at))).limits
         reached = self._limits.mean_product(affine) / max(barrier, _LEAST_BARRIER)
-        share = min(max(reached**3, 0.01), 0.5)
-        if self._shifts.curved:
+        sigma = min(max(reached**3, 0.01), 0.5)
+        if self._shifts.nonconvex:
             # There is still a way to go, on which a low barrier would jam the steps.
-            share = 0.9 if last_length < 1 else 0.3
-        aim = max(share * barrier, _LEAST_BARRIER)
+            sigma = 0.9 if last_length < 1 else 0.3
+        mu = max(sigma * barrier, _LEAST_BARRIER)
         second_order = -min(affine.primal, affine.dual) * affine.ds * affine.dz
         # From a wild prediction, it would hold the barrier up for ever.
-        if (lift := second_order.sum() / max(len(second_order), 1)) > barrier / 4:
-            second_order *= barrier / 4 / lift
-        return self._centre(aim + second_order, aim)
+        if (mean := second_order.sum() / max(len(second_order), 1)) > barrier / 4:
+            second_order *= barrier / 4 / mean
+        return self._gondzio_step(mu + second_order, mu)
 
-    def _descend(self, aim: float) -> _Step:
+    def _barrier_step(self, mu: float) -> _Step:
         """A step towards the central path."""
-        aim = max(aim, _LEAST_BARRIER)
-        return self._centre(np.full(len(self._limits.at), aim), aim)
+        mu = max(mu, _LEAST_BARRIER)
+        return self._gondzio_step(np.full(len(self._limits.at), mu), mu)
 
-    def _centre(self, target: Array, aim: float) -> _Step:
-        """Lengthen a short step, by moving the products that would stray back towards the aim."""
+    def _gondzio_step(self, target: Array, mu: float) -> _Step:
+        """Lengthen a short step, by moving the products that would stray back towards mu."""
         limits, step = self._limits, self._newton(target)
         for _ in range(_MOST_CORRECTORS):
             ds, dz, primal, dual = step.limits
@@ -226,8 +226,8 @@ class InteriorPoint:
                 break
             products = limits.s + min(1.5 * primal + 0.1, 1) * ds
             products *= limits.z + min(1.5 * dual + 0.1, 1) * dz
-            wanted = np.minimum(np.maximum(products, aim / 10), 10 * aim)
-            target = target + np.maximum(wanted - products, -10 * aim)
+            wanted = np.minimum(np.maximum(products, mu / 10), 10 * mu)
+            target = target + np.maximum(wanted - products, -10 * mu)
             trial = self._newton(target)
             if trial.limits.primal + trial.limits.dual < 1.01 * (primal + dual):
                 break
@@ -238,9 +238,9 @@ class InteriorPoint:
         lengths = step.limits.primal, step.limits.dual
         primal, dual = (_TO_BOUNDARY * length if length < 1 else 1.0 for length in lengths)
         start, end = step.quantities.take(self._angles)
-        turn = abs(start - end).max(initial=0)
-        if primal * turn > _LARGEST_TURN:
-            primal, dual = _LARGEST_TURN / turn, min(dual, _LARGEST_TURN / turn)
+        angle = abs(start - end).max(initial=0)
+        if primal * angle > _MAX_ANGLE_STEP:
+            primal, dual = _MAX_ANGLE_STEP / angle, min(dual, _MAX_ANGLE_STEP / angle)
         self.quantities[: self._size] += primal * step.quantities[: self._size]
         self._y += dual * step.quantities[self._equations]
         self._limits.advance(step.limits, primal, dual)

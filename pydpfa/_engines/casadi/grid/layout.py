@@ -1,8 +1,8 @@
 """Where each unknown of the Newton system stands on the grid's graph.
 
 The unknowns are the steps of the free variables and of the equations' multipliers. A bus has four:
-angle, magnitude, and its two balances. The others, such as a unit's output or a load's growth, go
-in fours into leaves, which are eliminated just before their bus. So the fill is that of the grid.
+angle, magnitude, and its two balances. The others, such as a generator's output or a load's growth,
+go in fours into leaves, eliminated just before their bus. So the fill is that of the grid.
 """
 
 from __future__ import annotations
@@ -58,8 +58,8 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
     size, jacobian, hessian = formulation.program.size, sparsity.jacobian, sparsity.hessian
     by_unknown, in_equation = is_unknown.take(jacobian.column), is_unknown.take(jacobian.row)
     inequalities = jacobian.where(by_unknown & ~in_equation & (jacobian.row != size + OBJECTIVE))
-    curved = is_unknown.take(hessian.row) & is_unknown.take(hessian.column)
-    direct = Entries.joined([hessian.where(curved), jacobian.where(by_unknown & in_equation)])
+    in_hessian = is_unknown.take(hessian.row) & is_unknown.take(hessian.column)
+    direct = Entries.joined([hessian.where(in_hessian), jacobian.where(by_unknown & in_equation)])
     one, other = _pairs(inequalities, len(is_unknown))
     rows = np.append(direct.row, inequalities.column.take(one))
     columns = np.append(direct.column, inequalities.column.take(other))
@@ -70,7 +70,7 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
     in_bus = owner >= 0
     further = ~(in_bus.take(rows) & in_bus.take(columns))
     couplings = rows[further].astype(int), columns[further].astype(int)
-    _spread(owner, *couplings)
+    _assign_owners(owner, *couplings)
     node, slot, host = _nodes(owner[unknowns], in_bus[unknowns])
     node_of = np.zeros(len(is_unknown), int)
     node_of[unknowns] = node
@@ -116,7 +116,7 @@ def _list_pairs(starts: Array, by_row: Array, rows: Array, columns: Array, pairs
     return found
 
 
-def _spread(owner: Array, rows: Array, columns: Array) -> None:
+def _assign_owners(owner: Array, rows: Array, columns: Array) -> None:
     """Give each unknown without an owner (−1) that of one which it is coupled to.
 
     A variable in many balances, such as a common factor, gets a number beyond the buses'.

@@ -16,7 +16,7 @@ from ...._problem import Array
 from ...._sparse.compiled import compiled
 from ...._sparse.pattern import INDEX
 
-_SOFTNESS = 1e-12
+_DUAL_SHIFT = 1e-12
 """ε. Without it, a binding rating's weight grows until it drowns the rest of its bus's block."""
 
 
@@ -54,11 +54,11 @@ class Inequalities:
 
     def add_weights(self, weights: Array) -> None:
         """Update w, and add it to each quantity's weight."""
-        _weigh(self.at, self.s, self.z, self._w, weights)
+        _add_weights(self.at, self.s, self.z, self._w, weights)
 
-    def add_forces(self, target: Array, forces: Array) -> None:
+    def add_rhs(self, target: Array, rhs: Array) -> None:
         """What eliminating the limits adds to the Newton system's right-hand side."""
-        _add_forces(self.at, self.sign, self.h, self.z, self._w, target, forces)
+        _add_rhs(self.at, self.sign, self.h, self.z, self._w, target, rhs)
 
     def step(self, target: Array, dq: Array) -> LimitStep:
         ds, dz = np.empty((2, len(self.at)))
@@ -95,18 +95,18 @@ def _add_signed(at: Array, sign: Array, z: Array, total: Array) -> None:
 
 
 @compiled
-def _weigh(at: Array, s: Array, z: Array, w: Array, weights: Array) -> None:
+def _add_weights(at: Array, s: Array, z: Array, w: Array, weights: Array) -> None:
     for k in range(len(at)):
-        w[k] = z[k] / (s[k] + _SOFTNESS * z[k])
+        w[k] = z[k] / (s[k] + _DUAL_SHIFT * z[k])
         weights[at[k]] += w[k]
 
 
 @compiled
-def _add_forces(
-    at: Array, sign: Array, h: Array, z: Array, w: Array, target: Array, forces: Array
+def _add_rhs(
+    at: Array, sign: Array, h: Array, z: Array, w: Array, target: Array, rhs: Array
 ) -> None:
     for k in range(len(at)):
-        forces[at[k]] -= sign[k] * w[k] * (h[k] + target[k] / z[k])
+        rhs[at[k]] -= sign[k] * w[k] * (h[k] + target[k] / z[k])
 
 
 @compiled

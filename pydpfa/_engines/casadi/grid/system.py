@@ -39,17 +39,17 @@ class NewtonSystem:
         add_pairs(matrix, pairs.cell, self._numbers, pairs.one, pairs.other, weights, pairs.row)
         return self._factor.factorise() == len(layout.unknowns) - layout.variable_count
 
-    def solve(self, forces: Array) -> Array:
+    def solve(self, rhs: Array) -> Array:
         """The step of each variable and inequality's row, and of each equation's multiplier.
 
-        `forces` has the equations' right-hand sides, and for the other quantities the multiples of
+        `rhs` has the equations' right-hand sides, and for the other quantities the multiples of
         their gradients that make up the variables' right-hand side. It is overwritten.
         """
         layout = self._layout
-        layout.inequalities.add_transposed_product(self._numbers, forces, forces)
-        copy_numbers(self._packed, layout.place, forces, layout.unknowns)
+        layout.inequalities.add_transposed_product(self._numbers, rhs, rhs)
+        copy_numbers(self._packed, layout.place, rhs, layout.unknowns)
         self._factor.solve(self._packed)
-        step = np.zeros(len(forces))
+        step = np.zeros(len(rhs))
         copy_numbers(step, layout.unknowns, self._packed, layout.place)
         layout.inequalities.add_product(self._numbers, step, step)
         return step

@@ -48,9 +48,9 @@ class _Tape(NamedTuple):
 
 
 @functools.cache
-def _record(kernel: Kernel, is_variable: tuple[bool, ...], curved: bool) -> _Tape:
+def _record(kernel: Kernel, is_variable: tuple[bool, ...], in_hessian: bool) -> _Tape:
     """CasADi overwrites operands, which forbids vector loops. So a spare register goes round."""
-    instructions = differentiate(kernel, is_variable, curved).together
+    instructions = differentiate(kernel, is_variable, in_hessian).together
     spare = max(writes[0] for op, _, writes, _ in instructions if op != ca.OP_OUTPUT) + 1
     register = list(range(spare))
     steps, constants = [], [0.0]
@@ -81,7 +81,7 @@ class Replay:
     """Computes a term into `outputs`: batch by batch, a row for each value and derivative."""
 
     def __init__(self, term: Term, outputs: Array) -> None:
-        tape = _record(term.kernel, term.is_variable, term.curved)
+        tape = _record(term.kernel, term.is_variable, term.in_hessian)
         self._arguments = (
             tape.steps,
             tape.constants,
