@@ -18,7 +18,7 @@ class Engine(Protocol):
         """Do the start-up, which no time limit counts. Raises SetupError if it cannot run."""
 
     def ladder(self, problem: Problem, solver: SolverChoice) -> Ladder:
-        """The attempts to make. Raises InputError if the engine lacks that solver."""
+        """Return the attempts to make. Raises InputError if the engine lacks that solver."""
 
     def solve(
         self, problem: Problem, start: Point, attempt: Attempt, seconds: float | None
@@ -33,7 +33,7 @@ class Engine(Protocol):
         """
 
     def notes(self, problem: Problem) -> tuple[str, ...]:
-        """What the user should know of how this engine treats a least-cost problem."""
+        """Return notes for the user on how this engine treats a least-cost problem."""
 
 
 def engine(name: str) -> Engine:

@@ -11,7 +11,7 @@ from . import julia
 
 
 def doctor() -> dict[str, Any]:
-    """Plain data: each engine has `usable`, the `reason` if it is not, and its `versions`."""
+    """Report for each engine whether it is `usable`, the `reason` if not, and its `versions`."""
     found = julia.installation()
     return {
         "versions": {"pydpfa": __version__, "python": platform.python_version()}

@@ -65,18 +65,18 @@ _NEARBY: IpoptOptions = {"mu_init": 1e-3, "max_iter": 400}
 _FROM_FEASIBLE: IpoptOptions = {"mu_init": 1e-3, "bound_push": 1e-6, "bound_frac": 1e-6}
 
 _PROXIMAL_SLOPE = 1e-7
-"""Of a flat problem's proximal term. It costs under a kW of load; 1e-5 would cost 40 kW."""
+"""The weight of a flat problem's proximal term. It costs under a kW of load; 1e-5 costs 40 kW."""
 
 
 def attempt(problem: Problem, options: IpoptOptions, lifted: bool = False) -> Attempt:
-    """These options, over those that every attempt has."""
+    """Make an Ipopt attempt, in which these options override the common ones."""
     if problem.is_flat:
         return Attempt("ipopt", _COMMON | _FLAT | options, lifted, _PROXIMAL_SLOPE)
     return Attempt("ipopt", _COMMON | options, lifted)
 
 
 def ladder(problem: Problem) -> Ladder:
-    """The patient attempts have Ipopt's own scaling and restoration."""
+    """Choose Ipopt's attempts. The patient ones keep its own scaling and restoration phase."""
     cheap = _CHEAP_STEPS | ({} if problem.elastic else _EARLY_STOP)
     if not problem.costs:
         cheap["nlp_scaling_method"] = "none"
@@ -98,7 +98,7 @@ def ladder(problem: Problem) -> Ladder:
 
 
 def _warm_start(push: float) -> IpoptOptions:
-    """From an earlier answer, moved this far inside its limits so that others have room to bind."""
+    """Return the options of a warm start, `push` inside the limits so that others can bind."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     start: IpoptOptions = {"warm_start_init_point": "yes", "nlp_scaling_method": "none"}
     return _CHEAP_STEPS | start | {f"warm_start_{name}": push for name in pushes}

@@ -108,7 +108,7 @@ class Worker:
         return process
 
     def _answer(self, seconds: float | None) -> Any:
-        """None if the child has ended."""
+        """Wait for the child's answer. Return None if the child has ended."""
         deadline = time.monotonic() + (math.inf if seconds is None else seconds)
         while (left := deadline - time.monotonic()) > 0:
             with contextlib.suppress(queue.Empty):
@@ -136,7 +136,7 @@ def _collect(stream: IO[bytes], answers: queue.SimpleQueue[Any]) -> None:
 
 
 def serve() -> None:
-    """The child's loop. Its pipes leave the standard streams, which solvers print to or alter."""
+    """Answer requests in the child. Its pipes move off stdin and stdout, which solvers use."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)

@@ -1,4 +1,4 @@
-"""Loops compiled by numba, once an installation.
+"""Loops compiled by numba, once per installation.
 
 numba notices a change to a function's own file only. So a compiled function calls no compiled
 function of another file, whose stale code would outlive an upgrade, unless its own file carries a
@@ -44,14 +44,14 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A step of the compiled functions in the same file."""
+    """Compile a helper that is inlined into the compiled functions of the same file."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
 
 
 class _Notice(event.Listener):
     """Says why the first solve is slow. Loading compiled code from the cache raises no event."""
 
-    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, once an installation."
+    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, once per installation."
 
     def on_start(self, event: Any) -> None:
         module = event.data["dispatcher"].py_func.__module__ or ""

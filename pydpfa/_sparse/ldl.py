@@ -38,7 +38,7 @@ class BlockLDL:
         self.values = self._blocks.reshape(-1)
 
     def factorise(self) -> int:
-        """The number of negative eigenvalues, or −1 if the matrix is singular."""
+        """Factorise, and return the number of negative eigenvalues, or −1 if it is singular."""
         pattern = self._pattern
         return _factorise(
             pattern.starts,
@@ -60,7 +60,7 @@ class BlockLDL:
 
 
 def cells(pattern: Pattern, one: Array, other: Array) -> Array:
-    """Where in `values` the entry of each pair of unknowns lies. Only one triangle is kept."""
+    """Find the index in `values` of each pair of unknowns. Only one triangle is kept."""
     found = np.empty(len(one), INDEX)
     if not _locate(pattern.starts, pattern.rows, one, other, found):
         raise ValueError("a pair of unknowns has no block in the pattern")
@@ -81,7 +81,7 @@ def _locate(starts: Array, rows: Array, one: Array, other: Array, found: Array) 
 
 
 def _aligned(count: int) -> Array:
-    """An array that starts on a cache line, so that no row of a block straddles two."""
+    """Allocate an array that starts on a cache line, so that no row of a block spans two."""
     spare = np.empty(count + 8)
     first = -spare.ctypes.data % 64 // 8
     return spare[first : first + count]
@@ -131,8 +131,8 @@ def _row(blocks: Array, k: int, i: int) -> Any:
 def _diagonalise(work: Array, width: np.int64, inverses: Array, node: int) -> int:
     """Lagrange's reduction of A = work[0], with complete pivoting: G·A·Gᵀ is diagonal.
 
-    G is left in work[1], and the diagonal's inverse in inverses[node]. Gives its negative entries'
-    count, or −1 if one is zero.
+    G is left in work[1], and the diagonal's inverse in inverses[node]. Returns the number of its
+    negative entries, or −1 if one is zero.
     """
     for i in range(SIZE):
         inverses[node, i] = 0.0
@@ -192,7 +192,7 @@ def _factorise(
     inverses: Array,
     work: Array,
 ) -> int:
-    """Afterwards a node's diagonal block holds its G, and each other one G times what it was."""
+    """Factorise in place. A node's diagonal block becomes its G, which multiplies the others."""
     negative = 0
     for node in range(len(widths)):
         diagonal, end = starts[node], starts[node + 1]
@@ -238,7 +238,7 @@ def _column(blocks: Array, k: int, j: int) -> Any:
 
 @compiled
 def _substitute(starts: Array, rows: Array, blocks: Array, inverses: Array, x: Array) -> None:
-    """Forwards, then backwards. x[0, node] holds a node's unknowns."""
+    """Substitute forwards, then backwards. x[0, node] holds a node's unknowns."""
     for node in range(len(inverses)):
         given = _row(x, 0, node)
         for i in range(SIZE):

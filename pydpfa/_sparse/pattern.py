@@ -36,13 +36,13 @@ class Pattern(NamedTuple):
     row_columns: Array
 
     def blocks(self, one: Array, other: Array) -> Array:
-        """The block that joins each pair of positions, given either way round."""
+        """Find the block that joins each pair of positions, given in either order."""
         rows, columns = np.maximum(one, other), np.minimum(one, other)
         return _find(self.starts, self.rows, rows.astype(INDEX), columns.astype(INDEX))
 
 
 def analyse(count: int, start: Array, end: Array) -> Pattern:
-    """The pattern of a graph with these edges, in the order of minimum degree."""
+    """Find the pattern of a graph with these edges, in the order of minimum degree."""
     return _analyse(count, np.array([start, end], INDEX).tobytes())
 
 
@@ -53,7 +53,7 @@ def _analyse(count: int, edges: bytes) -> Pattern:
 
 
 def in_order(order: Array, start: Array, end: Array) -> Pattern:
-    """The pattern of a graph whose nodes are eliminated in this order."""
+    """Find the pattern of a graph whose nodes are eliminated in this order."""
     count = len(order)
     position = np.empty(count, INDEX)
     position[order] = np.arange(count)
@@ -75,7 +75,7 @@ def in_order(order: Array, start: Array, end: Array) -> Pattern:
 
 
 def grouped(keys: Array, count: int) -> tuple[Array, Array]:
-    """A stable sort of keys below `count`: where each key's group starts, and the order."""
+    """Sort keys below `count` stably. Return where each key's group starts, and the order."""
     starts, order = np.zeros(count + 1, INDEX), np.empty(len(keys), INDEX)
     _counting_sort(keys, starts, order)
     return starts, order
@@ -94,7 +94,7 @@ def _counting_sort(keys: Array, starts: Array, order: Array) -> None:
 
 @compiled
 def _count(starts: Array, earlier: Array, parent: Array, heights: Array, seen: Array) -> None:
-    """The elimination tree and each column's height. A row's blocks lie on paths up the tree."""
+    """Find the elimination tree and the column counts. A row's blocks lie on paths up the tree."""
     count = len(parent)
     for row in range(count):
         seen[row] = row
@@ -112,7 +112,7 @@ def _count(starts: Array, earlier: Array, parent: Array, heights: Array, seen: A
 def _fill(
     starts: Array, earlier: Array, parent: Array, free: Array, rows: Array, seen: Array
 ) -> None:
-    """The same walk again, writing each block's row at its column's next `free` place."""
+    """Walk the tree as `_count` does, and write each row at its column's next `free` place."""
     for row in range(len(parent)):
         seen[row] = rows[free[row]] = row
         free[row] += 1

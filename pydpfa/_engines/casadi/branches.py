@@ -22,7 +22,7 @@ ENDS = ("flow_from", "flow_to")
 
 
 def _flows(vf: Any, vt: Any, af: Any, at: Any, turns: Any, shift: Any, *y: Any) -> tuple[Any, ...]:
-    """Power into a branch: pf, qf, pt, qt. `y` is from `_admittances`."""
+    """Return the power into a branch: pf, qf, pt, qt. `y` is from `_admittances`."""
     g, b, g_from, b_from, g_to, b_to = y
     near, angle = vf / turns, af - at - shift
     cos, sin = ca.cos(angle), ca.sin(angle)
@@ -35,7 +35,7 @@ def _flows(vf: Any, vt: Any, af: Any, at: Any, turns: Any, shift: Any, *y: Any) 
 
 
 def _admittances(branches: Branches) -> tuple[Array, ...]:
-    """The series admittance, then that with each end's shunt added."""
+    """Return g and b of the series admittance: alone, then with each end's shunt added."""
     y = 1 / np.where(branches.on, branches.r + 1j * branches.x, 1)
     ends = y + branches.g_from + 1j * branches.b_from, y + branches.g_to + 1j * branches.b_to
     return tuple(branches.on * part(value) for value in (y, *ends) for part in (np.real, np.imag))
@@ -43,7 +43,7 @@ def _admittances(branches: Branches) -> tuple[Array, ...]:
 
 @functools.cache
 def _rating_kernels(limit: FlowLimit) -> tuple[Kernel, Kernel]:
-    """The limited quantity, squared and scaled: of one end's flows, and with a branch's flows."""
+    """Make two kernels of the scaled, squared rated flow: for one end, and for a whole branch."""
 
     def of_end(scale: Any, vm: Any, p: Any, q: Any) -> tuple[Any]:
         square = p**2 if limit == "mw" else p**2 + q**2
@@ -101,7 +101,7 @@ def add_branches(model: GridModel, limit: FlowLimit, lifted: bool) -> None:
 def _groups(
     model: GridModel, quantities: dict[FlowLimit, Array]
 ) -> Iterator[tuple[FlowLimit, Array, list[Variables | Values]]]:
-    """The branches alike in what is rated and in being adjustable, with `_flows`' arguments."""
+    """Group the branches by kind of rating and by adjustability, with `_flows`' arguments."""
     branches, vm, va = model.grid.branches, model["vm"], model["va"]
     moves = branches.adjustable
     tap = model.variable("tap", branches.tap_min, branches.tap_max, np.flatnonzero(moves))
@@ -132,7 +132,7 @@ def add_angle_limits(model: GridModel, skip_implied: bool) -> None:
 
 
 def _implied_by_rating(grid: Grid) -> Array:
-    """Where a rating in MVA or current keeps the angle within its limits, up to whole turns.
+    """Find the branches whose MVA or current rating keeps the angle in its limits, modulo 2π.
 
     The rating caps the series current, so the voltage across the impedance, so the angle's sine.
     """

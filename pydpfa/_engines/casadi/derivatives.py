@@ -37,7 +37,7 @@ def _replay(steps: Steps, inputs: list[Any]) -> list[Any]:
 
 
 def functions(program: Program) -> tuple[Any, dict[str, Any]]:
-    """The problem, which minimises the negated objective, and nlpsol's derivative options."""
+    """Build nlpsol's problem, which minimises the negated objective, and its derivatives."""
     n, m = program.size, program.row_count - 1
     x, p = ca.MX.sym("x", n), ca.MX.sym("p", len(program.parameters()))
     lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", m)
@@ -83,7 +83,7 @@ def _gather(vector: Any, index: Array) -> Any:
 
 
 def _sum(pieces: list[Piece], first: int, height: int, width: int) -> Any:
-    """The sparse matrix of `height` rows, from row `first`, that the pieces add up to."""
+    """Add the pieces up into a sparse matrix of `height` rows, starting at row `first`."""
     values, keys = [], []
     for entries, rows, columns in pieces:
         inside = (rows >= first) & (rows < first + height)

@@ -25,8 +25,8 @@ from .relief import add_relief
 
 @dataclass(frozen=True)
 class Formulation:
-    """The arrays are those of the first grid. `buses` has a column a bus: its angle, its magnitude
-    and its two balance rows. `links` has the two buses of each branch and DC line.
+    """A Program, and the graph of its first grid. `buses` has a column for each bus: its angle,
+    magnitude and two balance rows. `links` has the two buses of each branch and DC line.
     """
 
     program: Program

@@ -37,7 +37,7 @@ class GridModel:
         return self.variables[name][1]
 
     def variable(self, name: str, lower: Array, upper: Array, at: Array | None = None) -> Variables:
-        """A variable of State, for all its elements or for those `at`."""
+        """Add the variables of one field of State, for all its elements or for those `at`."""
         at = np.arange(len(lower)) if at is None else at
         start = getattr(self.start, name) if self.start else np.zeros(len(lower))
         self.variables[name] = at, self.program.variables(lower[at], upper[at], start[at])
@@ -74,7 +74,7 @@ def _proximal(value: Any, centre: Any, weight: Any) -> tuple[Any]:
 
 
 def add_proximal_term(model: GridModel, slope: float) -> Callable[[State], float]:
-    """Penalise leaving the starting dispatch, by about `slope` at most. Return the term's value."""
+    """Penalise moves from the starting dispatch. Return a function that evaluates this term."""
     gens, start = model.grid.generators, model.start
     spans = {"pg": gens.pmax - gens.pmin, "qg": gens.qmax - gens.qmin}
     terms = {k: (getattr(start, k), slope / np.maximum(span, 1)) for k, span in spans.items()}

@@ -34,7 +34,7 @@ class Variables:
 
 @dataclass(frozen=True)
 class Term:
-    """A kernel over many elements. Each array has one column an element."""
+    """A kernel over many elements. Each array has a column for each element."""
 
     kernel: Kernel
     is_variable: tuple[bool, ...]
@@ -92,18 +92,18 @@ class Program:
             self.terms.append(Term(kernel, is_variable, in_hessian, *tables))
 
     def linear(self) -> list[Array]:
-        """The rows, variables and coefficients of the linear entries."""
+        """Return the rows, variables and coefficients of the linear entries."""
         return _joined(self._linear)
 
     def variable_values(self) -> list[Array]:
-        """Lower bounds, upper bounds and starts."""
+        """Return the variables' lower bounds, upper bounds and starting values."""
         return _joined(self._variables)
 
     def row_bounds(self) -> list[Array]:
         return _joined(self._rows)
 
     def parameters(self) -> Array:
-        """The linear coefficients, then each term's parameters."""
+        """Return the linear coefficients, then each term's parameters."""
         return np.concatenate([self.linear()[2], *(t.parameters.ravel() for t in self.terms)])
 
     def structure(self) -> Hashable:

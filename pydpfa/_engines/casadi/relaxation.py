@@ -44,7 +44,7 @@ class _Cones(Program):
             self.add(rows, variables, coefficient * times)
 
     def cone(self, *sides: Affine) -> None:
-        """For each element, the first side is at least the norm of the others."""
+        """Require, for each element, that the first side is at least the norm of the others."""
         count = len(sides[0][0][0].index)
         rows = [self.rows(np.full(count, -np.inf), np.inf) for _ in sides]
         for row, side in zip(rows, sides, strict=True):
@@ -134,12 +134,12 @@ def _branches(program: _Cones, model: GridModel, w: Variables, limit: FlowLimit)
 
 
 def _product(program: _Cones, a: Affine, b: Affine, *sides: Affine) -> None:
-    """a·b ≥ Σ side², with a and b not negative."""
+    """Require a·b ≥ Σ side², with a and b not negative."""
     program.cone([*a, *b], [*a, *_scaled(b, -1)], *(_scaled(side, 2) for side in sides))
 
 
 def _parallel(program: _Cones, f: Array, t: Array, product: Affine) -> None:
-    """Branches between the same two buses share one product of voltages, or its conjugate."""
+    """Make parallel branches share one product of voltages, or its conjugate."""
     pair = np.minimum(f, t) * (max(f.max(initial=0), t.max(initial=0)) + 1) + np.maximum(f, t)
     _, firsts, group = np.unique(pair, return_index=True, return_inverse=True)
     k = np.flatnonzero(firsts[group] != np.arange(len(f)))

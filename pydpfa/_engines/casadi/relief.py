@@ -19,7 +19,7 @@ def _square(value: Any, scale: Any) -> tuple[Any]:
 
 
 def add_relief(model: GridModel) -> Callable[[State, Array], State]:
-    """Add the relief at a price of 1. Returns what puts its values into a State."""
+    """Add the slack variables at a price of 1. Return a function that reads them into a State."""
     program, rate = model.program, model.grid.branches.rate
 
     def slack(rows: Array, sign: float) -> Variables:

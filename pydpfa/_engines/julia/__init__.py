@@ -28,7 +28,7 @@ _OTHERWISE = "The casadi engine needs no set-up."
 
 
 def installation() -> Installation:
-    """What is installed now. A fresh process looks, since juliapkg reads its settings once."""
+    """Find what is installed, in a new process because juliapkg reads its settings only once."""
     with _lock:
         try:
             return _inspector.call(inspect)
@@ -37,7 +37,7 @@ def installation() -> Installation:
 
 
 def unavailable() -> str | None:
-    """Why Julia is not set up, and what to do, or None if it is. It never downloads."""
+    """Say why Julia is not set up and what to do, or return None if it is. It never downloads."""
     return installation().reason
 
 
@@ -104,7 +104,7 @@ def _announce(found: Installation) -> Installation:
         raise SetupError(f"the julia engine cannot run: {found.reason} {_OTHERWISE}")
     message = "Starting Julia."
     if found.missing:
-        message += " The first start downloads what it lacks, and takes minutes."
+        message += " The first start downloads the missing parts, and takes minutes."
     print(message, file=sys.stderr, flush=True)
     return found
 

@@ -34,7 +34,7 @@ class FlatStart(Attempt):
 
 
 def ladder(problem: Problem) -> Ladder:
-    """Least cost begins where PowerModels does, so as to end at the same local optimum."""
+    """Choose the attempts. Least cost starts as PowerModels does, to reach the same optimum."""
     first = ipopt_ladder.attempt(problem, _QUICK)
     least_cost = problem.costs and not problem.elastic
     return replace(
@@ -46,7 +46,7 @@ def ladder(problem: Problem) -> Ladder:
 
 
 def _warm_start(push: float, barrier: float) -> IpoptOptions:
-    """From an earlier answer's variables, moved inside their limits. No multiplier is passed."""
+    """Return the options of a warm start from earlier variables, without their multipliers."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     start: IpoptOptions = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
     return _QUICK | start | {f"warm_start_{name}": push for name in pushes}

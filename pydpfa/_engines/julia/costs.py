@@ -40,7 +40,7 @@ def add_costs(network: dict[str, Any], costs: dict[str, Cost]) -> None:
 
 
 def _functions(cost: Cost) -> Iterator[tuple[int, int, Array]]:
-    """Each element's id with its coefficients, highest degree first, or with its points."""
+    """Yield each element's id, cost model, and coefficients (highest degree first) or points."""
     elements, row = np.unique(cost.term_of, return_inverse=True)
     coefficients = np.zeros((len(elements), cost.degree.max(initial=0) + 1))
     np.add.at(coefficients, (row, cost.degree), cost.coefficient)
@@ -53,7 +53,7 @@ def _functions(cost: Cost) -> Iterator[tuple[int, int, Array]]:
 
 
 def _extended(points: Array, lower: float, upper: float) -> Array:
-    """The same function, with its end points moved outside the limits.
+    """Extend a piecewise linear cost, so that its end points lie outside the limits.
 
     PowerModels confines the quantity to the points' span. Where that ends on a limit, it would
     take a share of the limit's price.

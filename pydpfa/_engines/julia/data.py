@@ -19,7 +19,7 @@ INFINITY = 1e20
 
 
 def table(**columns: Array | float | None) -> Table:
-    """Components from their columns. None leaves a key out everywhere, and NaN in its own row."""
+    """Build a table from columns. None omits a key from every row, and NaN from its own row."""
     given = {key: np.asarray(column) for key, column in columns.items() if column is not None}
     finite = [np.clip(c, -INFINITY, INFINITY) if c.dtype.kind == "f" else c for c in given.values()]
     rows = zip(*(column.tolist() for column in np.broadcast_arrays(*finite)), strict=True)
@@ -126,7 +126,7 @@ def _branches(grid: Grid, flow_limit: FlowLimit, start: State | None) -> Table:
 
 
 def _dclines(grid: Grid, start: State | None) -> Table:
-    """PowerModels counts all four flows into the line, and starts from the stored ones."""
+    """Build the DC lines' table. PowerModels counts flows into the line, and starts from them."""
     lines, stored = grid.dclines, {}
     if start:
         sent = start.dc_p

@@ -25,7 +25,7 @@ def for_julia(options: Options, maximising: bool) -> Options:
 
 
 def _typed(name: str, value: str | int | float) -> str | int | float:
-    """Ipopt.jl goes by the value's type, so it refuses 100 for a real and 100.0 for an integer.
+    """Convert a value to its option's type: Ipopt.jl refuses 100 for a real, 100.0 for an integer.
 
     A value that suits neither is left for Ipopt to refuse by name.
     """

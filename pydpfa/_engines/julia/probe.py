@@ -34,13 +34,13 @@ class Installation:
 
 
 def requirements_file() -> Path:
-    """Our juliapkg.json: inside the package if from a wheel, beside it in a checkout."""
+    """Find our juliapkg.json: inside the package in a wheel, and beside it in a checkout."""
     inside = _PACKAGE / "juliapkg.json"
     return inside if inside.is_file() else _PACKAGE.parent / "juliapkg.json"
 
 
 def configured_juliapkg() -> Any:
-    """juliapkg, reading this copy of our requirements and no other.
+    """Import juliapkg, and make it read this copy of our requirements and no other.
 
     It searches all of sys.path, which may hold a checkout as well as an installed wheel, and then
     refuses their two paths to DPFA.jl.
@@ -116,7 +116,7 @@ def _inspect(juliapkg: Any) -> Installation:
 
 
 def _allowed(compat: Any) -> str:
-    """juliapkg's range of Julia versions in words, with the reason if OpenSSL narrows it."""
+    """Describe the allowed Julia versions in words, with the reason if OpenSSL narrows them."""
     import ssl
 
     from juliapkg.deps import openssl_compat
@@ -142,7 +142,7 @@ def _packages(requirements: Path) -> dict[str, Any]:
 
 
 def _manifest_versions(project: Path) -> dict[str, str]:
-    """The versions of our packages that a Julia project has installed."""
+    """Read the versions of our packages that a Julia project has installed."""
     for path in sorted(project.glob("*Manifest*.toml")):
         installed = tomllib.loads(path.read_text(encoding="utf-8")).get("deps", {})
         ours = [name for name in _packages(requirements_file()) if name in installed]

@@ -50,7 +50,7 @@ class _ReplyTable:
     sense: int
 
     def __getitem__(self, key: str) -> Array:
-        """A field that every component must have."""
+        """Return a field of every component, with NaN where it is missing."""
         return self.get(key, np.nan)
 
     def get(self, key: str, otherwise: Array | float = 0.0) -> Array:
@@ -110,7 +110,7 @@ def _statistics(result: dict[str, Any]) -> Statistics:
 
 
 def _point(problem: Problem, states: tuple[State, ...], part: dict[str, Any], sense: int) -> Point:
-    """The growth is read from `part`, the first network's."""
+    """Build the Point. The load growth is read from `part`, the first network's solution."""
     loading, none = problem.loading, np.zeros(0)
     if loading is None:
         return Point(states, growth_p=none, growth_q=none, factor=none, excess=none)

@@ -49,12 +49,12 @@ def to_relax(problem: Problem, clarabel: ClarabelOptions) -> JuliaRequest:
 
 
 def maximises(problem: Problem) -> bool:
-    """Whether the Julia model does. It minimises cost and relief."""
+    """Say whether the Julia model maximises. It minimises cost and relief."""
     return problem.loading is not None and not problem.elastic
 
 
 def opf_extensions(problem: Problem) -> str | None:
-    """Why a cost problem is not given to PowerModels' own ACOPF, or None if it is."""
+    """Say why PowerModels' own ACOPF cannot solve this cost problem, or return None if it can."""
     return extension_note(_data(problem, None))
 
 
@@ -92,7 +92,7 @@ def _setting(problem: Problem) -> dict[str, Any]:
 
 
 def _data(problem: Problem, start: Point | None) -> dict[str, Any]:
-    """Without a start, PowerModels takes its own."""
+    """Build PowerModels' data for the problem. Without a start, PowerModels uses its own."""
     networks = {}
     for i, grid in enumerate(problem.grids):
         network = data.network(grid, problem.flow_limit, start.states[i] if start else None)

@@ -60,7 +60,7 @@ def solve(request: str) -> str:
 
 
 def _brief(error: Exception) -> str:
-    """The error in one line. Julia's own cannot be pickled, and end in a stack trace."""
+    """Put an error into one line. Julia's errors cannot be pickled, and end in a stack trace."""
     if command := getattr(error, "cmd", None):
         return f"{command[0]} failed, for the reason printed above"
     text = " ".join(str(error).partition("Stacktrace:")[0].split())

@@ -23,7 +23,7 @@ from .system import NewtonSystem
 
 
 def solve(problem: Problem, start: Point, attempt: Attempt, seconds: float | None) -> Solution:
-    """Raises TimeoutError at the end of the first iteration that finds the time gone."""
+    """Make one attempt. Raises TimeoutError between iterations, once `seconds` have passed."""
     deadline = now() + (np.inf if seconds is None else seconds)
     formulation = formulate(problem, start, attempt)
     return formulation.read(
@@ -65,7 +65,7 @@ def _run(
         solver_seconds=now() - began,
     )
     quantities, multipliers = method.quantities, method.multipliers / scale
-    # A fixed variable's price is whatever holds it there.
+    # The multiplier of a fixed variable is minus the Lagrangian's gradient.
     bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / scale)
     objective = float(quantities[functions.objective])
     return NLPRun(
@@ -74,7 +74,7 @@ def _run(
 
 
 def _bounds(program: Program) -> tuple[Array, Array, Array]:
-    """Those of all quantities, and the variables' start. The objective's row is free."""
+    """Return the bounds of all quantities, and the variables' start. The objective is unbounded."""
     lower, upper, start = program.variable_values()
     row_lower, row_upper = program.row_bounds()
     return (
@@ -86,7 +86,7 @@ def _bounds(program: Program) -> tuple[Array, Array, Array]:
 
 @dataclass(frozen=True)
 class _Structure:
-    """Equal to any other with the same key."""
+    """A cache key that carries its formulation. Only `key` is compared."""
 
     key: Hashable
     formulation: Formulation = field(compare=False)
@@ -95,13 +95,13 @@ class _Structure:
 
 @functools.lru_cache(maxsize=4)
 def _analyse(structure: _Structure) -> tuple[Sparsity, NewtonLayout]:
-    """All that depends on the structure alone, which a sweep's problems share."""
+    """Find the sparsity and the layout. They are cached, as a sweep's problems share them."""
     entries = sparsity(structure.formulation.program)
     return entries, lay_out(structure.formulation, entries, structure.is_unknown)
 
 
 def _typical_price(problem: Problem, start: Point) -> float:
-    """The rough price of a p.u. of power. The method is tuned for multipliers of about 1."""
+    """Estimate the price of a p.u. of power. The method is tuned for multipliers of about 1."""
     loading = problem.loading
     prices: list[Array] = [np.zeros(0)]
     if problem.elastic:

@@ -21,7 +21,7 @@ class Entries(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable[Entries]) -> Entries:
-        """Of parts whose arrays may have any shape."""
+        """Concatenate the parts, whose arrays may have any shape."""
         columns = zip(*parts, strict=True)
         return cls(*(np.concatenate(c, axis=None, dtype=INDEX, casting="unsafe") for c in columns))
 

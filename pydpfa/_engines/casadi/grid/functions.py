@@ -22,7 +22,7 @@ from .tape import BATCH, Replay, batches
 class Sparsity:
     """What each of a program's numbers adds to. It depends on the program's structure alone.
 
-    The linear coefficients come first, and each term's outputs end at its one of `ends`.
+    The linear coefficients come first, then each term's outputs. `ends` has the end of each.
     `linear` and `values` sum to the rows. The Hessian has each pair of variables once. `slopes`
     are the terms' parts of the Lagrangian's gradient.
     """
@@ -63,7 +63,7 @@ def sparsity(program: Program) -> Sparsity:
 
 
 class Functions:
-    """After `evaluate`, `numbers` holds what the Sparsity's entries refer to."""
+    """Evaluates a Program into `numbers`, which the Sparsity's entries refer to."""
 
     def __init__(self, program: Program, sparsity: Sparsity) -> None:
         self._sparsity, self.size = sparsity, program.size
@@ -86,7 +86,7 @@ class Functions:
         self.seconds += now() - began
 
     def gradient(self, multipliers: Array) -> Array:
-        """Of multipliers·quantities by the variables, for the multipliers last evaluated."""
+        """Return the gradient of multipliers·quantities. Call `evaluate` with them first."""
         gradient = multipliers[: self.size].copy()
         slopes = self._sparsity.slopes
         add_numbers(gradient, slopes.row, self.numbers, slopes.source)

@@ -30,7 +30,7 @@ _LEAST_SHIFT = 1e-8
 _TO_BOUNDARY = 0.995
 _MOST_CORRECTORS = 2
 _SHORT, _STALLED = 0.5, 0.02
-"""A step that calls for a corrector, and one of which only a few may follow each other."""
+"""Step lengths. A short step gets a corrector, and several stalled steps in a row end the run."""
 _MAX_ANGLE_STEP = 0.5
 """The most that one step changes the angle across a branch, in radians."""
 _DIVERGED = 1e7
@@ -89,7 +89,7 @@ class InteriorPoint:
         self.iterations = self._end_game_steps = 0
 
     def start_cold(self, x: Array) -> None:
-        """A little inside the bounds, with every s·z about alike."""
+        """Start a little inside the bounds, with all products s·z about equal."""
         lower, upper, limits = self._lower[: self._size], self._upper[: self._size], self._limits
         push = 0.01 * np.minimum(upper - lower, 1)
         self._place(np.clip(x, lower + push, upper - push))
@@ -97,7 +97,7 @@ class InteriorPoint:
         limits.z[:] = 0.3 / np.maximum(limits.s, 1)
 
     def start_warm(self, x: Array, multipliers: Array, barrier: float) -> None:
-        """From an earlier answer, with the smaller of each s and z raised until s·z ≥ barrier."""
+        """Start from an earlier solution. Raise the smaller of each s and z until s·z ≥ barrier."""
         limits = self._limits
         self._place(np.clip(x, self._lower[: self._size], self._upper[: self._size]))
         self._y[:] = multipliers[self._equations]
@@ -106,7 +106,7 @@ class InteriorPoint:
         limits.z[:] = np.maximum(z, barrier / limits.s)
 
     def run(self, attempt: Attempt, deadline: float) -> Ending:
-        """Raises TimeoutError once `now` passes the deadline."""
+        """Iterate until the run converges or fails. Raises TimeoutError after the deadline."""
         violation, length, stalls = np.inf, 0.0, 0
         while True:
             before, violation = violation, self._evaluate()
@@ -136,7 +136,7 @@ class InteriorPoint:
         self._limits.measure(self.quantities)
 
     def _evaluate(self) -> float:
-        """The functions at this iterate. Gives the largest violation."""
+        """Evaluate the functions at this iterate, and return the largest violation."""
         self.multipliers.fill(0)
         self.multipliers[self._functions.objective] = -self._scale
         self.multipliers[self._equations] = self._y
@@ -163,12 +163,12 @@ class InteriorPoint:
         if not (violation < _DIVERGED and largest * min(violation, 1) < _DIVERGED):
             return Ending("failed", "its iterates diverged")
         if self.iterations >= attempt.most_iterations:
-            return Ending("failed", "it reached its limit of iterations")
+            return Ending("failed", "it reached its iteration limit")
         return None
 
     def _update_damping(self, violation: float, before: float) -> None:
-        """Where many points are equally good, full steps wander among them and never become
-        feasible. So damp the steps until the violation falls quickly.
+        """Raise the end-game damping until the violation falls quickly. Where many points are
+        equally good, undamped steps move among them and never become feasible.
         """
         self._end_game_steps += 1
         if violation < _FEASIBLE:
@@ -177,7 +177,7 @@ class InteriorPoint:
             self._shifts.damping = max(10 * self._shifts.damping, 10 * _LEAST_SHIFT)
 
     def _factorise(self) -> bool:
-        """With the least shift that gives the right inertia, as in Ipopt's algorithm IC."""
+        """Factorise, raising the shift until the inertia is right, as in Ipopt's algorithm IC."""
         weights, shifts, shift = np.zeros(len(self.quantities)), self._shifts, 0.0
         self._limits.add_weights(weights)
         while not self._system.factorise(weights, _LEAST_SHIFT + shifts.damping + shift):
@@ -189,7 +189,7 @@ class InteriorPoint:
         return True
 
     def _newton(self, target: Array) -> _Step:
-        """The step towards s·z = target."""
+        """Solve for the Newton step towards s·z = target."""
         rhs = np.zeros(len(self.quantities))
         np.negative(self.gradient, out=rhs[: self._size])
         rhs[self._equations] = -self._mismatch
@@ -198,27 +198,27 @@ class InteriorPoint:
         return _Step(quantities, self._limits.step(target, quantities))
 
     def _mehrotra_step(self, barrier: float, last_length: float) -> _Step:
-        """The further a step towards s·z = 0 gets, the lower the barrier that is targeted."""
+        """Compute a predictor-corrector step. The better the affine step does, the lower mu is."""
         affine = self._newton(np.zeros(len(self._limits.at))).limits
         reached = self._limits.mean_product(affine) / max(barrier, _LEAST_BARRIER)
         sigma = min(max(reached**3, 0.01), 0.5)
         if self._shifts.nonconvex:
-            # There is still a way to go, on which a low barrier would jam the steps.
+            # Far from an optimum, a low barrier would make the steps too short.
             sigma = 0.9 if last_length < 1 else 0.3
         mu = max(sigma * barrier, _LEAST_BARRIER)
         second_order = -min(affine.primal, affine.dual) * affine.ds * affine.dz
-        # From a wild prediction, it would hold the barrier up for ever.
+        # Cap the term. After a poor affine step, it would keep the barrier from falling.
         if (mean := second_order.sum() / max(len(second_order), 1)) > barrier / 4:
             second_order *= barrier / 4 / mean
         return self._gondzio_step(mu + second_order, mu)
 
     def _barrier_step(self, mu: float) -> _Step:
-        """A step towards the central path."""
+        """Compute a step towards the point of the central path where s·z = mu."""
         mu = max(mu, _LEAST_BARRIER)
         return self._gondzio_step(np.full(len(self._limits.at), mu), mu)
 
     def _gondzio_step(self, target: Array, mu: float) -> _Step:
-        """Lengthen a short step, by moving the products that would stray back towards mu."""
+        """Compute the Newton step. If it is short, move outlying products s·z towards mu."""
         limits, step = self._limits, self._newton(target)
         for _ in range(_MOST_CORRECTORS):
             ds, dz, primal, dual = step.limits

@@ -23,7 +23,7 @@ from .entries import Entries
 from .functions import Sparsity
 
 _MOST_COUPLINGS = 40
-"""More than any variable of one branch has with the buses."""
+"""A variable with more couplings than this is shared by many buses. No branch's has so many."""
 
 
 class Products(NamedTuple):
@@ -37,8 +37,8 @@ class Products(NamedTuple):
 
 @dataclass(frozen=True)
 class NewtonLayout:
-    """`unknowns` are quantities, variables first. Each has a `place` in the factorisation's vector
-    and a cell on its `diagonal`. `inequalities` is their Jacobian by the free variables.
+    """Where the Newton system's entries go. Each of the `unknowns`, variables first, has a `place`
+    in the vector and a `diagonal` cell. `inequalities` is the Jacobian of the inequality rows.
     `direct` has the numbers that enter the matrix as they are, which go to the `direct_cells`.
     """
 
@@ -98,7 +98,7 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
 
 
 def _pairs(entries: Entries, count: int) -> tuple[Array, Array]:
-    """The pairs of entries in one row whose product lies in the upper triangle."""
+    """List the pairs of entries in one row whose product lies in the upper triangle."""
     starts, by_row = grouped(entries.row, count)
     pairs = np.empty((2, np.square(np.diff(starts), dtype=int).sum()), INDEX)
     found = _list_pairs(starts, by_row, entries.row, entries.column, pairs)
@@ -117,7 +117,7 @@ def _list_pairs(starts: Array, by_row: Array, rows: Array, columns: Array, pairs
 
 
 def _assign_owners(owner: Array, rows: Array, columns: Array) -> None:
-    """Give each unknown without an owner (−1) that of one which it is coupled to.
+    """Give each unknown that has no owner (−1) the bus of an unknown that it is coupled to.
 
     A variable in many balances, such as a common factor, gets a number beyond the buses'.
     """
@@ -131,7 +131,7 @@ def _assign_owners(owner: Array, rows: Array, columns: Array) -> None:
 
 
 def _nodes(owner: Array, in_bus: Array) -> tuple[Array, Array, Array]:
-    """Each unknown's node and its slot there, and each node's owner. A bus follows its leaves."""
+    """Return each unknown's node and slot, and each node's owner. A bus follows its leaves."""
     group = 2 * owner + in_bus
     starts, order = grouped(group.astype(INDEX), group.max() + 1)
     slots = (np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))) % SIZE
@@ -141,7 +141,7 @@ def _nodes(owner: Array, in_bus: Array) -> tuple[Array, Array, Array]:
 
 
 def _order(host: Array, bus_count: int, links: Array) -> Array:
-    """The buses by minimum degree, each with its nodes in turn, and then the other nodes."""
+    """Order the nodes: those of each bus, with the buses by minimum degree, and then the rest."""
     rank = np.arange(host[-1] + 1)
     rank[minimum_degree(bus_count, *links)] = np.arange(bus_count)
     return grouped(rank[host].astype(INDEX), len(rank))[1]

@@ -17,7 +17,7 @@ from ...._sparse.compiled import compiled
 from ...._sparse.pattern import INDEX
 
 _DUAL_SHIFT = 1e-12
-"""ε. Without it, a binding rating's weight grows until it drowns the rest of its bus's block."""
+"""ε. Without it, a binding rating's weight grows until the rest of its block is rounded away."""
 
 
 class LimitStep(NamedTuple):
@@ -41,11 +41,11 @@ class Inequalities:
         self.h, self.s, self.z, self._w = np.empty((4, len(self.at)))
 
     def measure(self, quantities: Array) -> float:
-        """Update h. Gives the largest violation."""
+        """Update h, and return the largest violation."""
         return _measure(self.at, self.sign, self._bound, quantities, self.h)
 
     def mean_product(self, step: LimitStep | None = None) -> float:
-        """The mean of s·z, now or after the longest step."""
+        """Return the mean of s·z, at this iterate or after `step`."""
         total = _products(self.s, self.z, *(step or LimitStep(self.s, self.z, 0.0, 0.0)))
         return total / max(len(self.at), 1)
 
@@ -57,7 +57,7 @@ class Inequalities:
         _add_weights(self.at, self.s, self.z, self._w, weights)
 
     def add_rhs(self, target: Array, rhs: Array) -> None:
-        """What eliminating the limits adds to the Newton system's right-hand side."""
+        """Add the terms of the eliminated limits to the Newton system's right-hand side."""
         _add_rhs(self.at, self.sign, self.h, self.z, self._w, target, rhs)
 
     def step(self, target: Array, dq: Array) -> LimitStep:

@@ -29,7 +29,7 @@ class NewtonSystem:
         self._packed = np.zeros(SIZE * len(layout.widths))
 
     def factorise(self, weights: Array, shift: float) -> bool:
-        """Whether the inertia is that of a minimum, so that the step descends."""
+        """Factorise, and say whether the inertia is that of a minimum, so that steps descend."""
         layout, matrix, pairs = self._layout, self._factor.values, self._layout.pairs
         matrix.fill(0)
         diagonal = weights + shift

@@ -49,7 +49,7 @@ class _Tape(NamedTuple):
 
 @functools.cache
 def _record(kernel: Kernel, is_variable: tuple[bool, ...], in_hessian: bool) -> _Tape:
-    """CasADi overwrites operands, which forbids vector loops. So a spare register goes round."""
+    """Translate CasADi's instructions. No step overwrites its operand, so the loops vectorise."""
     instructions = differentiate(kernel, is_variable, in_hessian).together
     spare = max(writes[0] for op, _, writes, _ in instructions if op != ca.OP_OUTPUT) + 1
     register = list(range(spare))
