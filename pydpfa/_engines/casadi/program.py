@@ -34,11 +34,11 @@ class Variables:
 
 @dataclass(frozen=True)
 class Term:
-    """A kernel over many elements. Each array has one column an element."""
+    """A kernel over many elements. Each array has a column for each element."""
 
     kernel: Kernel
     is_variable: tuple[bool, ...]
-    curved: bool
+    in_hessian: bool
     rows: Array
     variables: Array
     parameters: Array
@@ -73,9 +73,9 @@ class Program:
         kernel: Kernel,
         rows: Sequence[Array | int],
         *arguments: Variables | Values,
-        curved: bool = True,
+        in_hessian: bool = True,
     ) -> None:
-        """Add each of the kernel's outputs to its rows, and if `curved` to the Hessian."""
+        """Add each of the kernel's outputs to its rows, and if `in_hessian` to the Hessian."""
         variables = [a.index for a in arguments if isinstance(a, Variables)]
         parameters = [a for a in arguments if not isinstance(a, Variables)]
         count = len(variables[0])
@@ -89,34 +89,34 @@ class Program:
         if count:
             is_variable = tuple(isinstance(a, Variables) for a in arguments)
             tables = lines(rows, int), lines(variables, int), lines(parameters, float)
-            self.terms.append(Term(kernel, is_variable, curved, *tables))
+            self.terms.append(Term(kernel, is_variable, in_hessian, *tables))
 
     def linear(self) -> list[Array]:
-        """The rows, variables and coefficients of the linear entries."""
+        """Return the rows, variables and coefficients of the linear entries."""
         return _joined(self._linear)
 
     def variable_values(self) -> list[Array]:
-        """Lower bounds, upper bounds and starts."""
+        """Return the variables' lower bounds, upper bounds and starting values."""
         return _joined(self._variables)
 
     def row_bounds(self) -> list[Array]:
         return _joined(self._rows)
 
     def parameters(self) -> Array:
-        """The linear coefficients, then each term's parameters."""
+        """Return the linear coefficients, then each term's parameters."""
         return np.concatenate([self.linear()[2], *(t.parameters.ravel() for t in self.terms)])
 
     def structure(self) -> Hashable:
         rows, variables, _ = self.linear()
         terms = (
-            (t.kernel, t.is_variable, t.curved, t.rows.tobytes(), t.variables.tobytes())
+            (t.kernel, t.is_variable, t.in_hessian, t.rows.tobytes(), t.variables.tobytes())
             for t in self.terms
         )
         return self.size, self.row_count, rows.tobytes(), variables.tobytes(), *terms
 
 
 @dataclass(frozen=True)
-class Run:
+class NLPRun:
     """A solver's last iterate. `row_duals` is indexed like the Program's rows."""
 
     solver: SolverName

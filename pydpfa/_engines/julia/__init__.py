@@ -19,17 +19,17 @@ from .probe import Installation, inspect
 
 if TYPE_CHECKING:
     from ..._problem import Attempt, Ladder, Point, Problem, Solution, SolverChoice
-    from .request import Request
+    from .request import JuliaRequest
 
 _julia, _inspector = Worker(), Worker()
-_turn = threading.RLock()
+_lock = threading.RLock()
 _warm = False
 _OTHERWISE = "The casadi engine needs no set-up."
 
 
 def installation() -> Installation:
-    """What is installed now. A fresh process looks, since juliapkg reads its settings once."""
-    with _turn:
+    """Find what is installed, in a new process because juliapkg reads its settings only once."""
+    with _lock:
         try:
             return _inspector.call(inspect)
         finally:
@@ -37,13 +37,13 @@ def installation() -> Installation:
 
 
 def unavailable() -> str | None:
-    """Why Julia is not set up, and what to do, or None if it is. It never downloads."""
+    """Say why Julia is not set up and what to do, or return None if it is. It never downloads."""
     return installation().reason
 
 
 def start(timed: bool) -> None:
     global _warm
-    with _turn:
+    with _lock:
         if _julia.running and (_warm or not timed):
             return
         found = Installation(None) if _julia.running else _announce(installation())
@@ -92,9 +92,9 @@ def notes(problem: Problem) -> tuple[str, ...]:
     return (note,) if note else ()
 
 
-def _exchange(request: Request, seconds: float | None) -> dict[str, Any]:
+def _exchange(request: JuliaRequest, seconds: float | None) -> dict[str, Any]:
     text = json.dumps(request, allow_nan=False)
-    with _turn:
+    with _lock:
         start(seconds is not None)
         return json.loads(_julia.call(session.solve, text, seconds=seconds))
 
@@ -104,7 +104,7 @@ def _announce(found: Installation) -> Installation:
         raise SetupError(f"the julia engine cannot run: {found.reason} {_OTHERWISE}")
     message = "Starting Julia."
     if found.missing:
-        message += " The first start downloads what it lacks, and takes minutes."
+        message += " The first start downloads the missing parts, and takes minutes."
     print(message, file=sys.stderr, flush=True)
     return found
 

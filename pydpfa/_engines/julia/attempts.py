@@ -34,19 +34,19 @@ class FlatStart(Attempt):
 
 
 def ladder(problem: Problem) -> Ladder:
-    """Least cost begins where PowerModels does, so as to end at the same local optimum."""
+    """Choose the attempts. Least cost starts as PowerModels does, to reach the same optimum."""
     first = ipopt_ladder.attempt(problem, _QUICK)
     least_cost = problem.costs and not problem.elastic
     return replace(
         ipopt_ladder.ladder(problem),
         quick=(FlatStart(ipopt=first.ipopt), first) if least_cost else (first,),
-        warm=ipopt_ladder.attempt(problem, _resuming(push=1e-2, barrier=1e-3)),
-        far=ipopt_ladder.attempt(problem, _resuming(push=0.1, barrier=0.1)),
+        warm=ipopt_ladder.attempt(problem, _warm_start(push=1e-2, barrier=1e-3)),
+        far=ipopt_ladder.attempt(problem, _warm_start(push=0.1, barrier=0.1)),
     )
 
 
-def _resuming(push: float, barrier: float) -> IpoptOptions:
-    """From an earlier answer's variables, moved inside their limits. No multiplier is passed."""
+def _warm_start(push: float, barrier: float) -> IpoptOptions:
+    """Return the options of a warm start from earlier variables, without their multipliers."""
     pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push")
     start: IpoptOptions = {"warm_start_init_point": "yes", "mu_init": barrier, "max_iter": 60}
     return _QUICK | start | {f"warm_start_{name}": push for name in pushes}

@@ -19,7 +19,7 @@ INFINITY = 1e20
 
 
 def table(**columns: Array | float | None) -> Table:
-    """Components from their columns. None leaves a key out everywhere, and NaN in its own row."""
+    """Build a table from columns. None omits a key from every row, and NaN from its own row."""
     given = {key: np.asarray(column) for key, column in columns.items() if column is not None}
     finite = [np.clip(c, -INFINITY, INFINITY) if c.dtype.kind == "f" else c for c in given.values()]
     rows = zip(*(column.tolist() for column in np.broadcast_arrays(*finite)), strict=True)
@@ -30,7 +30,7 @@ def table(**columns: Array | float | None) -> Table:
 
 
 def network(grid: Grid, flow_limit: FlowLimit, start: State | None) -> dict[str, Any]:
-    buses, units, curves, svcs = grid.buses, grid.generators, grid.capabilities, grid.svcs
+    buses, gens, curves, svcs = grid.buses, grid.generators, grid.capabilities, grid.svcs
     ids = np.arange(len(buses.pd)) + 1
     return {
         # PowerModels copies the base into its result. Nothing is converted by it.
@@ -45,12 +45,12 @@ def network(grid: Grid, flow_limit: FlowLimit, start: State | None) -> dict[str,
         "load": table(load_bus=ids, status=1, pd=buses.pd, qd=buses.qd),
         "shunt": table(shunt_bus=ids, status=1, gs=buses.gs, bs=buses.bs),
         "gen": table(
-            gen_bus=units.bus + 1,
+            gen_bus=gens.bus + 1,
             gen_status=1,
-            pmin=units.pmin,
-            pmax=units.pmax,
-            qmin=units.qmin,
-            qmax=units.qmax,
+            pmin=gens.pmin,
+            pmax=gens.pmax,
+            qmin=gens.qmin,
+            qmax=gens.qmax,
             **_starts(start, pg_start="pg", qg_start="qg"),
         ),
         "branch": _branches(grid, flow_limit, start),
@@ -126,7 +126,7 @@ def _branches(grid: Grid, flow_limit: FlowLimit, start: State | None) -> Table:
 
 
 def _dclines(grid: Grid, start: State | None) -> Table:
-    """PowerModels counts all four flows into the line, and starts from the stored ones."""
+    """Build the DC lines' table. PowerModels counts flows into the line, and starts from them."""
     lines, stored = grid.dclines, {}
     if start:
         sent = start.dc_p

@@ -25,7 +25,7 @@ from ..._problem import (
     Statistics,
     Status,
 )
-from .request import Request, extension_note, maximises
+from .request import JuliaRequest, extension_note, maximises
 
 LOCAL_STATUSES: dict[str, Status] = {
     "LOCALLY_SOLVED": "optimal",
@@ -42,7 +42,7 @@ CONIC_STATUSES: dict[str, Status] = {
 
 
 @dataclass(frozen=True)
-class _Table:
+class _ReplyTable:
     """One table of a solution. `sense` is 1 if its objective was maximised, else −1."""
 
     items: dict[str, dict[str, float]]
@@ -50,7 +50,7 @@ class _Table:
     sense: int
 
     def __getitem__(self, key: str) -> Array:
-        """A field that every component must have."""
+        """Return a field of every component, with NaN where it is missing."""
         return self.get(key, np.nan)
 
     def get(self, key: str, otherwise: Array | float = 0.0) -> Array:
@@ -67,7 +67,7 @@ class _Table:
         return -np.sum([self.get(key) for key in keys], axis=0)
 
 
-def solution(problem: Problem, request: Request, result: dict[str, Any]) -> Solution:
+def solution(problem: Problem, request: JuliaRequest, result: dict[str, Any]) -> Solution:
     if result["termination_status"] == "INVALID_OPTION":
         raise InputError(
             "Ipopt refuses its options, or cannot load the linear solver that they name: "
@@ -110,13 +110,13 @@ def _statistics(result: dict[str, Any]) -> Statistics:
 
 
 def _point(problem: Problem, states: tuple[State, ...], part: dict[str, Any], sense: int) -> Point:
-    """The growth is read from `part`, the first network's."""
+    """Build the Point. The load growth is read from `part`, the first network's solution."""
     loading, none = problem.loading, np.zeros(0)
     if loading is None:
         return Point(states, growth_p=none, growth_q=none, factor=none, excess=none)
-    growth = _Table(part.get("growth", {}), len(problem.grids[0].growing), sense)
+    growth = _ReplyTable(part.get("growth", {}), len(problem.grids[0].growing), sense)
     if isinstance(loading, Factors):
-        factors = _Table(part.get("factor", {}), len(loading.lower), sense)
+        factors = _ReplyTable(part.get("factor", {}), len(loading.lower), sense)
         factor, excess = factors["factor"], none
         prices = {"factor": factors.bound_price("factor")}
     else:
@@ -128,7 +128,7 @@ def _point(problem: Problem, states: tuple[State, ...], part: dict[str, Any], se
 def _state(problem: Problem, grid: Grid, part: dict[str, Any], sense: int) -> State:
     branches = grid.branches
     bus, gen, branch, dcline, svc, capability = (
-        _Table(part.get(name, {}), len(column), sense)
+        _ReplyTable(part.get(name, {}), len(column), sense)
         for name, column in (
             ("bus", grid.buses.pd),
             ("gen", grid.generators.bus),

@@ -12,7 +12,7 @@ from .costs import add_costs
 from .options import for_julia
 
 
-class Request(TypedDict):
+class JuliaRequest(TypedDict):
     """`setting` is PowerModels', and `options` are Ipopt's or, if `relaxed`, Clarabel's."""
 
     problem: str
@@ -22,13 +22,13 @@ class Request(TypedDict):
     options: dict[str, Any]
 
 
-def to_solve(problem: Problem, start: Point, attempt: Attempt) -> Request:
+def to_solve(problem: Problem, start: Point, attempt: Attempt) -> JuliaRequest:
     whole = _data(problem, None if isinstance(attempt, FlatStart) else start)
     name = _formulation(problem)
     single = len(problem.grids) == 1
     if name == "extended_opf" and single and not problem.elastic and not extension_note(whole):
         name = "powermodels_opf"
-    return Request(
+    return JuliaRequest(
         problem=name,
         relaxed=False,
         data=whole,
@@ -37,9 +37,9 @@ def to_solve(problem: Problem, start: Point, attempt: Attempt) -> Request:
     )
 
 
-def to_relax(problem: Problem, clarabel: ClarabelOptions) -> Request:
+def to_relax(problem: Problem, clarabel: ClarabelOptions) -> JuliaRequest:
     strict = replace(problem, costs={}, elastic=False)
-    return Request(
+    return JuliaRequest(
         problem=_formulation(strict),
         relaxed=True,
         data=_data(strict, None),
@@ -49,12 +49,12 @@ def to_relax(problem: Problem, clarabel: ClarabelOptions) -> Request:
 
 
 def maximises(problem: Problem) -> bool:
-    """Whether the Julia model does. It minimises cost and relief."""
+    """Say whether the Julia model maximises. It minimises cost and relief."""
     return problem.loading is not None and not problem.elastic
 
 
 def opf_extensions(problem: Problem) -> str | None:
-    """Why a cost problem is not given to PowerModels' own ACOPF, or None if it is."""
+    """Say why PowerModels' own ACOPF cannot solve this cost problem, or return None if it can."""
     return extension_note(_data(problem, None))
 
 
@@ -92,7 +92,7 @@ def _setting(problem: Problem) -> dict[str, Any]:
 
 
 def _data(problem: Problem, start: Point | None) -> dict[str, Any]:
-    """Without a start, PowerModels takes its own."""
+    """Build PowerModels' data for the problem. Without a start, PowerModels uses its own."""
     networks = {}
     for i, grid in enumerate(problem.grids):
         network = data.network(grid, problem.flow_limit, start.states[i] if start else None)

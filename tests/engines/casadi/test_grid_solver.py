@@ -98,7 +98,7 @@ def test_a_solver_that_cannot_be_had(keywords):
 
 def test_ipopt_stands_behind_the_grid_solver(ieee118, monkeypatch):
     giving_up = iteration.Ending("failed", "no luck")
-    monkeypatch.setattr(iteration.InteriorPoint, "_verdict", lambda *_: giving_up)
+    monkeypatch.setattr(iteration.InteriorPoint, "_stopping_test", lambda *_: giving_up)
     result = pydpfa.opf(ieee118)
     assert (result.solver, result.cost) == ("ipopt", pytest.approx(97214, abs=1))
     assert pydpfa.opf(ieee118, solver="grid").status == "failed"
@@ -153,7 +153,7 @@ def test_compilation_in_a_folder_that_cannot_be_written(tmp_path):
     home, nowhere = tmp_path / "home", package / "__pycache__"
     together = [child.communicate() for child in (solving(home), solving(home), solving(nowhere))]
     later = solving(home).communicate()
-    assert any("once an installation" in err for _, err in together[:2])
+    assert any("once per installation" in err for _, err in together[:2])
     assert "compiling" in together[2][1]
     assert "compiling" not in later[1]
     (total,) = {json.loads(out)["total_mw"] for out, _ in (*together, later)}

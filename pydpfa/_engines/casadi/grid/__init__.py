@@ -15,15 +15,15 @@ import numpy as np
 from ...._problem import Array, Attempt, Factors, Point, Problem, Solution, Statistics
 from ...._startup import now
 from ..formulation import Formulation, formulate
-from ..program import Program, Run
+from ..program import NLPRun, Program
 from .functions import Functions, Sparsity, sparsity
 from .iteration import InteriorPoint
-from .layout import Layout, lay_out
+from .layout import NewtonLayout, lay_out
 from .system import NewtonSystem
 
 
 def solve(problem: Problem, start: Point, attempt: Attempt, seconds: float | None) -> Solution:
-    """Raises TimeoutError at the end of the first iteration that finds the time gone."""
+    """Make one attempt. Raises TimeoutError between iterations, once `seconds` have passed."""
     deadline = now() + (np.inf if seconds is None else seconds)
     formulation = formulate(problem, start, attempt)
     return formulation.read(
@@ -33,8 +33,8 @@ def solve(problem: Problem, start: Point, attempt: Attempt, seconds: float | Non
 
 @np.errstate(all="ignore")  # What is not finite ends the run as diverged.
 def _run(
-    formulation: Formulation, attempt: Attempt, resume: Run | None, price: float, deadline: float
-) -> Run:
+    formulation: Formulation, attempt: Attempt, warm: NLPRun | None, price: float, deadline: float
+) -> NLPRun:
     began, program, size = now(), formulation.program, formulation.program.size
     lower, upper, x = _bounds(program)
     # The unknowns are the free variables, and the multipliers of the rows that are fixed.
@@ -43,14 +43,14 @@ def _run(
         _Structure((program.structure(), is_unknown.tobytes()), formulation, is_unknown)
     )
     functions = Functions(program, entries)
-    worth = 1 / price
+    scale = 1 / price
     system = NewtonSystem(layout, functions.numbers, size)
     angles = formulation.buses[0][formulation.links]
-    method = InteriorPoint(functions, system, lower, upper, angles, worth)
+    method = InteriorPoint(functions, system, lower, upper, angles, scale)
     if attempt.barrier is None:
         method.start_cold(x)
-    elif resume and resume.fits(program):
-        multipliers = worth * np.append(resume.bound_duals, resume.row_duals)
+    elif warm and warm.fits(program):
+        multipliers = scale * np.append(warm.bound_duals, warm.row_duals)
         method.start_warm(x, multipliers, attempt.barrier)
     else:
         method.start_warm(x, np.zeros(len(lower)), attempt.barrier)
@@ -64,17 +64,17 @@ def _run(
         evaluation_seconds=functions.seconds,
         solver_seconds=now() - began,
     )
-    quantities, multipliers = method.quantities, method.multipliers / worth
-    # A fixed variable's price is whatever holds it there.
-    bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / worth)
+    quantities, multipliers = method.quantities, method.multipliers / scale
+    # The multiplier of a fixed variable is minus the Lagrangian's gradient.
+    bound_duals = np.where(is_unknown[:size], multipliers[:size], -method.gradient / scale)
     objective = float(quantities[functions.objective])
-    return Run(
+    return NLPRun(
         "grid", *ending, objective, quantities[:size], bound_duals, multipliers[size:], statistics
     )
 
 
 def _bounds(program: Program) -> tuple[Array, Array, Array]:
-    """Those of all quantities, and the variables' start. The objective's row is free."""
+    """Return the bounds of all quantities, and the variables' start. The objective is unbounded."""
     lower, upper, start = program.variable_values()
     row_lower, row_upper = program.row_bounds()
     return (
@@ -86,7 +86,7 @@ def _bounds(program: Program) -> tuple[Array, Array, Array]:
 
 @dataclass(frozen=True)
 class _Structure:
-    """Equal to any other with the same key."""
+    """A cache key that carries its formulation. Only `key` is compared."""
 
     key: Hashable
     formulation: Formulation = field(compare=False)
@@ -94,14 +94,14 @@ class _Structure:
 
 
 @functools.lru_cache(maxsize=4)
-def _analyse(structure: _Structure) -> tuple[Sparsity, Layout]:
-    """All that depends on the structure alone, which a sweep's problems share."""
+def _analyse(structure: _Structure) -> tuple[Sparsity, NewtonLayout]:
+    """Find the sparsity and the layout. They are cached, as a sweep's problems share them."""
     entries = sparsity(structure.formulation.program)
     return entries, lay_out(structure.formulation, entries, structure.is_unknown)
 
 
 def _typical_price(problem: Problem, start: Point) -> float:
-    """What a p.u. of power is worth, roughly. The method is tuned for multipliers of about 1."""
+    """Estimate the price of a p.u. of power. The method is tuned for multipliers of about 1."""
     loading = problem.loading
     prices: list[Array] = [np.zeros(0)]
     if problem.elastic:

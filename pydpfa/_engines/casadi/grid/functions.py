@@ -22,7 +22,7 @@ from .tape import BATCH, Replay, batches
 class Sparsity:
     """What each of a program's numbers adds to. It depends on the program's structure alone.
 
-    The linear coefficients come first, and each term's outputs end at its one of `ends`.
+    The linear coefficients come first, then each term's outputs. `ends` has the end of each.
     `linear` and `values` sum to the rows. The Hessian has each pair of variables once. `slopes`
     are the terms' parts of the Lagrangian's gradient.
     """
@@ -43,7 +43,7 @@ def sparsity(program: Program) -> Sparsity:
     values, hessian, slopes = [nothing], [nothing], [nothing]
 
     for term in program.terms:
-        kernel = differentiate(term.kernel, term.is_variable, term.curved)
+        kernel = differentiate(term.kernel, term.is_variable, term.in_hessian)
         (of_row, by), (one, other) = kernel.jacobian_at, kernel.hessian_at
         # Element by element, so that neighbouring entries touch neighbouring memory.
         rows, variables = (program.size + term.rows.T).astype(INDEX), term.variables.T.astype(INDEX)
@@ -63,7 +63,7 @@ def sparsity(program: Program) -> Sparsity:
 
 
 class Functions:
-    """After `evaluate`, `numbers` holds what the Sparsity's entries refer to."""
+    """Evaluates a Program into `numbers`, which the Sparsity's entries refer to."""
 
     def __init__(self, program: Program, sparsity: Sparsity) -> None:
         self._sparsity, self.size = sparsity, program.size
@@ -86,7 +86,7 @@ class Functions:
         self.seconds += now() - began
 
     def gradient(self, multipliers: Array) -> Array:
-        """Of multipliers·quantities by the variables, for the multipliers last evaluated."""
+        """Return the gradient of multipliers·quantities. Call `evaluate` with them first."""
         gradient = multipliers[: self.size].copy()
         slopes = self._sparsity.slopes
         add_numbers(gradient, slopes.row, self.numbers, slopes.source)

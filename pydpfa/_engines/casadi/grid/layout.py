@@ -1,8 +1,8 @@
 """Where each unknown of the Newton system stands on the grid's graph.
 
 The unknowns are the steps of the free variables and of the equations' multipliers. A bus has four:
-angle, magnitude, and its two balances. The others, such as a unit's output or a load's growth, go
-in fours into leaves, which are eliminated just before their bus. So the fill is that of the grid.
+angle, magnitude, and its two balances. The others, such as a generator's output or a load's growth,
+go in fours into leaves, eliminated just before their bus. So the fill is that of the grid.
 """
 
 from __future__ import annotations
@@ -23,10 +23,10 @@ from .entries import Entries
 from .functions import Sparsity
 
 _MOST_COUPLINGS = 40
-"""More than any variable of one branch has with the buses."""
+"""A variable with more couplings than this is shared by many buses. No branch's has so many."""
 
 
-class Pairs(NamedTuple):
+class Products(NamedTuple):
     """The products of two entries of one inequality's gradient, and the cells that they add to."""
 
     cell: Array
@@ -36,9 +36,9 @@ class Pairs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
-    """`unknowns` are quantities, variables first. Each has a `place` in the factorisation's vector
-    and a cell on its `diagonal`. `inequalities` is their Jacobian by the free variables.
+class NewtonLayout:
+    """Where the Newton system's entries go. Each of the `unknowns`, variables first, has a `place`
+    in the vector and a `diagonal` cell. `inequalities` is the Jacobian of the inequality rows.
     `direct` has the numbers that enter the matrix as they are, which go to the `direct_cells`.
     """
 
@@ -51,15 +51,15 @@ class Layout:
     inequalities: Entries
     direct: Array
     direct_cells: Array
-    pairs: Pairs
+    pairs: Products
 
 
-def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> Layout:
+def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> NewtonLayout:
     size, jacobian, hessian = formulation.program.size, sparsity.jacobian, sparsity.hessian
     by_unknown, in_equation = is_unknown.take(jacobian.column), is_unknown.take(jacobian.row)
     inequalities = jacobian.where(by_unknown & ~in_equation & (jacobian.row != size + OBJECTIVE))
-    curved = is_unknown.take(hessian.row) & is_unknown.take(hessian.column)
-    direct = Entries.joined([hessian.where(curved), jacobian.where(by_unknown & in_equation)])
+    in_hessian = is_unknown.take(hessian.row) & is_unknown.take(hessian.column)
+    direct = Entries.joined([hessian.where(in_hessian), jacobian.where(by_unknown & in_equation)])
     one, other = _pairs(inequalities, len(is_unknown))
     rows = np.append(direct.row, inequalities.column.take(one))
     columns = np.append(direct.column, inequalities.column.take(other))
@@ -70,7 +70,7 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
     in_bus = owner >= 0
     further = ~(in_bus.take(rows) & in_bus.take(columns))
     couplings = rows[further].astype(int), columns[further].astype(int)
-    _spread(owner, *couplings)
+    _assign_owners(owner, *couplings)
     node, slot, host = _nodes(owner[unknowns], in_bus[unknowns])
     node_of = np.zeros(len(is_unknown), int)
     node_of[unknowns] = node
@@ -82,8 +82,8 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
     place[unknowns] = SIZE * pattern.position[node] + slot
     found = cells(pattern, place.take(rows), place.take(columns))
     direct_cells, pair_cells = np.split(found, [len(direct.row)])
-    sources = inequalities.source
-    return Layout(
+    sources, pair_rows = inequalities.source, inequalities.row.take(one)
+    return NewtonLayout(
         pattern=pattern,
         widths=np.bincount(pattern.position[node]).astype(INDEX),
         unknowns=unknowns.astype(INDEX),
@@ -93,12 +93,12 @@ def lay_out(formulation: Formulation, sparsity: Sparsity, is_unknown: Array) -> 
         inequalities=inequalities,
         direct=direct.source,
         direct_cells=direct_cells,
-        pairs=Pairs(pair_cells, sources.take(one), sources.take(other), inequalities.row.take(one)),
+        pairs=Products(pair_cells, sources.take(one), sources.take(other), pair_rows),
     )
 
 
 def _pairs(entries: Entries, count: int) -> tuple[Array, Array]:
-    """The pairs of entries in one row whose product lies in the upper triangle."""
+    """List the pairs of entries in one row whose product lies in the upper triangle."""
     starts, by_row = grouped(entries.row, count)
     pairs = np.empty((2, np.square(np.diff(starts), dtype=int).sum()), INDEX)
     found = _list_pairs(starts, by_row, entries.row, entries.column, pairs)
@@ -116,8 +116,8 @@ def _list_pairs(starts: Array, by_row: Array, rows: Array, columns: Array, pairs
     return found
 
 
-def _spread(owner: Array, rows: Array, columns: Array) -> None:
-    """Give each unknown without an owner (−1) that of one which it is coupled to.
+def _assign_owners(owner: Array, rows: Array, columns: Array) -> None:
+    """Give each unknown that has no owner (−1) the bus of an unknown that it is coupled to.
 
     A variable in many balances, such as a common factor, gets a number beyond the buses'.
     """
@@ -131,7 +131,7 @@ def _spread(owner: Array, rows: Array, columns: Array) -> None:
 
 
 def _nodes(owner: Array, in_bus: Array) -> tuple[Array, Array, Array]:
-    """Each unknown's node and its slot there, and each node's owner. A bus follows its leaves."""
+    """Return each unknown's node and slot, and each node's owner. A bus follows its leaves."""
     group = 2 * owner + in_bus
     starts, order = grouped(group.astype(INDEX), group.max() + 1)
     slots = (np.arange(len(order)) - np.repeat(starts[:-1], np.diff(starts))) % SIZE
@@ -141,7 +141,7 @@ def _nodes(owner: Array, in_bus: Array) -> tuple[Array, Array, Array]:
 
 
 def _order(host: Array, bus_count: int, links: Array) -> Array:
-    """The buses by minimum degree, each with its nodes in turn, and then the other nodes."""
+    """Order the nodes: those of each bus, with the buses by minimum degree, and then the rest."""
     rank = np.arange(host[-1] + 1)
     rank[minimum_degree(bus_count, *links)] = np.arange(bus_count)
     return grouped(rank[host].astype(INDEX), len(rank))[1]
