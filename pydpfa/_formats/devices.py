@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,18 @@ def switched_shunts(buses: pd.Index, at: Any, blocks: Sequence[Blocks], mvar_now
             steps[row] = f"{steps[row]} {steps_text(own)}".strip()
             now[row] += mvar
     return {"switched_steps": steps, "switched_mvar": now}
+
+
+def find_branches(branches: Iterable[Any], wanted: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
+    """Look up branches by the tuple (from bus, to bus, ids...), with the buses in either order.
+
+    Returns each one's row, or -1, and whether it was named with its buses reversed.
+    """
+    row_of = {key: row for row, key in enumerate(branches)}
+    rows = [[row_of.get(key, -1) for key in ((i, j, *ids), (j, i, *ids))] for i, j, *ids in wanted]
+    found = np.array(rows, int).reshape(-1, 2)
+    turned = found[:, 0] < 0
+    return np.where(turned, found[:, 1], found[:, 0]), turned
 
 
 def one_current_rating(at_from: Any, at_to: Any, tap: Any) -> np.ndarray:

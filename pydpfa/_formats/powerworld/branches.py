@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._errors import listed
 from ..assembly import Assembly, tap_positions
+from ..devices import find_branches
 from ..mpc import RATINGS, free_rating
-from .objects import BUS, CIRCUIT, TO_BUS, Case, Objects
+from ..records import Records
+from .objects import BUS, CIRCUIT, TO_BUS, AuxFile, closed
 
 _RATING_FIELDS = (
     "LineAMVA LimitMVAA",
@@ -16,7 +18,7 @@ _RATING_FIELDS = (
 )
 
 
-def add_branches(grid: Assembly, case: Case) -> None:
+def add_branches(grid: Assembly, case: AuxFile) -> None:
     """A figure on the system's base comes first, and otherwise that on the transformer's own."""
     branches = case["branch"]
     start, end = branches.number(BUS), branches.number(TO_BUS)
@@ -65,7 +67,7 @@ def add_branches(grid: Assembly, case: Case) -> None:
             "from_bus": start,
             "to_bus": end,
             "circuit": branches.text(CIRCUIT),
-            "in_service": branches.closed("LineStatus Status"),
+            "in_service": closed(branches, "LineStatus Status"),
             "r_pu": r * factor,
             "x_pu": x * factor,
             "b_pu": admittance("LineC B", "LineC:1 Bxfbase"),
@@ -84,7 +86,7 @@ def add_branches(grid: Assembly, case: Case) -> None:
     _mark_stars(grid, case["3wxformer"])
 
 
-def _ratings(case: Case) -> dict[str, np.ndarray]:
+def _ratings(case: AuxFile) -> dict[str, np.ndarray]:
     branches, sets = case["branch"], case["limitset"]
     in_amps = sets.word("LSName Name")[sets.word("LSAmpMVA AmpMVA") == "amp"]
     return {"rate_is_current": np.isin(branches.word("LSName LimitSet"), in_amps)} | {
@@ -93,7 +95,7 @@ def _ratings(case: Case) -> dict[str, np.ndarray]:
     }
 
 
-def _correction(case: Case, setting: np.ndarray) -> np.ndarray:
+def _correction(case: AuxFile, setting: np.ndarray) -> np.ndarray:
     """The factor on each impedance, from its correction table at the stored ratio or angle."""
     used = case["branch"].number("XFTableNum ImpCorrTable", 0)
     tables, factor = case["xfcorrection"], np.ones(len(used))
@@ -117,32 +119,28 @@ def _correction(case: Case, setting: np.ndarray) -> np.ndarray:
     return factor
 
 
-def _line_shunts(case: Case) -> np.ndarray:
+def _line_shunts(case: AuxFile) -> np.ndarray:
     """MW + j·MVAr at each branch's two ends: from LineShunt objects, or else from their totals."""
     branches, shunts = case["branch"], case["lineshunt"]
     if not len(shunts):
         return np.array(
-            [branches.pair(f"LineShuntMW{end}", f"LineShuntMVR{end}") for end in ("", ":1")]
+            [branches.pair(f"LineShuntMW{end}", f"LineShuntMVR{end}", 0) for end in ("", ":1")]
         )
     found = np.zeros((2, len(branches)), complex)
-    rows = {line: row for row, line in enumerate(_lines(branches))}
-    mva = shunts.pair("SSNMW MWNom", "SSNMVR MvarNom") * shunts.closed("SSStatus Status")
-    where = shunts.number("BusNumLoc BusNum:2")
-    for place, (start, end, circuit) in enumerate(_lines(shunts)):
-        if (start, end, circuit) not in rows:
-            start, end = end, start
-        if (start, end, circuit) not in rows:
-            shunts.refuse(np.arange(len(shunts)) == place, "names no branch. Correct it.")
-        found[int(where[place] == end), rows[start, end, circuit]] += mva[place]
+    rows, _ = find_branches(_lines(branches), _lines(shunts))
+    shunts.refuse(rows < 0, "names no branch. Correct it.")
+    mva = shunts.pair("SSNMW MWNom", "SSNMVR MvarNom", 0) * closed(shunts, "SSStatus Status")
+    far = shunts.number("BusNumLoc BusNum:2") == branches.number(TO_BUS)[rows]
+    np.add.at(found, (far.astype(int), rows), mva)
     return found
 
 
-def _lines(objects: Objects) -> list[tuple[float, float, str]]:
+def _lines(objects: Records) -> list[tuple[float, float, str]]:
     ends = objects.number(BUS), objects.number(TO_BUS)
     return list(zip(*ends, objects.text(CIRCUIT), strict=True))
 
 
-def _mark_stars(grid: Assembly, transformers: Objects) -> None:
+def _mark_stars(grid: Assembly, transformers: Records) -> None:
     """No load can be connected at a star point, so none is to grow there."""
     star = transformers.number("BusNum3W:3 BusNumStar", np.nan)
     transformers.refuse(

@@ -11,9 +11,10 @@ from ..._network.schema import ISOLATED, PQ, REFERENCE
 from ..assembly import Assembly
 from ..costs import unless_faulty
 from ..devices import Blocks
+from ..records import Records
 from ..text import Source
 from .branches import add_branches
-from .objects import BUS, Case, Objects, parse
+from .objects import BUS, AuxFile, closed, parse
 
 _UNSUPPORTED = ("dctransmissionline", "vscdcline", "mtdcrecord", "mtdcconverter", "dfacts")
 _UNUSED = ("contingency", "interface", "nomogram", "reactivecapability", "remedialaction")
@@ -24,21 +25,21 @@ def read(source: Source) -> Network:
     for kind in _UNSUPPORTED:
         devices = case[kind]
         off = np.isin(devices.word("DCLMode Mode Status"), ("blocked", "open"))
-        source.unsupported(f"the {kind} at line", devices.where(~off).lines())
+        source.unsupported(f"the {kind} at line", np.compress(~off, devices.lines))
     unused = [kind for kind in _UNUSED if len(case[kind])]
     if case.has_script:
         unused.append("scripts")
     if unused:
         source.notes.append(f"Left out, as no model uses them: {listed(unused)}.")
     grid = _buses(case)
-    _add_loads(grid, case["load"].where(case["load"].closed("LoadStatus Status")))
-    _add_shunts(grid, case["shunt"].where(case["shunt"].closed("SSStatus ShuntStatus Status")))
+    _add_loads(grid, case["load"].where(closed(case["load"], "LoadStatus Status")))
+    _add_shunts(grid, case["shunt"].where(closed(case["shunt"], "SSStatus ShuntStatus Status")))
     _add_generators(grid, case["gen"])
     add_branches(grid, case)
     return grid.network(unless_faulty(source, lambda: _costs(case["gen"])))
 
 
-def _base_mva(case: Case) -> float:
+def _base_mva(case: AuxFile) -> float:
     listing, options = case["sim_solution_options_value"], case["sim_solution_options"]
     entry = listing.where(listing.word("VariableName Option") == "mvabase")
     given = np.r_[entry.number("ValueField Value"), options.number("MVABase", np.nan)]
@@ -48,7 +49,7 @@ def _base_mva(case: Case) -> float:
     return given[~np.isnan(given)][-1]
 
 
-def _buses(case: Case) -> Assembly:
+def _buses(case: AuxFile) -> Assembly:
     buses, sets = case["bus"], case["limitset"]
     kv = buses.number("BusNomVolt NomkV", 0)
     slack = (buses.word("BusSlack Slack") == "yes") | (buses.word("BusCat") == "slack")
@@ -84,18 +85,18 @@ def _buses(case: Case) -> Assembly:
     return Assembly(case.source, columns, _base_mva(case))
 
 
-def _add_loads(grid: Assembly, loads: Objects) -> None:
-    current = loads.pair("LoadIMW IMW", "LoadIMVR IMvar")
-    impedance = loads.pair("LoadZMW ZMW", "LoadZMVR ZMvar")
+def _add_loads(grid: Assembly, loads: Records) -> None:
+    current = loads.pair("LoadIMW IMW", "LoadIMVR IMvar", 0)
+    impedance = loads.pair("LoadZMW ZMW", "LoadZMVR ZMvar", 0)
     power = loads.number("LoadSMW SMW LoadMW MW") + 1j * loads.number("LoadSMVR SMvar LoadMVR Mvar")
-    distributed = loads.pair("DistMWInput", "DistMvarInput") * loads.closed("DistStatus")
+    distributed = loads.pair("DistMWInput", "DistMvarInput", 0) * closed(loads, "DistStatus")
     if distributed.any():
         grid.source.notes.append("Distributed generation was taken off the load.")
     parts = power - distributed, current, impedance
     grid.add_zip_loads(loads.number(BUS), parts, loads.text("LoadID ID"))
 
 
-def _add_shunts(grid: Assembly, shunts: Objects) -> None:
+def _add_shunts(grid: Assembly, shunts: Records) -> None:
     bus, ids = shunts.number(BUS), shunts.text("ShuntID ID")
     mva = shunts.number("SSNMW MWNom ShuntMW", 0) + 1j * shunts.number("SSNMVR MvarNom ShuntMVR")
     mode = shunts.word("SSCMode ShuntMode")
@@ -120,8 +121,8 @@ def _add_shunts(grid: Assembly, shunts: Objects) -> None:
     grid.add("svcs", {key: cells[smooth] for key, cells in svcs.items()})
 
 
-def _add_generators(grid: Assembly, units: Objects) -> None:
-    bus, on = units.number(BUS), units.closed("GenStatus Status")
+def _add_generators(grid: Assembly, units: Records) -> None:
+    bus, on = units.number(BUS), closed(units, "GenStatus Status")
     regulates = on & (units.word("GenAVRAble AVR") != "no")
     regulated = units.number("GenRegNum RegBusNum", 0)
     remote = regulates & (regulated > 0) & (regulated != bus)
@@ -147,7 +148,7 @@ def _add_generators(grid: Assembly, units: Objects) -> None:
     )
 
 
-def _costs(units: Objects) -> pd.DataFrame | None:
+def _costs(units: Records) -> pd.DataFrame | None:
     """A cubic cost is a fixed cost, and the fuel's price times a curve of its use."""
     model = units.word("GenCostModel CostModel")
     if not (model == "cubic").any() and not (model == "piecewise linear").any():

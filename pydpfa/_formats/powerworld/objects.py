@@ -6,12 +6,13 @@ Each field has an old name and a concise one, and both are given wherever it is 
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..records import Records
 from ..text import Source
 
 _COMMENT = re.compile(r'("[^"\n]*+")|//[^\n]*+')
@@ -38,80 +39,45 @@ _KEYS = {
 _LINE = "line of the file"
 
 
-@dataclass
-class Objects:
-    """The objects of one type, each a mapping from its fields in lower case to their text."""
-
-    source: Source
-    kind: str
-    rows: list[dict[str, Any]] = field(default_factory=list)
-    fields: set[str] = field(default_factory=set)
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def where(self, kept: np.ndarray) -> Objects:
-        rows = [row for row, keep in zip(self.rows, kept, strict=True) if keep]
-        return Objects(self.source, self.kind, rows, self.fields)
-
-    def lines(self) -> list[int]:
-        return [row[_LINE] for row in self.rows]
-
-    def text(self, names: str) -> np.ndarray:
-        """The first of the named fields that is not blank."""
-        found = np.full(len(self), "", object)
-        for name in reversed(names.lower().split()):
-            if name in self.fields:
-                cells = np.array([row.get(name, "") for row in self.rows], object)
-                found = np.where(cells != "", cells, found)
-        return found
-
-    def word(self, names: str) -> np.ndarray:
-        return np.array([text.lower() for text in self.text(names)], object)
-
-    def number(self, names: str, default: Any = None) -> np.ndarray:
-        """Without a default, every object must give it."""
-        cells, name = self.text(names), names.split()[0]
-        blank = cells == ""
-        self.refuse(blank & (default is None), f"has no {name}. Save the case with that field.")
-        numbers = np.array([_number(cell) for cell in cells], float)
-        if (bad := ~blank & ~np.isfinite(numbers)).any():
-            self.refuse(bad, f"has {cells[bad][0]!r:.40} for {name}. Give a number.")
-        return numbers if default is None else np.where(blank, default, numbers)
-
-    def pair(self, real: str, imaginary: str) -> np.ndarray:
-        return self.number(real, 0) + 1j * self.number(imaginary, 0)
-
-    def closed(self, names: str) -> np.ndarray:
-        status = self.word(names)
-        known = np.isin(status, ("", "closed", "open"))
-        self.refuse(~known, "has a status that is neither Closed nor Open. Correct it.")
-        return status != "open"
-
-    def refuse(self, bad: np.ndarray, complaint: str) -> None:
-        if bad.any():
-            raise self.source.error(f"this {self.kind} {complaint}", self.lines()[bad.argmax()])
-
-
-class Case(dict[str, Objects]):
-    """The objects by their type, in lower case."""
+class AuxFile:
+    """The objects by their type. Each maps its fields to their text. All names are lower case."""
 
     def __init__(self, source: Source) -> None:
         self.source = source
         self.has_script = False
+        self.objects: dict[str, list[dict[str, Any]]] = defaultdict(list)
+        self.fields: dict[str, set[str]] = defaultdict(set)
 
-    def __missing__(self, kind: str) -> Objects:
-        return Objects(self.source, kind)
+    def __getitem__(self, kind: str) -> Records:
+        objects = self.objects[kind]
+
+        def column(names: str) -> list[str] | None:
+            """Take each cell from the first of the named fields that is not blank."""
+            cells = None
+            for name in filter(self.fields[kind].__contains__, names.lower().split()):
+                own = [row.get(name, "") for row in objects]
+                cells = [a or b for a, b in zip(cells, own, strict=True)] if cells else own
+            return cells
+
+        lines = [row[_LINE] for row in objects]
+        return Records(self.source, f"{kind} data", column, np.arange(len(objects)), lines)
+
+
+def closed(objects: Records, names: str) -> np.ndarray:
+    """Read a status field. A blank one means Closed."""
+    status = objects.word(names)
+    objects.require(np.isin(status, ("", "closed", "open")), names, "Give Closed or Open")
+    return status != "open"
 
 
 def recognises(text: str) -> bool:
     return bool(_BUSES.search(text[:1_000_000]))
 
 
-def parse(source: Source) -> Case:
+def parse(source: Source) -> AuxFile:
     text = _COMMENT.sub(r"\1", source.text())
     text = _SUBDATA.sub(lambda part: "\n" * part[0].count("\n"), text)
-    case = Case(source)
+    case = AuxFile(source)
     known: dict[tuple[str, ...], dict[str, Any]] = {}
     numbers: dict[str, str] = {}
     for line, header, body in _blocks(source, text):
@@ -124,16 +90,16 @@ def parse(source: Source) -> Case:
         # A Transformer block says more of some branches.
         kind = "branch" if parts[1].lower() == "transformer" else parts[1].lower()
         fields = [_field(name) for name in parts[2].split(",")]
-        objects = case.setdefault(kind, Objects(source, kind))
-        objects.fields.update(fields)
+        objects = case.objects[kind]
+        case.fields[kind].update(fields)
         for row in _rows(source, line, fields, body, strict=kind in _KEYS):
             if kind not in _KEYS:
-                objects.rows.append(row)
+                objects.append(row)
                 continue
-            _number_buses(kind, row, numbers, objects.fields)
+            _number_buses(kind, row, numbers, case.fields[kind])
             key = (kind, *(_first(row, names) for names in _KEYS[kind]))
             if known.setdefault(key, row) is row:
-                objects.rows.append(row)
+                objects.append(row)
             else:
                 known[key].update(row | {_LINE: known[key][_LINE]})
     return case
@@ -205,10 +171,3 @@ def _field(name: str) -> str:
 
 def _first(row: dict[str, Any], names: str) -> str:
     return next((row[name] for name in names.lower().split() if row.get(name)), "")
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell)
-    except ValueError:
-        return np.nan

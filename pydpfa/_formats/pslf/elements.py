@@ -1,6 +1,8 @@
-"""An .epc file's buses, and what is connected at them. Numbers are places in a record."""
+"""An .epc file's buses, and what is connected at them."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from ..._network import Network
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
 from ..assembly import Assembly
 from ..devices import Blocks, DcGrid, note_links
+from ..records import Records, to_number
 from ..text import Source
 from .branches import add_lines, add_transformers
-from .records import Case, Section, parse
+from .fields import SVD_TAIL
+from .records import EpcFile, parse
 
 _READ = "bus,branch,transformer,generator,load,shunt,svd,dc bus,dc line,dc converter,z table"
 _LABELS = "area,zone,owner,transaction,substation,ba,injgroup,injgrpelem,injection group"
@@ -23,102 +27,111 @@ def read(source: Source) -> Network:
     case = parse(source)
     _other_sections(source, case)
     buses = case["bus"]
-    code = abs(buses.figure(0))
+    code = abs(buses.number("ty"))
     grid = Assembly(
         source,
         {
-            "bus": buses.key(0),
-            "name": buses.text(1),
-            "base_kv": buses.key(2),
+            "bus": buses.number("bus"),
+            "name": buses.text("name"),
+            "base_kv": buses.number("kv"),
             "type": np.select([code == 0, code == 2, code == 4], [REFERENCE, PV, ISOLATED], PQ),
-            "vm_pu": buses.figure(2),
-            "va_deg": buses.figure(3),
-            "area": buses.figure(4),
-            "zone": buses.figure(5),
-            "vmax_pu": buses.figure(6, 0),
-            "vmin_pu": buses.figure(7, 0),
-            "owner": buses.figure(12, 1),
+            "vm_pu": buses.number("volt"),
+            "va_deg": buses.number("angle"),
+            "area": buses.number("ar"),
+            "zone": buses.number("zone"),
+            "vmax_pu": buses.number("vmax"),
+            "vmin_pu": buses.number("vmin"),
+            "owner": buses.number("own"),
         },
         case.base_mva,
     )
-    loads, shunts = case["load"].in_service(), case["shunt"].in_service()
-    grid.add_zip_loads(loads.key(0), [loads.pair(place) for place in (1, 3, 5)], loads.text(3))
-    if "dg" in loads.heading:
+    loads, shunts = case.in_service("load"), case.in_service("shunt")
+    parts = [loads.pair(f"mw{kind}", f"mvar{kind}") for kind in ("", "_i", "_z")]
+    grid.add_zip_loads(loads.number("bus"), parts, loads.text("id"))
+    if len(case["load"]) and "dg" in case.headings["load"]:
         source.notes.append("Distributed generation in the load records was left out.")
-    on_line = shunts.key(4, 0) > 0
+    on_line = shunts.number("to_bus") > 0
     fixed = shunts.where(~on_line)
-    grid.add_shunts(fixed.key(0), case.base_mva * fixed.pair(3), fixed.text(3))
-    _add_controlled_shunts(grid, case["svd"].in_service())
-    _add_generators(grid, case["generator"], buses.figure(1))
+    grid.add_shunts(
+        fixed.number("bus"), case.base_mva * fixed.pair("pu_mw", "pu_mvar"), fixed.text("id")
+    )
+    _add_controlled_shunts(grid, case.in_service("svd"))
+    _add_generators(grid, case["generator"], buses.number("vsched"))
     add_lines(grid, case["branch"], shunts.where(on_line))
     add_transformers(grid, case["transformer"])
-    _add_dc_lines(grid, case["dc converter"].in_service(), case["dc line"].in_service())
+    _add_dc_lines(grid, case.in_service("dc converter"), case.in_service("dc line"))
     return grid.network()
 
 
-def _other_sections(source: Source, case: Case) -> None:
+def _other_sections(source: Source, case: EpcFile) -> None:
     """A section that we do not know may hold devices, such as motors or series controllers."""
     unused = [name for name in _UNUSED.split(",") if len(case[name])]
     if unused:
         source.notes.append(f"Left out, as no model uses them: {listed(unused)} data.")
     for name, section in case.sections.items():
         if name not in f"{_READ},{_LABELS},{_UNUSED}".split(","):
-            lines = [record.line for record in section.records if record.figures[:1] != ["0"]]
+            lines = [record.line for record in section if record.values[:1] != ["0"]]
             source.unsupported(f"the {name} data's device at line", lines)
 
 
-def _add_generators(grid: Assembly, units: Section, scheduled: np.ndarray) -> None:
-    bus, on, regulated = units.key(0), units.figure(0) > 0, units.figure(1)
+def _add_generators(grid: Assembly, units: Records, scheduled: np.ndarray) -> None:
+    bus, on, regulated = units.number("bus"), units.number("st") > 0, units.number("reg_bus")
     remote = on & (regulated > 0) & (regulated != bus)
     target = scheduled[grid.buses.index.get_indexer(bus)]
-    keys = ("pg_mw", "pmax_mw", "pmin_mw", "qg_mvar", "qmax_mvar", "qmin_mvar", "mbase_mva")
+    fields = {"pg_mw": "pgen", "pmax_mw": "pmax", "pmin_mw": "pmin", "qg_mvar": "qgen"}
+    fields |= {"qmax_mvar": "qmax", "qmin_mvar": "qmin", "mbase_mva": "mbase"}
     grid.add(
         "generators",
-        {"bus": bus, "machine_id": units.text(3), "name": units.text(4), "in_service": on}
-        | {"vg_pu": grid.set_points(bus, remote, target)}
-        | {key: units.figure(place) for place, key in enumerate(keys, 8)},
+        {"bus": bus, "machine_id": units.text("id"), "name": units.text("long_id")}
+        | {"in_service": on, "vg_pu": grid.set_points(bus, remote, target)}
+        | {key: units.number(field) for key, field in fields.items()},
     )
 
 
-def _add_controlled_shunts(grid: Assembly, svds: Section) -> None:
-    bus, mva = svds.key(0), grid.base_mva * svds.pair(7)
-    smooth = svds.figure(1) == _CONTINUOUS
+def _add_controlled_shunts(grid: Assembly, svds: Records) -> None:
+    bus, mva = svds.number("bus"), grid.base_mva * svds.pair("g", "b")
+    smooth = svds.number("ty") == _CONTINUOUS
     # The stored susceptance, the continuous element's range, and the whole range.
-    reach = grid.base_mva * np.array([svds.figure(place) for place in (8, 9, 10, 12, 13)])
+    fields = ("b", "min_c", "max_c", "bmin", "bmax")
+    reach = grid.base_mva * np.array([svds.number(field) for field in fields])
     grid.add_shunts(bus[smooth], mva.real[smooth])
     grid.add(
         "svcs",
         {
             "bus": bus[smooth],
-            "name": svds.text(3)[smooth],
+            "name": svds.text("id")[smooth],
             "bmin_mvar": reach.min(axis=0)[smooth],
             "bmax_mvar": reach.max(axis=0)[smooth],
             "b_mvar": mva.imag[smooth],
         },
     )
     stepped = svds.where(~smooth)
-    blocks = [_blocks(record.figures, grid.base_mva) for record in stepped.records]
+    tails = zip(*(stepped.cells(field) for field in SVD_TAIL), strict=True)
+    each = zip(stepped.cells("ty"), tails, *map(stepped.number, ("bmin", "bmax")), strict=True)
+    blocks = [_blocks(kind, tail, low, high, grid.base_mva) for kind, tail, low, high in each]
     grid.add_switched_shunts(bus[~smooth], mva[~smooth], blocks)
 
 
-def _blocks(figures: list[str], base_mva: float) -> Blocks:
-    """A switched shunt's blocks, if they add up to its range. Versions differ in their place."""
-    for start in (26, 27, 28) if figures[1] != "0" else ():
-        try:
-            counts, sizes = np.array(figures[start : start + 16], float).reshape(-1, 2).T
-        except ValueError:
+def _blocks(kind: str, tail: Sequence[str], bmin: float, bmax: float, base_mva: float) -> Blocks:
+    """Find the blocks of a switched shunt: the eight pairs in `tail` that add up to its range."""
+    for start in (0, 1, 2) if kind != "0" else ():
+        values = [to_number(cell) for cell in tail[start : start + 16] if cell]
+        if len(values) % 2:
             continue
+        counts, sizes = np.reshape(values, (-1, 2)).T
         totals = [counts @ sizes.clip(max=0), counts @ sizes.clip(min=0)]
         whole = ((counts >= 0) & (counts % 1 == 0)).all()
-        if whole and np.allclose(totals, np.array(figures[12:14], float), atol=1e-3):
+        if whole and np.allclose(totals, [bmin, bmax], atol=1e-3):
             return [(int(n), base_mva * b) for n, b in zip(counts, sizes, strict=True) if n and b]
     return []
 
 
-def _add_dc_lines(grid: Assembly, converters: Section, lines: Section) -> None:
+def _add_dc_lines(grid: Assembly, converters: Records, lines: Records) -> None:
     """A converter record stores the MW and MVAr that it draws."""
-    links, others = DcGrid.of(converters.key(3), lines.key(0), lines.key(3)).links()
-    bus, drawn = converters.key(0), converters.pair(14)
+    links, others = DcGrid.of(
+        converters.number("dc_bus"), lines.number("bus"), lines.number("to_bus")
+    ).links()
+    bus, drawn = converters.number("bus"), converters.pair("mw", "mvar")
     grid.source.unsupported("the multi-terminal DC converter at bus", bus[others].astype(int))
     pairs = np.array([sorted(link[:2], key=lambda k: -drawn[k].real) for link in links], int)
     sender, receiver = pairs.reshape(-1, 2).T

@@ -1,14 +1,17 @@
-"""An .epc file's sections. A record names its element, and after a colon gives its figures."""
+"""An .epc file's sections. A record names its element, and after a colon gives its values."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from ..records import Records, to_number
 from ..text import Source
+from .fields import FIELDS, OTHER_FIELDS, TEXT
 
 _HEADING = re.compile(r"\s*+([A-Za-z][A-Za-z_ ]{0,40}?) ++data\s*+\[\s*+(\d{1,12})\s*+\](.*)", re.I)
 _FIELD = re.compile(r'"[^"]*+"?|:|[^\s":]++')
@@ -16,81 +19,49 @@ _BUSES = re.compile(r"^[ \t]*+bus data[ \t]*+\[", re.I | re.M)
 _FREE_TEXT = ("title", "comments", "solution parameters")
 
 
-@dataclass(frozen=True)
-class Record:
-    line: int
+class _EpcRecord(NamedTuple):
     keys: list[str]
-    figures: list[str]
+    values: list[str]
+    line: int
 
 
 @dataclass
-class Section:
-    source: Source
-    name: str
-    heading: str = ""
-    records: list[Record] = field(default_factory=list)
-
-    def __len__(self) -> int:
-        return len(self.records)
-
-    def where(self, kept: np.ndarray) -> Section:
-        records = [record for record, keep in zip(self.records, kept, strict=True) if keep]
-        return Section(self.source, self.name, self.heading, records)
-
-    def in_service(self) -> Section:
-        return self.where(self.figure(0) > 0)
-
-    def text(self, place: int) -> np.ndarray:
-        """A field before the colon."""
-        cells = (record.keys[place] if place < len(record.keys) else "" for record in self.records)
-        return np.array([cell.strip('"').strip() for cell in cells], object)
-
-    def key(self, place: int, default: float | None = None) -> np.ndarray:
-        """A number before the colon."""
-        return self._numbers([record.keys for record in self.records], place, default)
-
-    def figure(self, place: int, default: float | None = None) -> np.ndarray:
-        """A number after the colon. Only one with a default may be left off the record's end."""
-        return self._numbers([record.figures for record in self.records], place, default)
-
-    def pair(self, place: int) -> np.ndarray:
-        return self.figure(place) + 1j * self.figure(place + 1)
-
-    def refuse(self, bad: np.ndarray, complaint: str) -> None:
-        if bad.any():
-            line = self.records[bad.argmax()].line
-            raise self.source.error(f"this {self.name} record {complaint}", line)
-
-    def _numbers(self, rows: list[list[str]], place: int, default: float | None) -> np.ndarray:
-        cells = [row[place] if place < len(row) else default for row in rows]
-        try:
-            numbers = np.array(cells, float)
-        except ValueError:
-            numbers = np.array([_number(cell) for cell in cells])
-        if (bad := ~np.isfinite(numbers)).any():
-            cell = cells[bad.argmax()]
-            found = "is cut short" if cell is None else f"has {cell!r:.40} where a number belongs"
-            self.refuse(bad, f"{found}. Correct it.")
-        return numbers
-
-
-@dataclass
-class Case:
+class EpcFile:
     source: Source
     base_mva: float = 100.0
-    sections: dict[str, Section] = field(default_factory=dict)
+    sections: dict[str, list[_EpcRecord]] = field(default_factory=dict)
+    headings: dict[str, str] = field(default_factory=dict)
 
-    def __getitem__(self, name: str) -> Section:
-        return self.sections.get(name) or Section(self.source, name)
+    def __getitem__(self, section: str) -> Records:
+        records, places, defaults = self.sections.get(section, []), {}, {}
+        for side, words in enumerate(FIELDS.get(section, OTHER_FIELDS).split(":")):
+            for place, word in enumerate(words.split()):
+                name, _, default = word.partition("=")
+                places[name] = side, place
+                if default:
+                    defaults[name] = default
+
+        def column(name: str) -> list[str]:
+            side, place = places[name]
+            rows = (record.values if side else record.keys for record in records)
+            cells = [row[place] if place < len(row) else "" for row in rows]
+            return [cell.strip('"').strip() for cell in cells] if name in TEXT else cells
+
+        rows, lines = np.arange(len(records)), [record.line for record in records]
+        return Records(self.source, f"{section} data", column, rows, lines, defaults)
+
+    def in_service(self, section: str) -> Records:
+        records = self[section]
+        return records.where(records.number("st") > 0)
 
 
 def recognises(text: str) -> bool:
     return bool(_BUSES.search(text))
 
 
-def parse(source: Source) -> Case:
-    case, lines = Case(source), enumerate(source.text().split("\n"), 1)
-    section: Section | None = None
+def parse(source: Source) -> EpcFile:
+    case, lines = EpcFile(source), enumerate(source.text().split("\n"), 1)
+    section: list[_EpcRecord] | None = None
     counts: dict[str, int] = {}
     for number, line in lines:
         word = line.strip().lower()
@@ -103,46 +74,40 @@ def parse(source: Source) -> Case:
             _free_text(case, word, lines)
         elif heading := _HEADING.match(line):
             name = heading[1].lower()
-            section = case.sections.setdefault(name, Section(source, name, heading[3].lower()))
+            section = case.sections.setdefault(name, [])
+            case.headings.setdefault(name, heading[3].lower())
             counts[name] = counts.get(name, 0) + int(heading[2])
         elif section is None:
             raise source.error(
                 "this is not part of a PSLF .epc file's title or sections. Check the file.", number
             )
         else:
-            section.records.append(_record(number, line, lines))
+            section.append(_record(number, line, lines))
     raise source.error("its last line is not `end`, so it is cut short. Save or fetch it again.")
 
 
-def _free_text(case: Case, kind: str, lines: Iterator[tuple[int, str]]) -> None:
+def _free_text(case: EpcFile, kind: str, lines: Iterator[tuple[int, str]]) -> None:
     for _, line in lines:
         words = line.lower().split()
         if words == ["!"]:
             return
         if kind == "solution parameters" and words[:1] == ["sbase"]:
-            case.base_mva = _number(words[1]) if len(words) > 1 else np.nan
+            case.base_mva = to_number(words[1]) if len(words) > 1 else np.nan
 
 
-def _record(number: int, line: str, lines: Iterator[tuple[int, str]]) -> Record:
+def _record(number: int, line: str, lines: Iterator[tuple[int, str]]) -> _EpcRecord:
     fields = []
     while (line := line.rstrip()).endswith("/"):
         fields += _FIELD.findall(line[:-1])
         line = next((text for _, text in lines if text.strip()), "")
     fields += _FIELD.findall(line)
     colon = fields.index(":") if ":" in fields else len(fields)
-    return Record(number, fields[:colon], fields[colon + 1 :])
+    return _EpcRecord(fields[:colon], fields[colon + 1 :], number)
 
 
-def _note_counts(case: Case, counts: dict[str, int]) -> None:
+def _note_counts(case: EpcFile, counts: dict[str, int]) -> None:
     for name in ("bus", "branch", "transformer", "generator", "load", "shunt", "svd"):
         if (found := len(case[name])) != (stated := counts.get(name, 0)):
             case.source.notes.append(
                 f"The {name} data has {found:,} records, though its heading announces {stated:,}."
             )
-
-
-def _number(cell: str | float | None) -> float:
-    try:
-        return float(cell)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        return np.nan

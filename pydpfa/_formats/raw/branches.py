@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import listed
-from ..devices import Columns
+from ..devices import Columns, find_branches
+from ..records import Records
 from . import transformers
 from .buses import Buses
 from .correction import Corrections
-from .records import File, Records
+from .records import File
 from .tables import joined
 
 
@@ -78,10 +79,8 @@ def _lines(file: File, buses: Buses, corrections: Corrections) -> Columns:
 def _adjusted(adjust: Records, table: Columns, buses: Buses, corrections: Corrections) -> Columns:
     """What the transformer adjustment data of the old versions add: corrections, and tap steps."""
     keys = zip(table["from_bus"], table["to_bus"], table["circuit"], strict=True)
-    row_of = {key: row for row, key in enumerate(keys)}
     ends = [buses.numbers[buses.rows(adjust, field)] for field in ("ibus", "jbus")]
-    named = zip(*ends, adjust.text("ckt"), strict=True)
-    rows = np.array([row_of.get((i, j, ckt), row_of.get((j, i, ckt), -1)) for i, j, ckt in named])
+    rows, _ = find_branches(keys, zip(*ends, adjust.text("ckt"), strict=True))
     adjust.require(
         rows >= 0, "jbus", "The branch data have no such circuit: add it, or remove this"
     )

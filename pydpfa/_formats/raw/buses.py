@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
 from ..devices import Columns
+from ..records import LARGEST_WHOLE, Records
 from .lines import is_quoted, unquoted
-from .records import LARGEST_WHOLE, File, Records, figure, figures
+from .records import File, number_in
 
 NONE = -1
 # An extended name is the name, padded to 12 characters (8 up to version 29), and the base voltage.
@@ -94,7 +95,7 @@ class Buses:
         """
         if not (cells := records.cells(field)):
             return np.zeros(0, int)
-        numbers = abs(figures(cells))
+        numbers = abs(records.number_or_nan(field))
         whole = (numbers == numbers.round()) & (numbers < LARGEST_WHOLE)
         rows = self._index.get_indexer(np.where(whole, numbers, 0).astype(np.int64))
         written = "".join(cells)
@@ -106,7 +107,7 @@ class Buses:
 
     def owner(self, records: Records) -> np.ndarray:
         """Each record's first owner. Without an owner's number there, it is that of its bus."""
-        written = figures(records.cells("o1"))
+        written = records.number_or_nan("o1")
         given = (written == written.round()) & (written > 0) & (written < LARGEST_WHOLE)
         return np.where(given, written, self.owners[self.rows(records)]).astype(np.int64)
 
@@ -134,4 +135,4 @@ class Buses:
 
 def _key(name: str, kv: str) -> tuple[str, str]:
     """An extended name rounds the voltage, so four digits must do."""
-    return name.strip().upper(), kv.strip() and f"{figure(kv.strip()):.4g}"
+    return name.strip().upper(), kv.strip() and f"{number_in(kv.strip()):.4g}"

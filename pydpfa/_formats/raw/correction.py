@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._errors import listed
-from .records import File, Records
+from ..records import Records
+from .records import File
 
 
 class Corrections:
     def __init__(self, file: File) -> None:
         points = file["impcor"]
-        factor = points.number("refact") + 1j * points.number("imfact")
+        factor = points.pair("refact", "imfact")
         # Points of zeros only fill up a line, or end a table.
         used = factor != 0
         table = points.whole("itable")[used]

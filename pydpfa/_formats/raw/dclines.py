@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..devices import Columns
+from ..records import Records
 from .buses import Buses
-from .records import File, Records
+from .records import File
 from .tables import joined
 
 _POWER, _CURRENT = 1, 2

@@ -12,12 +12,13 @@ from ..._network.parts import MAX_STEPS, parts_text, steps_text
 from ..._network.schema import PQ, REFERENCE
 from ..balance import stored_mismatch
 from ..devices import Columns
+from ..records import Records
 from ..text import Source
 from .branches import branches
 from .buses import Buses
 from .dclines import dclines
 from .lines import unquoted
-from .records import File, Records
+from .records import File, names_bus
 from .tables import joined
 
 _LOCKED, _CONTINUOUS = 0, 2
@@ -104,7 +105,7 @@ def _pass_over_unsupported(file: File) -> None:
 def _facts_devices(file: File, buses: Buses) -> Columns:
     """One without a terminal bus is a STATCOM. The others have a series element."""
     running = file["facts"].where(file["facts"].on("mode"))
-    in_series = running.name_bus("jbus")
+    in_series = np.array([names_bus(cell) for cell in running.cells("jbus")], bool)
     series, shunt = running.where(in_series), running.where(~in_series)
     series.unsupported("series FACTS device", series.text("name"))
     at, size = buses.numbers[buses.rows(shunt)], abs(shunt.number("shmx"))

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
+from ..records import Records
 from ..text import Source
 from .fields import DEFAULTS, VERSIONS, field_names
-from .records import SUBSTATIONS_NOTE, Column, File, Records
+from .records import SUBSTATIONS_NOTE, File, section_records
 
 
 def split(source: Source, data: Any) -> File:
@@ -44,11 +43,11 @@ def _records(source: Source, section: str, table: Any) -> Records:
     known = field_names(section)
     source.check_cells(len(known) * len(rows))
     columns = {
-        name: Column([_cell(row[place]) if place < len(row) else "" for row in rows])
+        name: [_cell(row[place]) if place < len(row) else "" for row in rows]
         for place, name in enumerate(names)
         if name in known
     }
-    return Records(source, section, columns, np.arange(len(rows)))
+    return section_records(source, section, columns, len(rows))
 
 
 def _cell(value: Any) -> str:

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice, zip_longest
 
-import numpy as np
-
+from ..records import Records
 from ..text import Source
 from . import versions
 from .fields import DEFAULTS, TITLES, VERSIONS, layout, order
 from .lines import Fields, Lines, is_quoted
-from .records import SUBSTATIONS_NOTE, Column, File, Records, figure, names_bus
+from .records import SUBSTATIONS_NOTE, File, names_bus, number_in, section_records
 
 Record = tuple[int, ...]
 """The lines of one record."""
@@ -25,7 +24,7 @@ _CLOSING = (["0"], ["Q"])
 def split(source: Source, text: str) -> File:
     lines = Lines(source, text)
     first = next(lines.filled(0), None)
-    if first is None or math.isnan(figure(lines.fields[first][0] or "0")):
+    if first is None or math.isnan(number_in(lines.fields[first][0] or "0")):
         raise source.error(
             "this does not start with the header of a PSS/E case, such as `0, 100.0, 33`. "
             "Check the file.",
@@ -175,7 +174,7 @@ def _further_lines(fields: Fields, section: str) -> int:
 
 
 def _count(field: str) -> int:
-    return int(count) if 0 < (count := figure(field)) < math.inf else 0
+    return int(count) if 0 < (count := number_in(field)) < math.inf else 0
 
 
 def _with_blank_windings(lines: Lines, record: Record, length: int) -> Record:
@@ -190,16 +189,17 @@ def _with_blank_windings(lines: Lines, record: Record, length: int) -> Record:
 def _records(lines: Lines, section: str, records: list[Record], version: int) -> Records:
     if section == "swshunt":
         version = versions.of_switched_shunts(lines.fields[records[0][0]], version)
-    columns = {}
+    columns: dict[str, Sequence[str]] = {}
+    field_lines: dict[str, Sequence[int]] = {}
     for part, names in enumerate(layout(section, version)):
         # A two-winding transformer has no line for a third.
         numbers = [record[part if part < len(record) else 0] for record in records]
         rows = [lines.fields[record[part]] if part < len(record) else [] for record in records]
         if lines.unclosed and (unclosed := lines.unclosed.intersection(numbers)):
             raise lines.error("a quote is never closed. Correct the line.", min(unclosed))
-        for name, cells in zip(names, zip_longest(*rows, fillvalue=""), strict=False):
-            columns[name] = Column(cells, numbers)
-    return Records(lines.source, section, columns, np.arange(len(records)))
+        columns |= dict(zip(names, zip_longest(*rows, fillvalue=""), strict=False))
+        field_lines |= dict.fromkeys(names, tuple(at + 1 for at in numbers))
+    return section_records(lines.source, section, columns, len(records), field_lines)
 
 
 def _correction_points(lines: Lines, records: list[Record], version: int) -> Records:
@@ -214,9 +214,8 @@ def _correction_points(lines: Lines, records: list[Record], version: int) -> Rec
         for start in range(0, len(fields), width):
             point = fields[start : start + width]
             points.append([table, *point])
-            numbers.append(at)
-            ended = not any(figure(field or "0") for field in point)
-    cells = zip_longest(*points, fillvalue="")
+            numbers.append(at + 1)
+            ended = not any(number_in(field or "0") for field in point)
     names = layout("impcor", version)[0]
-    columns = {name: Column(own, numbers) for name, own in zip(names, cells, strict=False)}
-    return Records(lines.source, "impcor", columns, np.arange(len(points)))
+    columns = dict(zip(names, zip_longest(*points, fillvalue=""), strict=False))
+    return section_records(lines.source, "impcor", columns, len(points), {"itable": numbers})

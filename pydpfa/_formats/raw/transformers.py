@@ -14,9 +14,10 @@ from ..._errors import listed
 from ..._network.parts import MAX_STEPS
 from ..._network.schema import ISOLATED, PV
 from ..devices import Columns
+from ..records import Records
 from .buses import Buses
 from .correction import Corrections
-from .records import File, Records
+from .records import File, names_bus
 from .tables import joined
 
 # The units of ratios (CW), impedances (CZ) and the magnetising branch (CM).
@@ -101,7 +102,7 @@ class _Winding:
 def read(file: File, buses: Buses, corrections: Corrections) -> tuple[Columns, Columns, Columns]:
     """The two-winding transformers, the legs of the three-winding ones, and their star buses."""
     records = file["transformer"]
-    has_third = records.name_bus("kbus")
+    has_third = np.array([names_bus(cell) for cell in records.cells("kbus")], bool)
     two, three = records.where(~has_third), records.where(has_third)
     pairs = _two_winding(two, buses, corrections, file.base_mva) if len(two) else {}
     legs, stars = _stars(three, buses, corrections, file.base_mva) if len(three) else ({}, {})

@@ -11,7 +11,7 @@ from itertools import islice
 
 from .fields import VERSIONS, layout
 from .lines import Fields, Lines, is_quoted
-from .records import figure
+from .records import number_in
 
 _FIXED_SHUNT_FIELDS = len(layout("fixshunt", 31)[0])
 _SAMPLE = 25
@@ -77,7 +77,9 @@ def is_bus(fields: Fields) -> bool:
     """Whether a line is a bus record: a number, then numbers with one quoted name among them."""
     if len(fields) < 4 or not fields[0].isdigit() or sum(map(is_quoted, fields)) != 1:
         return False
-    return all(is_quoted(field) or not field or not math.isnan(figure(field)) for field in fields)
+    return all(
+        is_quoted(field) or not field or not math.isnan(number_in(field)) for field in fields
+    )
 
 
 def _samples(lines: Lines, start: int) -> Iterator[list[Fields]]:
@@ -100,7 +102,7 @@ def _at(fields: Fields, place: int) -> float:
     """The number in a field. NaN if it is blank, quoted or not there."""
     if place >= len(fields) or is_quoted(fields[place]):
         return math.nan
-    return figure(fields[place])
+    return number_in(fields[place])
 
 
 def _is_long(fields: Fields) -> bool:
