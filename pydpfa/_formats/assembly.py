@@ -11,28 +11,42 @@ import pandas as pd
 
 from .._errors import listed
 from .._network import Network
-from .._network.parts import parts_text
+from .._network.parts import MAX_STEPS, parts_text
 from .._network.schema import ISOLATED, PQ, PV, TABLES
 from .balance import with_settled_voltages
 from .devices import Blocks, Columns, switched_shunts
 from .text import Source
 
+_DEFAULT_VMIN, _DEFAULT_VMAX = 0.9, 1.1
+DEFAULT_LIMITS = f"{_DEFAULT_VMIN} and {_DEFAULT_VMAX} p.u."
+DEFAULT_LIMITS_NOTE = f"Buses without voltage limits were given {DEFAULT_LIMITS}"
+_EMPTY_BUS: Columns = {"type": PQ, "vm_pu": 1.0, "va_deg": 0.0}
+_EMPTY_BUS |= dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), 0.0)
+
 
 class Assembly:
-    """`buses` has the column `bus`. A voltage limit that is NaN or 0 is not given."""
+    """Collects the buses and elements that a reader finds, and builds the Network from them.
+
+    `buses` has the column `bus`. Its voltage limits get the defaults where they are NaN or 0.
+    A format that marks a missing limit in another way leaves them out, and sets them later.
+    """
 
     def __init__(self, source: Source, buses: Mapping[str, Any], base_mva: float) -> None:
         self.source, self.base_mva = source, base_mva
-        blank = {"type": PQ, "vm_pu": 1.0, "va_deg": 0.0, "vmin_pu": np.nan, "vmax_pu": np.nan}
-        blank |= dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), 0.0)
-        self.buses = pd.DataFrame(blank | dict(buses)).set_index("bus")
+        self.buses = pd.DataFrame(_EMPTY_BUS | dict(buses)).set_index("bus")
         if self.buses.empty:
             raise source.error("it has no buses, so it is not a whole case. Check the file.")
         if not 0 < base_mva < np.inf:
             raise source.error(f"its MVA base is {base_mva:g}. Give a number such as 100.")
         if len(twice := self.buses.index[self.buses.index.duplicated()]):
             raise source.error(f"bus {_numbers(twice)} is listed twice. Keep one.")
-        self._given = len(self.buses)
+        if "vmin_pu" in buses:
+            low, high = (self.buses[k].where(self.buses[k] > 0) for k in ("vmin_pu", "vmax_pu"))
+            if ((low.isna() | high.isna()) & (self.buses["type"] != ISOLATED)).any():
+                source.notes.append(DEFAULT_LIMITS_NOTE)
+            self.buses = self.buses.assign(**default_voltage_limits(low, high))
+        self._added: dict[str, list[float]] = defaultdict(list)
+        self._without_voltage: list[float] = []
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def at(self, buses: Any, column: str) -> np.ndarray:
@@ -65,16 +79,35 @@ class Assembly:
         steps = switched_shunts(self.buses.index, buses, blocks, np.imag(mva))
         self.buses = self.buses.assign(**steps)
 
-    def add_buses(self, names: Collection[str], beside: Any, **columns: Any) -> np.ndarray:
-        """Add buses that the file only implies, each in the area of another, and number them."""
-        numbers = self.buses.index.max() + 1 + np.arange(len(names))
+    def add_buses(
+        self, purpose: str, names: Collection[str], beside: Any, first: int = 0, **columns: Any
+    ) -> np.ndarray:
+        """Add buses that the file only implies, and return their numbers.
+
+        They are numbered from `first`, or else after the last bus. Each takes its area, zone and
+        base voltage from the bus `beside` it, if any. Without `vm_pu`, its voltage is computed.
+        """
+        numbers = (first or self.buses.index.max() + 1) + np.arange(len(names))
         if len(names):
-            shared = self.buses.columns.intersection(["base_kv", "area", "zone"])
-            rows = self.buses[shared].iloc[self._places(beside)].set_axis(numbers)
-            rows = rows.assign(name=names, type=PV, vmin_pu=0.5, vmax_pu=1.5, vm_pu=1.0, va_deg=0.0)
-            rows[["pd_mw", "qd_mvar", "gs_mw", "bs_mvar"]] = 0.0
-            self.buses = pd.concat([self.buses, rows.assign(**columns)]).rename_axis("bus")
+            rows = _EMPTY_BUS | {"name": names, "type": PV, "vmin_pu": 0.5, "vmax_pu": 1.5}
+            if beside is not None:
+                shared = self.buses.columns.intersection(["base_kv", "area", "zone"])
+                rows |= {key: self.at(beside, key) for key in shared}
+            added = pd.DataFrame(rows | columns, numbers)
+            self.buses = pd.concat([self.buses, added]).rename_axis("bus")
+            self._added[purpose].extend(numbers)
+            if "vm_pu" not in columns:
+                self._without_voltage.extend(numbers)
         return numbers
+
+    def add_stars(self, names: Collection[str], beside: Any, **columns: Any) -> np.ndarray:
+        purpose = "the star point of a three-winding transformer"
+        return self.add_buses(purpose, names, beside, star=True, **columns)
+
+    def mark_stars(self, buses: Any) -> None:
+        """Mark existing buses as the star points. They get type PV, so that no load grows there."""
+        self.hold_voltage(buses)
+        self.buses["star"] = self.buses.index.isin(buses)
 
     def set_points(self, buses: Any, remote: Any, vm_pu: Any) -> np.ndarray:
         """Generators' voltages. One that regulates a `remote` bus keeps its own stored voltage."""
@@ -93,25 +126,18 @@ class Assembly:
 
     def network(self, costs: pd.DataFrame | None = None) -> Network:
         buses, notes = self.buses, self.source.notes
-        lacks = ~(buses[["vmin_pu", "vmax_pu"]] > 0)
-        if lacks[buses["type"] != ISOLATED].to_numpy().any():
-            notes.append("Buses without voltage limits were given 0.9 and 1.1 p.u.")
-        low, high = (buses[key].mask(lacks[key]) for key in lacks)
-        buses = buses.assign(
-            vmin_pu=low.fillna(np.fmin(0.9, high)), vmax_pu=high.fillna(np.fmax(1.1, low))
-        )
-        added = np.arange(len(buses)) >= self._given
-        if added.any():
+        for purpose, numbers in self._added.items():
             notes.append(
-                f"Bus {_numbers(buses.index[added])} was added for a point that the file implies, "
-                "as its name says. It has type PV, so that no load grows there."
+                f"Bus {_numbers(numbers)} was added for {purpose}. "
+                "It has type PV, so that no load grows there."
             )
         tables = {name: self._table(name) for name in self._rows}
         net = Network(
             buses, **tables, costs=costs, base_mva=self.base_mva, name=self.source.name, notes=notes
         )
         solved = np.ptp(net.buses["va_deg"].to_numpy()) > 0
-        return with_settled_voltages(net, added) if solved and added.any() else net
+        unknown = buses.index.isin(self._without_voltage)
+        return with_settled_voltages(net, unknown) if solved and unknown.any() else net
 
     def _table(self, name: str) -> pd.DataFrame:
         parts = self._rows[name]
@@ -155,6 +181,24 @@ class Assembly:
             self.buses[parts] = texts
 
 
+def default_voltage_limits(low: Any, high: Any) -> Columns:
+    """Replace each limit that is NaN by its default, but never let it cross the other limit."""
+    return {
+        "vmin_pu": np.where(np.isnan(low), np.fmin(_DEFAULT_VMIN, high), low),
+        "vmax_pu": np.where(np.isnan(high), np.fmax(_DEFAULT_VMAX, low), high),
+    }
+
+
+def star_impedances(z12: Any, z23: Any, z31: Any) -> np.ndarray:
+    """Convert the impedances between each two of three windings into the legs of a star."""
+    return np.array([z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12]) / 2
+
+
+def windings_in_service(status: np.ndarray) -> list[np.ndarray]:
+    """In RAW and .epc, status 4, 2 and 3 switch off only the first, second and third winding."""
+    return [(status > 0) & (status != off) for off in (4, 2, 3)]
+
+
 def two_ratios(from_pu: Any, to_pu: Any, impedance: Any, shunt: Any = 0j) -> Columns:
     """A transformer's columns, where it has a ratio at each end.
 
@@ -173,9 +217,10 @@ def two_ratios(from_pu: Any, to_pu: Any, impedance: Any, shunt: Any = 0j) -> Col
 
 
 def tap_positions(lowest_pu: Any, highest_pu: Any, count: Any, stepped: Any) -> Columns:
-    """The columns for the tap changers that are `stepped`, if their figures make sense."""
+    """Build the tap columns for the `stepped` changers that have a valid range and count."""
     count = np.round(count)
-    stepped = stepped & (lowest_pu > 0) & (highest_pu > lowest_pu) & (count > 1) & (count < 1e4)
+    stepped = stepped & (lowest_pu > 0) & (highest_pu > lowest_pu)
+    stepped = stepped & (count > 1) & (count <= MAX_STEPS)
     return {
         "tap_positions": np.where(stepped, count, 0),
         "tap_first_pu": np.where(stepped, lowest_pu, np.nan),

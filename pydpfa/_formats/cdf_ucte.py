@@ -68,7 +68,7 @@ def read_cdf(source: Source) -> Network:
         "This format has no MW limits. A unit at a swing bus, or one that generates and holds a "
         "voltage, may give any MW from 0 up; the others keep their stored MW."
     )
-    source.note_at("MVAr limits of 0 and 0 were taken as none", list(units["bus"][unlimited]))
+    source.note_at("MVAr limits of 0 and 0 were taken as none", units["bus"][unlimited])
     grid.add("generators", units)
     grid.add("branches", _branches(data))
     return grid.network()

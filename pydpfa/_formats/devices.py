@@ -42,11 +42,13 @@ def held_storage(source: Source, names: Collection[str], bus: Any, mw: Any, mvar
     )
 
 
-def switched_shunts(buses: pd.Index, at: Any, blocks: Sequence[Blocks], mvar_now: Any) -> Columns:
-    """The bus columns for stepped shunts, each with its bus, its blocks and the MVAr now in."""
+def switched_shunts(
+    buses: pd.Index, at: Any, blocks: Sequence[Blocks], mvar_now: Any, most: int = MAX_STEPS // 100
+) -> Columns:
+    """Build the bus columns for switched shunts. One with over `most` steps counts as fixed."""
     steps, now = np.full(len(buses), "", object), np.zeros(len(buses))
     for row, own, mvar in zip(buses.get_indexer(at), blocks, mvar_now, strict=True):
-        if row >= 0 and 0 < sum(count for count, _ in own) <= MAX_STEPS / 100:
+        if row >= 0 and 0 < sum(count for count, _ in own) <= most:
             steps[row] = f"{steps[row]} {steps_text(own)}".strip()
             now[row] += mvar
     return {"switched_steps": steps, "switched_mvar": now}

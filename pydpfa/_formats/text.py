@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -41,8 +41,8 @@ class Source:
     def __post_init__(self) -> None:
         self.name = self.name or self.path.name or self.path.resolve().name
 
-    def note_at(self, note: str, buses: Sequence[int]) -> None:
-        if buses:
+    def note_at(self, note: str, buses: Collection[int]) -> None:
+        if len(buses):
             self.notes.append(f"{note}, at bus {listed(dict.fromkeys(buses))}.")
 
     def error(self, complaint: str, line: int | None = None) -> InputError:

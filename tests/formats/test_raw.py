@@ -49,7 +49,7 @@ def test_loads_and_shunts(raw):
     )
     assert net.buses.loc[[3, 4], "bs_mvar"].tolist() == [10, 0]
     assert net.svcs.loc[1, ["bus", "bmin_mvar", "bmax_mvar", "b_mvar"]].tolist() == [4, -10, 30, 4]
-    for words in ("constant power", "switched off", "became SVCs", "held at BINIT", "stars"):
+    for words in ("constant power", "switched off", "became SVCs", "held at BINIT", "star point"):
         assert any(words in note for note in net.notes)
 
 

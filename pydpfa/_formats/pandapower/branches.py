@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
+from ..assembly import tap_positions
 from ..devices import Columns, one_current_rating
 from ..mpc import free_rating
 from ..text import Source
@@ -144,4 +145,4 @@ def _tap_steps(source: Source, net: Any, rows: dict[str, np.ndarray], tap: np.nd
             f"Tap positions are kept only for a plain ratio on the hv side, so not for "
             f"{listed(uneven)}."
         )
-    return {"tap_positions": count, "tap_first_pu": first, "tap_last_pu": last}
+    return tap_positions(first, last, count, True)

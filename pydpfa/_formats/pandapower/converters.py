@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
+from ..assembly import Assembly
 from ..devices import DcGrid, note_links
 from ..text import Source
 from .units import column, names
@@ -22,8 +23,8 @@ def refuse_unsupported(source: Source, net: Any) -> None:
         source.unsupported(kind, _in_service(net, kind).index)
 
 
-def svcs(source: Source, net: Any, bus_of: pd.Series) -> pd.DataFrame:
-    table, statcoms = net.svc, net.ssc
+def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
+    source, table, statcoms = grid.source, net.svc, net.ssc
     kv = net.bus.loc[table["bus"], "vn_kv"].to_numpy(float)
     reactor, capacitor = column(table, "x_l_ohm", np.nan), column(table, "x_cvar_ohm", np.nan)
 
@@ -63,7 +64,8 @@ def svcs(source: Source, net: Any, bus_of: pd.Series) -> pd.DataFrame:
         "bmax_mvar": most,
         "b_mvar": 0.0 - column(results, "q_mvar", 0) / column(results, "vm_pu", 1) ** 2,
     }
-    return pd.concat(map(pd.DataFrame, (thyristors, voltage_sources)), ignore_index=True)
+    grid.add("svcs", thyristors)
+    grid.add("svcs", voltage_sources)
 
 
 def dc_links(source: Source, net: Any, bus_of: pd.Series) -> list[dict[str, Any]]:

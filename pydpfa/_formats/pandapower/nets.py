@@ -14,13 +14,14 @@ import pandas as pd
 from ..._errors import InputError, listed
 from ..._network import Network
 from ..._network.schema import ISOLATED, PV, REFERENCE
+from ..assembly import Assembly
 from ..balance import with_settled_voltages
 from ..costs import unless_faulty
-from ..devices import Columns, extended, switched_shunts
+from ..devices import Columns, switched_shunts
 from ..text import Source
 from . import converters
 from .branches import branches, keep_rated_switches
-from .units import column, costs, dclines, generators, voltage_limits
+from .units import column, costs, dclines, generators, set_voltage_limits
 
 CONTROLLERS = "Controllers were left out: taps and set points stay as the tables give them."
 # Those of the user's options for runpp that change the network, or the meaning of a rating.
@@ -50,28 +51,22 @@ def from_net(source: Source, net: Any) -> Network:
         _note_simplifications(source, net)
         ppc, converted = _converted(net)
         lookups = converted._pd2ppc_lookups
-        buses, numbers = _buses(source, net, ppc, lookups["bus"])
+        grid, numbers = _buses(source, net, ppc, lookups["bus"])
 
         def added_for(kind: str) -> np.ndarray:
             return numbers[lookups["bus"][lookups["aux"][kind] if len(net[kind]) else []]]
 
         bus_of = pd.Series(numbers[lookups["bus"][net.bus.index]], net.bus.index)
         units = generators(source, net, bus_of, added_for("xward"))
-        links = pd.DataFrame(converters.dc_links(source, net, bus_of))
-        buses = buses.assign(
-            star=buses.index.isin(added_for("trafo3w")), **_stepped_shunts(net, buses.index, bus_of)
-        )
-        network = Network(
-            voltage_limits(source, net, buses, bus_of),
-            units.reset_index(drop=True),
-            branches(source, converted, ppc["branch"].real, numbers),
-            dclines=extended(dclines(net, bus_of), "dcline", links.to_dict("list")),
-            svcs=converters.svcs(source, net, bus_of),
-            costs=unless_faulty(source, lambda: costs(source, net, units.index)),
-            base_mva=float(net.sn_mva),
-            name=source.name,
-            notes=source.notes,
-        )
+        grid.add("generators", units)
+        grid.add("dclines", dclines(net, bus_of))
+        grid.add("dclines", pd.DataFrame(converters.dc_links(source, net, bus_of)))
+        grid.mark_stars(added_for("trafo3w"))
+        grid.buses = grid.buses.assign(**_stepped_shunts(net, grid.buses.index, bus_of))
+        set_voltage_limits(grid, net, bus_of)
+        grid.add("branches", branches(source, converted, ppc["branch"].real, numbers))
+        converters.add_svcs(grid, net, bus_of)
+        network = grid.network(unless_faulty(source, lambda: costs(source, net, units.index)))
         return _with_stored_voltages(network, net, bus_of, added_for("xward"))
 
 
@@ -111,27 +106,18 @@ def _converted(net: Any) -> tuple[dict[str, Any], Any]:
 
 def _buses(
     source: Source, net: Any, ppc: dict[str, Any], lookup: np.ndarray
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """The bus table, and the number of each of pandapower's internal buses."""
+) -> tuple[Assembly, np.ndarray]:
+    """Start the network with its buses. Also return our number for each row of the bus matrix."""
     from pandapower.pypower import idx_bus as at
 
-    matrix, own = ppc["bus"], net.bus.sort_index()
+    matrix, own, base_mva = ppc["bus"], net.bus.sort_index(), float(net.sn_mva)
     rows, first = np.unique(lookup[own.index], return_index=True)
     numbers = np.zeros(len(matrix), np.int64)
     numbers[rows] = own.index[first] + 1
-    inner = np.setdiff1d(ppc["branch"][:, :2].real.astype(int), rows)
-    numbers[inner] = numbers.max() + 1 + np.arange(len(inner))
     keys = {"type": at.BUS_TYPE, "pd_mw": at.PD, "qd_mvar": at.QD, "gs_mw": at.GS}
     keys |= {"bs_mvar": at.BS, "vm_pu": at.VM, "va_deg": at.VA, "base_kv": at.BASE_KV}
-    buses = pd.DataFrame({key: matrix[:, place] for key, place in keys.items()}, index=numbers)
-    buses = buses[numbers > 0].sort_index().rename_axis("bus")
-    if len(inner):
-        # Load grows at PQ buses, and none can be connected here.
-        buses.loc[buses.index.isin(numbers[inner]) & (buses["type"] != ISOLATED), "type"] = PV
-        source.notes.append(
-            f"Bus {listed(numbers[inner])} was added for a star point, an open end or an "
-            "extended ward. It has type PV, so that no load grows there."
-        )
+    every = pd.DataFrame({key: matrix[:, place] for key, place in keys.items()})
+    buses = every.iloc[rows].set_axis(numbers[rows]).sort_index()
     if len(fused := own.index.delete(first)):
         into = numbers[lookup[fused]]
         pairs = (f"{bus + 1} into {other}" for bus, other in zip(fused, into, strict=True))
@@ -142,7 +128,13 @@ def _buses(
     buses["zone"] = zones.where(zones % 1 == 0)
     places = own.get("geo", pd.Series(dtype=object)).dropna().astype(str)
     point = places.str.extract(r"\[\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)").astype(float)
-    return buses.assign(x=point[0], y=point[1]), numbers
+    grid = Assembly(source, buses.assign(bus=buses.index, x=point[0], y=point[1]), base_mva)
+    inner = np.setdiff1d(ppc["branch"][:, :2].real.astype(int), rows)
+    added = {key: cells.to_numpy() for key, cells in every.iloc[inner].items()}
+    added["type"] = np.where(added["type"] == ISOLATED, ISOLATED, PV)
+    purpose = "a star point, an open end or an extended ward"
+    numbers[inner] = grid.add_buses(purpose, [""] * len(inner), None, **added)
+    return grid, numbers
 
 
 def _stepped_shunts(net: Any, buses: pd.Index, bus_of: pd.Series) -> Columns:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
+from ..assembly import DEFAULT_LIMITS_NOTE, Assembly, default_voltage_limits
 from ..devices import held_storage
 from ..text import Source
 
@@ -73,21 +74,19 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
     return pd.concat({kind: part for kind, part in parts.items() if len(part)})
 
 
-def voltage_limits(
-    source: Source, net: Any, buses: pd.DataFrame, bus_of: pd.Series
-) -> pd.DataFrame:
-    """The bus table with its limits. Buses that pandapower added get wide ones."""
+def set_voltage_limits(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
+    """Give each bus the tightest limits of the buses merged into it, and of its generators."""
+    source, buses = grid.source, grid.buses
     low, high = column(net.bus, "min_vm_pu", 0), column(net.bus, "max_vm_pu", 2)
     # pandapower fills blank limits with 0 and 2.
     if ((low == 0) | (high == 2)).any():
-        source.notes.append("Buses without voltage limits were given 0.9 and 1.1 p.u.")
-    low, high = np.where(low == 0, 0.9, low), np.where(high == 2, 1.1, high)
+        source.notes.append(DEFAULT_LIMITS_NOTE)
+    own = default_voltage_limits(np.where(low == 0, np.nan, low), np.where(high == 2, np.nan, high))
     units = net.gen[net.gen["in_service"].astype(bool)]
     at = np.r_[bus_of, bus_of[units["bus"]]]
-    buses = buses.assign(
-        vmin_pu=pd.Series(np.r_[low, column(units, "min_vm_pu", 0)]).groupby(at).max(),
-        vmax_pu=pd.Series(np.r_[high, column(units, "max_vm_pu", np.inf)]).groupby(at).min(),
-    ).fillna({"vmin_pu": 0.5, "vmax_pu": 1.5})
+    lowest = pd.Series(np.r_[own["vmin_pu"], column(units, "min_vm_pu", 0)]).groupby(at).max()
+    highest = pd.Series(np.r_[own["vmax_pu"], column(units, "max_vm_pu", np.inf)]).groupby(at).min()
+    buses.loc[lowest.index, "vmin_pu"], buses.loc[highest.index, "vmax_pu"] = lowest, highest
     held = []
     for kind in ("ext_grid", "gen"):
         table = net[kind]
@@ -97,7 +96,6 @@ def voltage_limits(
         held += [f"{kind} {index}" for index in fixed.index]
     if held:
         source.notes.append(f"Not controllable, and so held at vm_pu: {listed(held)}.")
-    return buses
 
 
 def dclines(net: Any, bus_of: pd.Series) -> dict[str, Any]:

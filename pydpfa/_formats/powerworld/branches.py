@@ -141,11 +141,9 @@ def _lines(objects: Records) -> list[tuple[float, float, str]]:
 
 
 def _mark_stars(grid: Assembly, transformers: Records) -> None:
-    """No load can be connected at a star point, so none is to grow there."""
     star = transformers.number("BusNum3W:3 BusNumStar", np.nan)
     transformers.refuse(
         ~np.isin(star, grid.buses.index),
         "has no star bus among the buses. Save the case with its star buses and windings.",
     )
-    grid.hold_voltage(star)
-    grid.buses["star"] = grid.buses.index.isin(star)
+    grid.mark_stars(star)

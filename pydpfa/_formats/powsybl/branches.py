@@ -52,7 +52,9 @@ class _Branches:
         for bus, other, kv in ((first, end.bus, start.kv), (second, start.bus, end.kv)):
             hanging = np.isnan(bus) & kept
             ends = [f"open end of {name}" for name in label[hanging]]
-            bus[hanging] = self.grid.add_buses(ends, other[hanging], base_kv=kv[hanging])
+            bus[hanging] = self.grid.add_buses(
+                "the open end of a branch", ends, other[hanging], base_kv=kv[hanging]
+            )
         factor = np.ones(len(table)) if ratio is None else np.asarray(ratio)
         tap, base_ohm = end.kv / start.kv / abs(factor), end.kv**2 / BASE_MVA
         impedance = np.asarray(ohms) / base_ohm
@@ -138,7 +140,7 @@ def add_branches(grid: Grid) -> None:
     three, beside = three[~np.isnan(beside)], beside[~np.isnan(beside)]
     kv = three["rated_u0"].to_numpy()
     stars = [f"star of {name}" for name in names(three)]
-    star = _End(grid.add_buses(stars, beside, base_kv=kv, star=True), kv)
+    star = _End(grid.add_stars(stars, beside, base_kv=kv), kv)
     for side in (1, 2, 3):
         ohms, siemens, ratio = _winding(three, str(side))
         branches.add(three, end(three, side, siemens), star, ohms, ratio)
@@ -154,7 +156,8 @@ def _add_boundary_lines(grid: Grid, branches: _Branches) -> None:
     halves = grid.connected("boundary_lines")
     point = halves["tie_line_id"].where(halves["paired"], halves.index)
     firsts = halves[~point.duplicated()]
-    numbers = grid.add_buses([f"boundary of {name}" for name in names(firsts)], firsts["bus"])
+    labels = [f"boundary of {name}" for name in names(firsts)]
+    numbers = grid.add_buses("a boundary point", labels, firsts["bus"])
     bus = pd.Series(numbers, point.unique())[point].to_numpy(float)
     near = _End(halves["bus"].to_numpy(), halves["kv"].to_numpy(), _pair(halves, "g", "b"), "NONE")
     branches.add(halves, near, _End(bus, grid.at(bus, "base_kv")), _pair(halves, "r", "x"))

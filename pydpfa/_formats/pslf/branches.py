@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
-from ..assembly import Assembly, tap_positions, two_ratios
+from ..assembly import Assembly, star_impedances, tap_positions, two_ratios, windings_in_service
 from ..devices import Columns, find_branches
 from ..mpc import RATINGS, free_rating
 from ..records import Records
 
 _BYPASSED = 2
 _RATIO_CONTROL = (2, 12)
-# The status of a three-winding transformer that has just its first, second or third winding open.
-_OPEN_WINDING = (4, 2, 3)
 
 
 def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
@@ -36,7 +34,9 @@ def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
     ohms = np.where(
         lines.number("ohms") == 1, grid.at(start, "base_kv") ** 2 / grid.base_mva, np.nan
     )
-    end[before] = start[after] = grid.add_buses(names, start[before])
+    end[before] = start[after] = grid.add_buses(
+        "the joint of two line sections", names, start[before]
+    )
     impedance = lines.pair("resist", "react") / np.where(np.isnan(ohms), 1, ohms)
     impedance = impedance * (status != _BYPASSED)
     grid.add(
@@ -101,18 +101,15 @@ def _add_three_windings(grid: Assembly, units: Records) -> None:
         return units.pair(f"{pair}_r", f"{pair}_x") * grid.base_mva / base_mva
 
     ps, pt = between("ps", units.number("tbase")), between("pt", units.number("tbasept"))
-    ts = between("ts", units.number("tbasets"))
-    star, status = units.number("int_bus"), units.number("st")
+    first, second, third = star_impedances(ps, between("ts", units.number("tbasets")), pt)
+    star = units.number("int_bus")
     implied = star <= 0
     names = [f"star of {bus:.0f}" for bus in units.number("bus")[implied]]
-    star[implied] = grid.add_buses(names, units.number("bus")[implied])
-    grid.hold_voltage(star)
-    grid.buses["star"] = grid.buses.index.isin(star)
-    legs = [_primary(grid, units, np.ones(len(units)), (ps + pt - ts) / 2)]
-    for side, bus, impedance in (
-        ("s", units.number("to_bus"), (ps + ts - pt) / 2),
-        ("t", units.number("tert_bus"), (pt + ts - ps) / 2),
-    ):
+    star[implied] = grid.add_stars(names, units.number("bus")[implied])
+    grid.mark_stars(star)
+    legs = [_primary(grid, units, np.ones(len(units)), first)]
+    for side, end, impedance in (("s", "to_bus", second), ("t", "tert_bus", third)):
+        bus = units.number(end)
         ratio = units.number(f"tapf{side}") * _winding_pu(grid, bus, units.number(f"vnom{side}"))
         legs.append(
             {"from_bus": bus, "circuit": units.text("ck"), "name": units.text("long_id")}
@@ -120,10 +117,8 @@ def _add_three_windings(grid: Assembly, units: Records) -> None:
             | two_ratios(ratio, 1.0, impedance)
             | _ratings(units, f"rate{side}")
         )
-    for leg, opened in zip(legs, _OPEN_WINDING, strict=True):
-        grid.add(
-            "branches", leg | {"to_bus": star, "in_service": (status > 0) & (status != opened)}
-        )
+    for leg, on in zip(legs, windings_in_service(units.number("st")), strict=True):
+        grid.add("branches", leg | {"to_bus": star, "in_service": on})
 
 
 def _primary(

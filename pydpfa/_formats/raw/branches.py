@@ -5,27 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import listed
+from ..assembly import Assembly
 from ..devices import Columns, find_branches
 from ..records import Records
 from . import transformers
 from .buses import Buses
 from .correction import Corrections
 from .records import File
-from .tables import joined
 
 
-def branches(file: File, buses: Buses) -> tuple[Columns, Columns]:
-    """The branches, and the star buses that three-winding transformers add."""
+def add_branches(grid: Assembly, file: File, buses: Buses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
-    two, legs, stars = transformers.read(file, buses, corrections)
-    table = joined("branches", lines, switches, two, legs)
+    for rows in filter(None, (lines, switches, *transformers.read(grid, file, buses, corrections))):
+        unit = np.where(rows.get("transformer", 0), file.setting("xfrrat"), file.setting("nxfrat"))
+        grid.add("branches", rows | {"rate_is_current": unit > 0})
     file.source.notes += corrections.notes()
-    if table:
-        is_transformer = table.get("transformer", np.zeros(len(table["from_bus"]), bool))
-        by_current = np.where(is_transformer, file.setting("xfrrat"), file.setting("nxfrat")) > 0
-        table["rate_is_current"] = by_current
-    return table, stars
 
 
 def _common(records: Records, buses: Buses) -> Columns:

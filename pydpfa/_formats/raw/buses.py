@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
+from ..assembly import DEFAULT_LIMITS, Assembly, default_voltage_limits
 from ..devices import Columns
 from ..records import LARGEST_WHOLE, Records
 from .lines import is_quoted, unquoted
@@ -37,12 +38,10 @@ class Buses:
         self.base_kv, self.vm = records.number("baskv"), records.number("vm")
         self.owners = records.whole("owner")
 
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def columns(self) -> Columns:
+    def assembly(self) -> Assembly:
+        """Start the network with these buses."""
         records = self.records
-        return {
+        columns = {
             "bus": self.numbers,
             "name": self.names,
             "type": self.types,
@@ -52,19 +51,27 @@ class Buses:
             "area": records.whole("area"),
             "zone": records.whole("zone"),
             "owner": self.owners,
-        } | self._limits()
+            # In version 23 the bus record holds the load, and up to version 30 the fixed shunt.
+            "pd_mw": records.number("pl"),
+            "qd_mvar": records.number("ql"),
+            "gs_mw": records.number("gl"),
+            "bs_mvar": records.number("bl"),
+        }
+        grid = Assembly(self._file.source, columns, self._file.base_mva)
+        grid.buses = grid.buses.assign(**self._limits())
+        return grid
 
     def _limits(self) -> Columns:
         records, source = self.records, self._file.source
         lowest, highest = records.number("nvlo"), records.number("nvhi")
         unset = (lowest == 0) & (highest == 0)
         source.note_at(
-            "Voltage limits of 0 and 0 were taken as 0.9 and 1.1 p.u.", self.numbers[unset].tolist()
+            f"Voltage limits of 0 and 0 were taken as {DEFAULT_LIMITS}", self.numbers[unset]
         )
-        limits = {"vmin_pu": np.where(unset, 0.9, lowest), "vmax_pu": np.where(unset, 1.1, highest)}
+        limits = default_voltage_limits(*np.where(unset, np.nan, [lowest, highest]))
         if self._file.version < 33:
             version = self._file.version
-            source.notes.append(f"RAW {version} has no voltage limits: 0.9 and 1.1 p.u. apply.")
+            source.notes.append(f"RAW {version} has no voltage limits: {DEFAULT_LIMITS} apply.")
             return limits
         lowest, highest = records.number("evlo"), records.number("evhi")
         return limits | {

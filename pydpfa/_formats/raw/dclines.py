@@ -7,18 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..assembly import Assembly
 from ..devices import Columns
 from ..records import Records
 from .buses import Buses
 from .records import File
-from .tables import joined
 
 _POWER, _CURRENT = 1, 2
 _HOLDS_DC_VOLTAGE, _HOLDS_MW = 1, 2
 _HOLDS_AC_VOLTAGE = 1
 
 
-def dclines(file: File, buses: Buses) -> Columns:
+def add_dc_lines(grid: Assembly, file: File, buses: Buses) -> None:
     commutated = file["twotermdc"]
     if commutated.on("mdc").any():
         file.source.notes.append(
@@ -32,7 +32,8 @@ def dclines(file: File, buses: Buses) -> Columns:
             "A VSC line carries up to its schedule, with that share of losses. Each converter "
             "gives the MVAr that its limits allow at the schedule."
         )
-    return joined("dclines", _commutated(commutated, buses), _voltage_sourced(links, buses))
+    grid.add("dclines", _commutated(commutated, buses))
+    grid.add("dclines", _voltage_sourced(links, buses))
 
 
 def _commutated(lines: Records, buses: Buses) -> Columns:

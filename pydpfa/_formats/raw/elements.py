@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
 from ..._network import Network
 from ..._network.islands import bus_rows
-from ..._network.parts import MAX_STEPS, parts_text, steps_text
+from ..._network.parts import MAX_STEPS
 from ..._network.schema import PQ, REFERENCE
+from ..assembly import Assembly
 from ..balance import stored_mismatch
-from ..devices import Columns
+from ..devices import Columns, switched_shunts
 from ..records import Records
 from ..text import Source
-from .branches import branches
+from .branches import add_branches
 from .buses import Buses
-from .dclines import dclines
+from .dclines import add_dc_lines
 from .lines import unquoted
 from .records import File, names_bus
-from .tables import joined
 
 _LOCKED, _CONTINUOUS = 0, 2
 _BLOCKS = 8
@@ -32,21 +30,14 @@ def network(file: File) -> Network:
     _require_whole_case(file, buses)
     compensators = _facts_devices(file, buses)
     _pass_over_unsupported(file)
-    table = buses.columns() | _loads(file, buses)
-    shunts, svcs = _shunts(file, buses)
-    units = _generators(file, buses)
-    lines, stars = branches(file, buses)
-    net = Network(
-        joined("buses", table | shunts, stars),
-        units,
-        lines,
-        dclines=dclines(file, buses),
-        svcs=joined("svcs", svcs, compensators),
-        base_mva=file.base_mva,
-        name=source.name,
-        notes=source.notes,
-    )
-    return _without_units_at_load_buses(net, source)
+    grid = buses.assembly()
+    _add_loads(grid, file, buses)
+    _add_shunts(grid, file, buses)
+    grid.add("svcs", compensators)
+    grid.add("generators", _generators(file, buses))
+    add_branches(grid, file, buses)
+    add_dc_lines(grid, file, buses)
+    return _without_units_at_load_buses(grid.network(), source)
 
 
 def _without_units_at_load_buses(net: Network, source: Source) -> Network:
@@ -67,11 +58,11 @@ def _without_units_at_load_buses(net: Network, source: Source) -> Network:
     ignored = doubtful & ~needed
     source.note_at(
         "Units at a bus of type 1 were switched off, as PSS/E ignores them unless it is of type 2",
-        units["bus"][ignored].tolist(),
+        units["bus"][ignored],
     )
     source.note_at(
         "Units at a bus of type 1, which PSS/E ignores, were kept for the stored power flow's sake",
-        units["bus"][needed].tolist(),
+        units["bus"][needed],
     )
     return net.with_outage(generators=units.index[ignored]).replace(notes=source.notes)
 
@@ -109,11 +100,11 @@ def _facts_devices(file: File, buses: Buses) -> Columns:
     series, shunt = running.where(in_series), running.where(~in_series)
     series.unsupported("series FACTS device", series.text("name"))
     at, size = buses.numbers[buses.rows(shunt)], abs(shunt.number("shmx"))
-    file.source.note_at("Shunt FACTS devices became SVCs of the same MVAr at 1 p.u.", at.tolist())
+    file.source.note_at("Shunt FACTS devices became SVCs of the same MVAr at 1 p.u.", at)
     return {"name": shunt.text("name"), "bus": at, "bmin_mvar": -size, "bmax_mvar": size}
 
 
-def _loads(file: File, buses: Buses) -> Columns:
+def _add_loads(grid: Assembly, file: File, buses: Buses) -> None:
     at_all, on = buses.rows(file["load"]), file["load"].on()
     loads, at = file["load"].where(on), at_all[on]
     p, q, ip, iq, yp, yq = (loads.number(field) for field in ("pl", "ql", "ip", "iq", "yp", "yq"))
@@ -128,71 +119,49 @@ def _loads(file: File, buses: Buses) -> Columns:
         (at[netted], "Distributed generation was taken off the load"),
         (at_all[~on], "Loads that are switched off were left out"),
     ):
-        file.source.note_at(note, buses.numbers[rows].tolist())
-    # In version 23 the bus record holds the load.
-    return {
-        "pd_mw": np.bincount(at, mw, len(buses)) + buses.records.number("pl"),
-        "qd_mvar": np.bincount(at, mvar, len(buses)) + buses.records.number("ql"),
-        "load_parts": _parts(len(buses), at, loads.text("loadid"), mw + 1j * mvar),
-    }
+        file.source.note_at(note, buses.numbers[rows])
+    grid.add_loads(buses.numbers[at], mw + 1j * mvar, loads.text("loadid"))
 
 
-def _parts(count: int, at: np.ndarray, ids: np.ndarray, power: np.ndarray) -> np.ndarray:
-    by_bus: dict[int, dict[str, complex]] = defaultdict(dict)
-    for row, key, mva in zip(at.tolist(), ids, power.tolist(), strict=True):
-        by_bus[row][key] = by_bus[row].get(key, 0) + mva
-    cells = np.full(count, "", object)
-    cells[list(by_bus)] = [parts_text(parts) for parts in by_bus.values()]
-    return cells
-
-
-def _shunts(file: File, buses: Buses) -> tuple[Columns, Columns]:
-    """The buses' columns, and the SVCs that continuous switched shunts become."""
-    count, note_at = len(buses), file.source.note_at
-    fixed, switched = file["fixshunt"], file["swshunt"]
-    fixed_at, fixed_on = buses.rows(fixed), fixed.on()
-    power = (fixed.number("gl") + 1j * fixed.number("bl"))[fixed_on]
-    # Up to version 30 the bus record holds the fixed shunt.
-    gs = np.bincount(fixed_at[fixed_on], power.real, count) + buses.records.number("gl")
-    bs = np.bincount(fixed_at[fixed_on], power.imag, count) + buses.records.number("bl")
+def _add_shunts(grid: Assembly, file: File, buses: Buses) -> None:
+    """Add the fixed and switched shunts. A continuous switched shunt becomes an SVC."""
+    fixed, switched, note_at = file["fixshunt"], file["swshunt"], file.source.note_at
+    fixed_bus, fixed_on = buses.numbers[buses.rows(fixed)], fixed.on()
+    mva, ids = fixed.pair("gl", "bl"), fixed.text("shntid")
+    grid.add_shunts(fixed_bus[fixed_on], mva[fixed_on], ids[fixed_on])
 
     at, on, mode = buses.rows(switched), switched.on(), switched.whole("modsw")
-    stored, (steps, sizes) = switched.number("binit"), _blocks(switched)
+    bus, stored, (steps, sizes) = buses.numbers[at], switched.number("binit"), _blocks(switched)
     continuous = (mode == _CONTINUOUS) & steps.any(axis=1)
     held = on & ~continuous
     stepped = held & (mode != _LOCKED) & steps.any(axis=1)
-    np.add.at(bs, at[held], stored[held])
-    texts: dict[int, list[str]] = defaultdict(list)
-    for row, counts, mvars in zip(at[stepped], steps[stepped], sizes[stepped], strict=True):
-        texts[row].append(steps_text(zip(counts[counts > 0], mvars[counts > 0], strict=True)))
-    switched_steps = np.full(count, "", object)
-    switched_steps[list(texts)] = [" ".join(own) for own in texts.values()]
+    # The banks are added one by one. Adding their sum would change the last digit of the total.
+    total = grid.buses["bs_mvar"].to_numpy(copy=True)
+    np.add.at(total, at[held], stored[held])
+    banks = zip(steps[stepped], sizes[stepped], strict=True)
+    blocks = [[(n, mvar) for n, mvar in zip(*bank, strict=True) if n] for bank in banks]
+    columns = switched_shunts(grid.buses.index, bus[stepped], blocks, stored[stepped], MAX_STEPS)
     # Beside a bank that has steps, a locked one counts as a fixed shunt.
-    counted = stepped | (held & (switched_steps[at] == ""))
+    locked = held & (columns["switched_steps"][at] == "")
+    np.add.at(columns["switched_mvar"], at[locked], stored[locked])
+    grid.buses = grid.buses.assign(bs_mvar=total, **columns)
 
-    off = np.concatenate([fixed_at[~fixed_on], at[~on & ~continuous]])
-    note_at("Continuous switched shunts became SVCs", buses.numbers[at[continuous]].tolist())
+    off = np.concatenate([fixed_bus[~fixed_on], bus[~on & ~continuous]])
+    note_at("Continuous switched shunts became SVCs", bus[continuous])
     note_at(
         "Stepped switched shunts are held at BINIT, unless the option steps frees them",
-        buses.numbers[at[stepped]].tolist(),
+        bus[stepped],
     )
-    note_at("Shunts that are switched off were left out", buses.numbers[off].tolist())
-    columns = {
-        "gs_mw": gs,
-        "bs_mvar": bs,
-        "shunt_parts": _parts(count, fixed_at[fixed_on], fixed.text("shntid")[fixed_on], power),
-        "switched_mvar": np.bincount(at[counted], stored[counted], count),
-        "switched_steps": switched_steps,
-    }
+    note_at("Shunts that are switched off were left out", off)
     whole_blocks = (steps * sizes)[continuous].T
     svcs = {
-        "bus": buses.numbers[at[continuous]],
+        "bus": bus[continuous],
         "in_service": on[continuous],
         "bmin_mvar": sum(np.minimum(whole_blocks, 0)),
         "bmax_mvar": sum(np.maximum(whole_blocks, 0)),
         "b_mvar": stored[continuous],
     }
-    return columns, svcs
+    grid.add("svcs", svcs)
 
 
 def _blocks(shunts: Records) -> tuple[np.ndarray, np.ndarray]:
@@ -217,11 +186,11 @@ def _generators(file: File, buses: Buses) -> Columns:
     numbers, on = buses.numbers[at], units.on()
     note_at(
         "Step-up transformers within generator records were left out",
-        numbers[on & (units.number("xt") != 0)].tolist(),
+        numbers[on & (units.number("xt") != 0)],
     )
     note_at(
         "In a power flow, remote voltage control acts on the unit's own bus",
-        numbers[on & buses.regulates_another(units, "ireg", at)].tolist(),
+        numbers[on & buses.regulates_another(units, "ireg", at)],
     )
     return {
         "name": ids,
@@ -244,7 +213,7 @@ def _swing_sources(file: File, buses: Buses) -> Columns:
     """A file without any generator is fed at its swing buses."""
     swing = buses.types == REFERENCE
     file.source.note_at(
-        "There is no generator, so a source without limits was added", buses.numbers[swing].tolist()
+        "There is no generator, so a source without limits was added", buses.numbers[swing]
     )
     return {
         "name": "swing",

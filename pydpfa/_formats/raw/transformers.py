@@ -9,16 +9,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import listed
-from ..._network.parts import MAX_STEPS
 from ..._network.schema import ISOLATED, PV
+from ..assembly import Assembly, star_impedances, tap_positions, windings_in_service
 from ..devices import Columns
 from ..records import Records
 from .buses import Buses
 from .correction import Corrections
 from .records import File, names_bus
-from .tables import joined
 
 # The units of ratios (CW), impedances (CZ) and the magnetising branch (CM).
 # Code 1, for which some programs write 0, is p.u. on the bases of the system and its buses.
@@ -26,8 +26,6 @@ _KILOVOLTS, _OF_NOMINAL = 2, 3
 _OWN_BASE, _LOAD_LOSS = 2, 3
 _NO_LOAD_LOSS = 2
 _TAP_CONTROLS, _PHASE_CONTROLS = (1, 2), (3, 5)
-# Status 4, 2 and 3 switch off the first, second and third winding alone.
-_WINDING_OFF = (4, 2, 3)
 # A leg of a star can come out as exactly 0, though its transformer is sound.
 _LEAST_X = 1e-6
 
@@ -99,20 +97,20 @@ class _Winding:
         )
 
 
-def read(file: File, buses: Buses, corrections: Corrections) -> tuple[Columns, Columns, Columns]:
-    """The two-winding transformers, the legs of the three-winding ones, and their star buses."""
+def read(grid: Assembly, file: File, buses: Buses, corrections: Corrections) -> list[Columns]:
+    """Return the two-winding transformers, then the legs of the others. Stars go into `grid`."""
     records = file["transformer"]
     has_third = np.array([names_bus(cell) for cell in records.cells("kbus")], bool)
     two, three = records.where(~has_third), records.where(has_third)
     pairs = _two_winding(two, buses, corrections, file.base_mva) if len(two) else {}
-    legs, stars = _stars(three, buses, corrections, file.base_mva) if len(three) else ({}, {})
+    legs = _stars(grid, three, buses, corrections) if len(three) else {}
     controls = [two.number("cod1"), *(three.number(f"cod{k}") for k in (1, 2, 3))]
     if (np.concatenate(controls) > 0).any():
         file.source.notes.append(
             "Automatic tap and phase control was left out: they stay as stored, unless the option "
             "steps, taps or shifts frees them."
         )
-    return pairs, legs, stars
+    return [pairs, legs]
 
 
 def ratings(records: Records, prefix: str) -> Columns:
@@ -123,14 +121,8 @@ def ratings(records: Records, prefix: str) -> Columns:
 
 
 def tap_steps(positions: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> Columns:
-    """The columns of a tap changer. A range that cannot be one of ratios gives none."""
-    counted = (positions >= 2) & (positions <= MAX_STEPS)
-    stepped = counted & (lowest > 0.25) & (lowest < highest) & (highest < 4)
-    return {
-        "tap_positions": np.where(stepped, positions, 0).astype(int),
-        "tap_first_pu": np.where(stepped, lowest, np.nan),
-        "tap_last_pu": np.where(stepped, highest, np.nan),
-    }
+    """Build the tap columns. RMI and RMA far from 1 p.u. are not ratios, and give no steps."""
+    return tap_positions(lowest, highest, np.floor(positions), (lowest > 0.25) & (highest < 4))
 
 
 def _two_winding(records: Records, buses: Buses, corrections: Corrections, base: float) -> Columns:
@@ -143,42 +135,32 @@ def _two_winding(records: Records, buses: Buses, corrections: Corrections, base:
     return branch | _magnetising(first, branch["tap_pu"], base)
 
 
-def _stars(
-    records: Records, buses: Buses, corrections: Corrections, base: float
-) -> tuple[Columns, Columns]:
-    status, notes = records.code("stat", range(5)), records.source.notes
+def _stars(grid: Assembly, records: Records, buses: Buses, corrections: Corrections) -> Columns:
+    in_service, notes = windings_in_service(records.code("stat", range(5))), records.source.notes
     numbers = 10 ** len(str(buses.numbers.max(initial=0))) + 1 + np.arange(len(records))
     windings = [_Winding.of(records, k, buses) for k in (1, 2, 3)]
-    impedances = _leg_impedances(windings, corrections, base)
+    impedances = _leg_impedances(windings, corrections, grid.base_mva)
     legs = []
-    for winding, impedance, off in zip(windings, impedances, _WINDING_OFF, strict=True):
+    for winding, impedance, on in zip(windings, impedances, in_service, strict=True):
         if (vanishes := abs(impedance) < _LEAST_X).any():
             at = listed(numbers[vanishes])
             notes.append(f"A leg at star bus {at} has no impedance: given {_LEAST_X} p.u.")
             impedance[vanishes] = 1j * _LEAST_X
-        on = (status != 0) & (status != off) & (buses.types[winding.bus] != ISOLATED)
+        on &= buses.types[winding.bus] != ISOLATED
         legs.append(winding.branch(buses, impedance, 1.0) | {"to_bus": numbers, "in_service": on})
-    legs[0] |= _magnetising(windings[0], legs[0]["tap_pu"], base)
-    notes.append(
-        f"Three-winding transformers became stars around the added bus {listed(numbers)}, "
-        "of type PV so that no load grows there."
+    legs[0] |= _magnetising(windings[0], legs[0]["tap_pu"], grid.base_mva)
+    grid.add_stars(
+        "star " + legs[0]["name"],
+        legs[0]["from_bus"],
+        first=numbers[0],
+        type=np.where(np.any([leg["in_service"] for leg in legs], axis=0), PV, ISOLATED),
+        vm_pu=records.number("vmstar"),
+        va_deg=records.number("anstar"),
+        base_kv=0.0,
+        owner=legs[0]["owner"],
     )
-    host = windings[0].bus
-    stars = {
-        "bus": numbers,
-        "name": "star " + legs[0]["name"],
-        "star": True,
-        "type": np.where(np.any([leg["in_service"] for leg in legs], axis=0), PV, ISOLATED),
-        "vmin_pu": 0.5,
-        "vmax_pu": 1.5,
-        "vm_pu": records.number("vmstar"),
-        "va_deg": records.number("anstar"),
-        "area": buses.records.whole("area")[host],
-        "zone": buses.records.whole("zone")[host],
-        "owner": legs[0]["owner"],
-    }
-    by_transformer = np.arange(3 * len(records)).reshape(3, -1).T.ravel()
-    return {key: cells[by_transformer] for key, cells in joined("branches", *legs).items()}, stars
+    # The three legs of each transformer follow one another.
+    return dict(pd.concat(map(pd.DataFrame, legs)).sort_index(kind="stable", ignore_index=True))
 
 
 def _leg_impedances(windings: list[_Winding], corrections: Corrections, base: float) -> np.ndarray:
@@ -196,8 +178,7 @@ def _leg_impedances(windings: list[_Winding], corrections: Corrections, base: fl
         ratio, angle, by_angle = np.choose(np.where(between_buses, moving, k), settings)
         factors.append(corrections.factors(records, f"tab{k + 1}", ratio, angle, by_angle))
     pairs = np.array([_impedance(records, pair, base) for pair in ("1_2", "2_3", "3_1")])
-    z12, z23, z31 = np.where(between_buses, pairs * factors, pairs)
-    legs = np.array([z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12]) / 2
+    legs = star_impedances(*np.where(between_buses, pairs * factors, pairs))
     return np.where(between_buses, legs, legs * factors)
 
 
