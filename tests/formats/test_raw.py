@@ -71,6 +71,10 @@ def test_lines_and_transformers(raw):
     assert pydpfa.solve(net, pydpfa.DPFA(exempt_existing=True)).buses.loc[11, "pd_mw"] == 0
 
 
+def test_a_line_shunt_keeps_its_last_digit(raw):
+    assert raw().branches.loc[1, ["b_from_pu", "b_to_pu"]].tolist() == [0.002, 0.004]
+
+
 @pytest.mark.parametrize(("status", "on"), [(0, "000"), (2, "101"), (3, "110"), (4, "011")])
 def test_the_status_of_each_winding(raw, status, on):
     legs = raw(edited(RAW_TEXT, "'T3',1", f"'T3',{status}")).branches.loc[3:]
