@@ -63,6 +63,9 @@ class _Components:
     def names(self) -> pd.Index:
         return self.table.index
 
+    def identifiers(self) -> dict[str, Any]:
+        return {"name": self.names, "source_table": self.kind}
+
     def text(self, key: str) -> np.ndarray:
         return self.table.get(key, pd.Series("", self.names)).to_numpy(object)
 
@@ -140,7 +143,7 @@ class _Grid(Assembly):
         self.set_pu = buses.number("v_mag_pu_set", 1)
         columns = {
             "bus": np.arange(1, len(self.names) + 1),
-            "name": self.names,
+            **buses.identifiers(),
             "type": np.select([self.dc, self.electric], [PV, PQ], ISOLATED),
             "base_kv": buses.number("v_nom", 1),
             "vm_pu": buses.number("v_mag_pu", self.set_pu),
@@ -181,7 +184,7 @@ def read(source: Source) -> Network:
         storage = _Components(source, kind)
         given = storage.power() * storage.number("sign", 1)
         held = held_storage(source, storage.names, grid.bus(storage), given.real, given.imag)
-        grid.add("generators", held)
+        grid.add("generators", held | storage.identifiers())
     _add_lines(grid, _Components(source, "lines"))
     _add_transformers(grid, _Components(source, "transformers"))
     _add_links(grid, _Components(source, "links"))
@@ -208,7 +211,7 @@ def _add_generators(grid: _Grid, units: _Components) -> None:
     grid.add(
         "generators",
         {
-            "name": units.names,
+            **units.identifiers(),
             "bus": bus,
             "pmin_mw": bounds.min(axis=0),
             "pmax_mw": bounds.max(axis=0),
@@ -239,7 +242,7 @@ def _costs(units: _Components) -> pd.DataFrame | None:
 def _ends_and_rating(grid: _Grid, branches: _Components) -> dict[str, Any]:
     rating = branches.capacity("s_nom") * branches.number("s_max_pu", 1)
     return {
-        "name": branches.names,
+        **branches.identifiers(),
         "from_bus": grid.bus(branches, "bus0"),
         "to_bus": grid.bus(branches, "bus1"),
         "rate_mva": np.where(rating > 0, rating, np.inf),
@@ -315,7 +318,7 @@ def _add_links(grid: _Grid, links: _Components) -> None:
         "dclines",
         free
         | {
-            "name": links.names,
+            **links.identifiers(),
             "from_bus": start,
             "to_bus": end,
             "in_service": grid.electric[start - 1] & grid.electric[end - 1],

@@ -59,6 +59,10 @@ _IN_SERVICE = Column(bool, True, "Whether it is switched on")
 _BUS = Column(int, None, "Bus number")
 _OWNER = Column(int, 1, "Owner number; the first, if there are several")
 _CARRIED = "Carried along; no model uses it"
+_SOURCE = {
+    "source_table": _text("The table of pandapower or PyPSA that holds the element"),
+    "source_index": Column(int, -1, "Its index in pandapower's table"),
+}
 
 TABLES = {
     "buses": Table(
@@ -87,6 +91,7 @@ TABLES = {
             "switched_steps": _text("Its blocks in switching order, as steps x MVAr: 2x-5 3x10"),
             "load_parts": _text("Each load's id, MW and MVAr as read: 1=10,5; 2=70,7"),
             "shunt_parts": _text("The same for each fixed shunt"),
+            **_SOURCE,
         },
     ),
     "generators": Table(
@@ -113,11 +118,12 @@ TABLES = {
             "ramp_10_mw": _limit(0.0, _CARRIED),
             "ramp_30_mw": _limit(0.0, _CARRIED),
             "ramp_q_mvar": _limit(0.0, _CARRIED),
-            "participation": _number(0.0, _CARRIED),
+            "participation": _number(0.0, 'Participation factor, for `shares="participation"`'),
             "startup_cost": _number(0.0, _CARRIED),
             "shutdown_cost": _number(0.0, _CARRIED),
             "machine_id": _text("Tells apart the units of one bus"),
             "owner": _OWNER,
+            **_SOURCE,
         },
     ),
     "branches": Table(
@@ -154,6 +160,7 @@ TABLES = {
             "tap_positions": Column(int, 0, "Number of evenly spaced tap positions, 0 if unknown"),
             "tap_first_pu": _number(nan, "Ratio at the lowest position"),
             "tap_last_pu": _number(nan, "Ratio at the highest position"),
+            **_SOURCE,
         },
     ),
     "dclines": Table(
@@ -176,6 +183,7 @@ TABLES = {
             "q_to_mvar": _number(0.0, "Stored injection into the to bus"),
             "vm_from_pu": _number(1.0, "Voltage set point at the from bus"),
             "vm_to_pu": _number(1.0, "Voltage set point at the to bus"),
+            **_SOURCE,
         },
     ),
     "svcs": Table(
@@ -187,6 +195,7 @@ TABLES = {
             "bmin_mvar": _number(None, "Lowest susceptance: MVAr injected at 1 p.u."),
             "bmax_mvar": _number(None, "Highest susceptance"),
             "b_mvar": _number(0.0, "Stored susceptance"),
+            **_SOURCE,
         },
     ),
     "costs": Table(

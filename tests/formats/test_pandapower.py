@@ -118,6 +118,41 @@ def test_json_gives_the_same_network_and_the_source_is_left_alone(mixed, tmp_pat
         assert any(words in note for note in net.notes)
 
 
+def test_each_element_leads_back_to_its_table_and_index(mixed, tmp_path):
+    theirs = copy.deepcopy(mixed)
+    pp.toolbox.reindex_buses(theirs, {old: 500 - 3 * old for old in theirs.bus.index})
+    near, far = theirs.bus.index[[33, 34]]
+    pp.create_storage(theirs, near, 0.1, 1)
+    pp.create_svc(theirs, near, 50, -100, 1.0, 140)
+    pp.create_ssc(theirs, far, 0, 5)
+    pp.create_switch(theirs, near, far, "b", in_ka=0.4)
+    kinds = "ext_grid gen sgen xward storage line trafo trafo3w impedance switch dcline svc ssc"
+    for kind in kinds.split():
+        falling = {old: 900 - 7 * row for row, old in enumerate(theirs[kind].index)}
+        pp.toolbox.reindex_elements(theirs, kind, lookup=falling)
+    net = read(theirs)
+
+    own = net.buses[net.buses["source_table"] == "bus"]
+    assert own["name"].tolist() == theirs.bus.loc[own["source_index"], "name"].tolist()
+    added = net.buses.drop(own.index)
+    assert added["star"].any() and len(own) < len(theirs.bus)
+    assert set(zip(added["source_table"], added["source_index"], strict=True)) == {("", -1)}
+
+    elements = pd.concat([net.generators, net.branches, net.dclines, net.svcs])
+    assert set(elements["source_table"]) == set(kinds.split())
+    for row in elements.itertuples():
+        assert row.source_index in theirs[row.source_table].index
+        assert row.name.partition(":")[0] == f"{row.source_table} {row.source_index}"
+    lines = net.branches[net.branches["source_table"] == "line"]
+    source = theirs.line.loc[lines["source_index"]]
+    base_ohm = theirs.bus.loc[source["from_bus"], "vn_kv"].to_numpy() ** 2 / theirs.sn_mva
+    ohm = source["x_ohm_per_km"] * source["length_km"] / source["parallel"]
+    np.testing.assert_allclose(lines["x_pu"] * base_ohm, ohm)
+    for name in ("a.m", "a.json", "a.xlsx", "folder"):
+        pydpfa.write(net, tmp_path / name)
+        assert_same(read(tmp_path / name), net)
+
+
 def test_what_is_switched_off_or_cut_off_keeps_its_row(case14):
     theirs = copy.deepcopy(case14)
     theirs.line.loc[(theirs.line["to_bus"] == 13), "in_service"] = False
@@ -274,6 +309,7 @@ def test_two_converters_are_a_dc_line(mw):
     lost = line["loss_mw"] + line["loss_factor"] * line["p_from_mw"]
     assert lost == pytest.approx(theirs.res_vsc["p_mw"].sum(), rel=0.05)
     assert line["pmax_mw"] == pytest.approx(12)
+    assert theirs[line["source_table"]].loc[line["source_index"], "bus"] + 1 == line["from_bus"]
 
 
 def test_steps_of_taps_and_shunts():

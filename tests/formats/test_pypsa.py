@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from formats_support import edited, saved
 
@@ -32,6 +33,35 @@ def test_limits_are_those_of_the_first_snapshot():
     assert units["qmax_mvar"].tolist() == [np.inf, np.inf, 1, 0]
     assert net.branches["rate_mva"].tolist() == [700, 100, 300, 200, 40]
     assert net.buses["pd_mw"].sum() == 140 and net.dclines.loc[1, "pmax_mw"] == 50
+
+
+def elements(net):
+    return pd.concat([net.buses, net.generators, net.branches, net.dclines])
+
+
+def test_each_element_has_its_table_and_name():
+    found = elements(read(SOLVED))
+    assert found["source_table"].nunique() == 6 and (found["source_index"] == -1).all()
+    for table, names in found.groupby("source_table")["name"]:
+        theirs = pd.read_csv(SOLVED / f"{table}.csv")["name"]
+        assert names.tolist() == [name for name in theirs if name != "spare"]  # It is not active.
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_each_element_leads_back_to_pypsas_own_table(tmp_path):
+    theirs, names = pytest.importorskip("pypsa").Network(), ["30", "007", "NA", "1.50", "a, b"]
+    ends = {"bus0": names, "bus1": names[1:] + names[:1]}
+    theirs.add("Bus", names)
+    for kind in ("Generator", "StorageUnit", "Store"):
+        theirs.add(kind, names[::-1], bus=names)
+    for kind in ("Line", "Transformer"):
+        theirs.add(kind, names, x=0.1, s_nom=10, **ends)
+    theirs.add("Link", names, **ends)
+    theirs.export_to_csv_folder(tmp_path)
+    found = elements(read(tmp_path))
+    assert found["source_table"].nunique() == 7
+    for table, own in found.groupby("source_table")["name"]:
+        assert own.tolist() == getattr(theirs, table).index.tolist()
 
 
 def test_a_dc_grid_loses_what_its_resistance_says(tmp_path):

@@ -26,10 +26,11 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
 
     rows = {kind: np.arange(*span) for kind, span in net._pd2ppc_lookups["branch"].items()}
     labels, kinds = np.full(len(matrix), "", object), np.full(len(matrix), "", object)
-    tie = np.zeros(len(matrix), bool)
+    tie, indexes = np.zeros(len(matrix), bool), np.full(len(matrix), -1)
     for kind, own in rows.items():
         table = net.switch[net._impedance_bb_switches] if kind == "switch" else net[kind]
         labels[own], kinds[own] = names(table, kind) * (len(own) // max(len(table), 1)), kind
+        indexes[own] = np.resize(table.index, len(own))
         tie[own] = table["z_ohm"] == TIE_OHM if kind == "switch" else False
     on = matrix[:, at.BR_STATUS] != 0
     skew = on & matrix[:, [at.BR_R_ASYM, at.BR_X_ASYM]].any(axis=1)
@@ -52,6 +53,8 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
     currents = one_current_rating(at_from, at_to, tap)
     return {
         "name": labels,
+        "source_table": kinds,
+        "source_index": indexes,
         "from_bus": ends[:, 0],
         "to_bus": ends[:, 1],
         "in_service": on & ~loop & ~skew,

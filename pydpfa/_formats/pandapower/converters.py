@@ -11,7 +11,7 @@ from ..._errors import listed
 from ..assembly import Assembly
 from ..devices import DcGrid, note_links
 from ..text import Source
-from .units import column, names
+from .units import column, identifiers
 
 _UNSUPPORTED = ("tcsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "load_dc", "source_dc")
 TABLES = ("svc", "ssc", "vsc", "line_dc", *_UNSUPPORTED)
@@ -39,7 +39,7 @@ def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
     low = mvar(np.where(free, column(table, "min_angle_degree", 90), firing))
     high = mvar(np.where(free, column(table, "max_angle_degree", 180), firing))
     thyristors = {
-        "name": names(table, "svc"),
+        **identifiers(table, "svc"),
         "bus": bus_of[table["bus"]].to_numpy(),
         "in_service": column(table, "in_service", 1) != 0,
         "bmin_mvar": np.minimum(low, high),
@@ -57,7 +57,7 @@ def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
     most = kv**2 / np.hypot(column(statcoms, "r_ohm", 0), column(statcoms, "x_ohm", 0))
     results = net.res_ssc.reindex(statcoms.index)
     voltage_sources = {
-        "name": names(statcoms, "ssc"),
+        **identifiers(statcoms, "ssc"),
         "bus": bus_of[statcoms["bus"]].to_numpy(),
         "in_service": on & free,
         "bmin_mvar": -most,
@@ -106,6 +106,8 @@ def _dc_line(
     fixed = pair["pl_dc_mw"].sum()
     row = {
         "name": f"vsc {sender.name} and {receiver.name}",
+        "source_table": "vsc",
+        "source_index": sender.name,
         "in_service": True,
         "pmax_mw": most or np.inf,
         "loss_mw": fixed,

@@ -123,6 +123,7 @@ def _buses(
         pairs = (f"{bus + 1} into {other}" for bus, other in zip(fused, into, strict=True))
         source.notes.append(f"Closed switches merged bus {listed(pairs)}.")
     own = own.iloc[first].set_axis(numbers[rows])
+    buses = buses.assign(source_table="bus", source_index=buses.index - 1)
     buses["name"] = own["name"].dropna().astype(str)
     zones = pd.to_numeric(own["zone"], errors="coerce")
     buses["zone"] = zones.where(zones % 1 == 0)

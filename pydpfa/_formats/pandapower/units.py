@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..._errors import listed
 from ..assembly import DEFAULT_LIMITS_NOTE, Assembly, default_voltage_limits
-from ..devices import held_storage
+from ..devices import Columns, held_storage
 from ..text import Source
 
 _LIMITS = {
@@ -40,6 +40,10 @@ def names(table: pd.DataFrame, kind: str) -> list[str]:
     ]
 
 
+def identifiers(table: pd.DataFrame, kind: str) -> Columns:
+    return {"name": names(table, kind), "source_table": kind, "source_index": table.index}
+
+
 def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> pd.DataFrame:
     """The generator table, indexed by pandapower's table and index."""
     parts, unlimited = {}, []
@@ -48,7 +52,7 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
         scaling = column(table, "scaling", 1)
         p, q = (column(table, key, 0) * scaling for key in ("p_mw", "q_mvar"))
         units = {
-            "name": names(table, kind),
+            **identifiers(table, kind),
             "bus": ward_buses if kind == "xward" else bus_of[table["bus"]].to_numpy(),
             "in_service": column(table, "in_service", 1) != 0,
             "pg_mw": p,
@@ -68,7 +72,7 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
     storage = net.storage[column(net.storage, "in_service", 1) != 0]
     p, q = (-column(storage, key, 0) * column(storage, "scaling", 1) for key in ("p_mw", "q_mvar"))
     held = held_storage(source, names(storage, "storage"), bus_of[storage["bus"]], p, q)
-    parts["storage"] = pd.DataFrame(held, storage.index)
+    parts["storage"] = pd.DataFrame(held | identifiers(storage, "storage"), storage.index)
     if unlimited:
         source.notes.append(f"Without some limit on P or Q, and so unlimited: {listed(unlimited)}.")
     return pd.concat({kind: part for kind, part in parts.items() if len(part)})
@@ -103,7 +107,7 @@ def dclines(net: Any, bus_of: pd.Series) -> dict[str, Any]:
     # A negative p_mw turns the line round, with its losses.
     back = column(table, "p_mw", 0) < 0
     lines: dict[str, Any] = {
-        "name": names(table, "dcline"),
+        **identifiers(table, "dcline"),
         "in_service": column(table, "in_service", 1) != 0,
         "p_from_mw": abs(column(table, "p_mw", 0)),
         "pmax_mw": column(table, "max_p_mw", np.inf),
