@@ -55,7 +55,7 @@ def test_ratings_and_steps(tmp_path):
         3**0.5 * 225 * np.array([1.443, 1.574])
     )
     stepped = net.branches[net.branches["tap_positions"] > 0].iloc[0]
-    key = network.get_2_windings_transformers().query("name == @stepped['name']").index[0]
+    key = network.get_2_windings_transformers()["name"].eq(stepped["name"]).idxmax()
     changer, ratios = network.get_ratio_tap_changers().loc[key], []
     for position in changer[["low_tap", "high_tap"]]:
         network.update_ratio_tap_changers(id=key, tap=position)
