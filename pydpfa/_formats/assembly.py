@@ -124,14 +124,15 @@ class Assembly:
         np.maximum.at(types, self._places(buses), kind)
         self.buses["type"] = types
 
-    def network(self, costs: pd.DataFrame | None = None) -> Network:
+    def network(self, costs: pd.DataFrame | None = None, open_loops: bool = True) -> Network:
+        """`open_loops` switches off a branch whose ends are one bus. Otherwise it is refused."""
         buses, notes = self.buses, self.source.notes
         for purpose, numbers in self._added.items():
             notes.append(
                 f"Bus {_numbers(numbers)} was added for {purpose}. "
                 "It has type PV, so that no load grows there."
             )
-        tables = {name: self._table(name) for name in self._rows}
+        tables = {name: self._table(name, open_loops) for name in self._rows}
         net = Network(
             buses, **tables, costs=costs, base_mva=self.base_mva, name=self.source.name, notes=notes
         )
@@ -139,14 +140,18 @@ class Assembly:
         unknown = buses.index.isin(self._without_voltage)
         return with_settled_voltages(net, unknown) if solved and unknown.any() else net
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def _table(self, name: str, open_loops: bool) -> pd.DataFrame:
         parts = self._rows[name]
         # A blank takes its column's default, which would hide a figure that is not a number.
         columns = {key for part in parts for key in part}
         defaults = {key: TABLES[name].columns[key].default for key in columns}
         filled = [part.assign(**{k: defaults[k] for k in columns - set(part)}) for part in parts]
         table = pd.concat(filled, ignore_index=True)
-        if "from_bus" in table and (loop := table["from_bus"] == table["to_bus"]).any():
+        if (
+            open_loops
+            and "from_bus" in table
+            and (loop := table["from_bus"] == table["to_bus"]).any()
+        ):
             on = table.get("in_service", pd.Series(True, table.index)).astype(bool)
             if (loop & on).any():
                 which = f"{TABLES[name].element} {listed(table.index[loop & on] + 1)}"

@@ -202,6 +202,12 @@ def test_a_file_without_generators_is_fed_at_its_swing_bus(raw):
     assert pydpfa.solve(raw(text), "clf").status == "optimal"
 
 
+def test_only_two_zeros_are_missing_voltage_limits(raw):
+    text = edited(RAW_TEXT, "1.02,0.0,1.1,0.9", "1.02,0.0,1.05,0")
+    buses = raw(edited(text, "0.98,0.0,1.1,0.9", "0.98,0.0,0,0")).buses
+    assert buses.loc[[1, 2], ["vmin_pu", "vmax_pu"]].to_numpy().tolist() == [[0, 1.05], [0.9, 1.1]]
+
+
 def test_version_35_has_switches_distributed_generation_and_blocks_that_are_off(raw):
     case = random_case(0)
     case["load"] = [{"ibus": 7, "pl": 10, "ql": 4, "dgenp": 3, "dgenq": 1, "dgenm": 1}]
@@ -293,6 +299,7 @@ def test_other_devices_are_refused_or_skipped_by_name(raw, tmp_path, section, re
         ("3,'1',1,1,1,8", "9,'1',1,1,1,8", "line 11: .*IBUS is '9'.*not in the bus data"),
         ("3,'1',1,1,1,8", "'THREE 99','1',1,1,1,8", "line 11: .*'THREE 99'.*not in the bus data"),
         ("4,'FOUR'", "3,'FOUR'", "line 7: .*bus 3 is listed twice"),
+        ("1,4,'A'", "4,4,'A'", "branch 1: both ends are one bus"),
         ("'TWO'", "'TWO", "line 5: a quote"),
         ("4,2,0,'1'", "4,2,0,'1", "line 19: a quote"),
         ("4,2,0,'1',2,2,1,0,0,2,'T2',1", "4 2 0 '1 2 2 1 0 0 2 'T2' 1", "line 19: a quote"),

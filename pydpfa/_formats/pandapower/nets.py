@@ -66,7 +66,8 @@ def from_net(source: Source, net: Any) -> Network:
         set_voltage_limits(grid, net, bus_of)
         grid.add("branches", branches(source, converted, ppc["branch"].real, numbers))
         converters.add_svcs(grid, net, bus_of)
-        network = grid.network(unless_faulty(source, lambda: costs(source, net, units.index)))
+        priced = unless_faulty(source, lambda: costs(source, net, units.index))
+        network = grid.network(priced, open_loops=False)
         return _with_stored_voltages(network, net, bus_of, added_for("xward"))
 
 

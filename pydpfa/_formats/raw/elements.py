@@ -37,7 +37,7 @@ def network(file: File) -> Network:
     grid.add("generators", _generators(file, buses))
     add_branches(grid, file, buses)
     add_dc_lines(grid, file, buses)
-    return _without_units_at_load_buses(grid.network(), source)
+    return _without_units_at_load_buses(grid.network(open_loops=False), source)
 
 
 def _without_units_at_load_buses(net: Network, source: Source) -> Network:
