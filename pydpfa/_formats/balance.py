@@ -51,7 +51,7 @@ def stored_mismatch(net: Network) -> Mismatch | None:
     if not live.any() or np.ptp(buses["va_deg"].to_numpy()[live]) == 0:
         return None
     with np.errstate(all="ignore"):
-        grid, injection = _Grid.of(net), _injections(net)
+        grid, injection = _Admittances.of(net), _injections(net)
         voltage = grid.settled(_stored_voltages(net), injection, buses["star"].to_numpy())
         left = grid.merged(voltage * np.conj(grid.admittance @ voltage) - injection)
         left.imag[grid.merged(_holds_voltage(net)) > 0] = 0
@@ -91,7 +91,7 @@ def with_settled_voltages(net: Network, buses: np.ndarray) -> Network:
     It is for buses that reading added, such as star points, for which a file stores none.
     """
     with np.errstate(all="ignore"):
-        voltage = _Grid.of(net).settled(_stored_voltages(net), _injections(net), buses)
+        voltage = _Admittances.of(net).settled(_stored_voltages(net), _injections(net), buses)
     stored = {
         "vm_pu": np.where(buses, abs(voltage), net.buses["vm_pu"]),
         "va_deg": np.where(buses, np.angle(voltage, deg=True), net.buses["va_deg"]),
@@ -100,7 +100,7 @@ def with_settled_voltages(net: Network, buses: np.ndarray) -> Network:
 
 
 @dataclass(frozen=True)
-class _Grid:
+class _Admittances:
     """The admittance matrix in MVA at 1 p.u., without the branches of zero impedance.
 
     `ties` is a matrix that holds their ends together, and `first` is the first bus of the group
@@ -112,7 +112,7 @@ class _Grid:
     first: np.ndarray
 
     @classmethod
-    def of(cls, net: Network) -> _Grid:
+    def of(cls, net: Network) -> _Admittances:
         count, live = len(net.buses), net.buses["type"].to_numpy() != ISOLATED
         start, end = (bus_rows(net, net.branches, key) for key in ("from_bus", "to_bus"))
         on = net.branches["in_service"].to_numpy() & live[start] & live[end]

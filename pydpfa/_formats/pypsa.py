@@ -132,7 +132,7 @@ class _Components:
         return table.iloc[1:].set_axis(header, axis=1)
 
 
-class _Grid(Assembly):
+class _PypsaGrid(Assembly):
     """Knows the buses by their names. Those of other carriers than electricity are isolated."""
 
     def __init__(self, source: Source, buses: _Components) -> None:
@@ -162,7 +162,7 @@ class _Grid(Assembly):
 
 
 def read(source: Source) -> Network:
-    grid = _Grid(source, _Components(source, "buses"))
+    grid = _PypsaGrid(source, _Components(source, "buses"))
     source.notes.append(
         "Buses are numbered in the order of buses.csv. Series are taken at the first snapshot."
     )
@@ -191,7 +191,7 @@ def read(source: Source) -> Network:
     return grid.network(unless_faulty(source, lambda: _costs(units)))
 
 
-def _add_generators(grid: _Grid, units: _Components) -> None:
+def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
     bus, control, sign = grid.bus(units), units.word("control"), units.number("sign", 1)
     size, given = units.capacity("p_nom") * sign, units.power() * sign
     bounds = np.nan_to_num(
@@ -239,7 +239,7 @@ def _costs(units: _Components) -> pd.DataFrame | None:
     )
 
 
-def _ends_and_rating(grid: _Grid, branches: _Components) -> dict[str, Any]:
+def _ends_and_rating(grid: _PypsaGrid, branches: _Components) -> dict[str, Any]:
     rating = branches.capacity("s_nom") * branches.number("s_max_pu", 1)
     return {
         **branches.identifiers(),
@@ -249,7 +249,7 @@ def _ends_and_rating(grid: _Grid, branches: _Components) -> dict[str, Any]:
     }
 
 
-def _add_lines(grid: _Grid, lines: _Components) -> None:
+def _add_lines(grid: _PypsaGrid, lines: _Components) -> None:
     own = _Components(grid.source, "line_types")
     types = pd.DataFrame(
         {key: own.number(key, 50 if key == "f_nom" else 0) for key in _LINE_TYPES}, own.names
@@ -278,7 +278,7 @@ def _add_lines(grid: _Grid, lines: _Components) -> None:
     )
 
 
-def _add_transformers(grid: _Grid, units: _Components) -> None:
+def _add_transformers(grid: _PypsaGrid, units: _Components) -> None:
     own_base = units.number("s_nom", 0) / _BASE_MVA
     given = units.number("r", 0) + 1j * units.number("x", 0)
     units.refuse((units.word("type") != "") & (given == 0), f"its type is not at hand. {_UNTYPED}")
@@ -301,7 +301,7 @@ def _add_transformers(grid: _Grid, units: _Components) -> None:
     )
 
 
-def _add_links(grid: _Grid, links: _Components) -> None:
+def _add_links(grid: _PypsaGrid, links: _Components) -> None:
     several = links.word("bus2") != ""
     grid.source.unsupported("the link with more than two buses", links.names[several])
     links.keep(~several)

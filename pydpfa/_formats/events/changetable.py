@@ -19,7 +19,7 @@ from ..matlab.columns import COLUMNS
 from ..mpc import MATRICES, RATINGS, free_rating
 from ..text import Source
 from .draft import Draft
-from .elements import Elements
+from .elements import ElementIndex
 from .statements import Unmatched
 
 
@@ -82,14 +82,14 @@ class ChangeTable:
         """Whether each row's value is a factor."""
         return self.rows[:, 3] == _MULTIPLY
 
-    def event(self, elements: Elements, k: int, label: str) -> Event:
+    def event(self, elements: ElementIndex, k: int, label: str) -> Event:
         draft = Draft(elements)
         for row in self.rows[self.starts[k] : self.starts[k + 1]]:
             _apply(draft, row, self.areas)
         return draft.event(label)
 
 
-def read_change_table(source: Source, elements: Elements) -> ChangeTable:
+def read_change_table(source: Source, elements: ElementIndex) -> ChangeTable:
     """Labels come in rising order. Every row has been tried on the network."""
     text = _DEFINITION.sub(lambda found: "\n" * found[0].count("\n"), source.text())
     text = _NAME.sub(lambda found: str(_CONSTANTS.get(found[0], found[0])), text)
@@ -161,7 +161,7 @@ def _extremes(matrix: Array) -> list[int]:
     return np.unique(order[np.append(True, differs) | np.append(differs, True)]).tolist()
 
 
-def _area_column(source: Source, elements: Elements, matrix: Array) -> str:
+def _area_column(source: Source, elements: ElementIndex, matrix: Array) -> str:
     """The areas of scenarios_ACTIVSg200 are its case's zones."""
     named = np.unique(matrix[np.isin(matrix[:, 2], list(_BY_AREA)), 3])
     areas, zones = (np.isin(named, elements.column("buses", c)) for c in ("area", "zone"))
@@ -200,7 +200,7 @@ def _apply(draft: Draft, change: Array, areas: str) -> None:
         _change_column(draft, table, rows, column, kind, change[4])
 
 
-def _in_area(elements: Elements, table: str, areas: str, area: int) -> Array:
+def _in_area(elements: ElementIndex, table: str, areas: str, area: int) -> Array:
     net, inside = elements.net, elements.column("buses", areas) == area
     if not inside.any():
         known = listed(np.unique(elements.column("buses", areas)))

@@ -13,7 +13,7 @@ from ..._network.events import Event, switched_off
 from ..text import Source
 from .actions import act
 from .draft import Draft
-from .elements import Circuit, Elements
+from .elements import ElementIndex, NamedCircuit
 from .statements import Script, Statement, Unmatched, at_line
 from .subsystems import Scopes
 
@@ -28,13 +28,13 @@ class _Expansion:
 
     line: int
     order: str
-    members: list[tuple[Event, Circuit | None]]
+    members: list[tuple[Event, NamedCircuit | None]]
 
 
 def read_con(source: Source, scopes: Scopes) -> list[Event]:
     elements = scopes.elements
     entries: list[Event | _Expansion] = []
-    skipped: set[Circuit] = set()
+    skipped: set[NamedCircuit] = set()
     with Script(source) as script:
         for statement in script.top_level():
             if statement.take("CONTINGENCY"):
@@ -65,7 +65,7 @@ def read_con(source: Source, scopes: Scopes) -> list[Event]:
     return found
 
 
-def _named(script: Script, opening: Statement, elements: Elements) -> Event:
+def _named(script: Script, opening: Statement, elements: ElementIndex) -> Event:
     name = opening.word("the contingency's name")
     # After a name may come a frequency, a duration and categories, none of which changes a state.
     while not (opening.quoted[1] or opening.ended or opening.peek("CATEGORY")):
@@ -82,11 +82,11 @@ def _named(script: Script, opening: Statement, elements: Elements) -> Event:
 
 def _members(
     statement: Statement, scopes: Scopes, order: str
-) -> list[tuple[Event, Circuit | None]]:
+) -> list[tuple[Event, NamedCircuit | None]]:
     elements = scopes.elements
     others = ("UNIT", "MACHINE", "BUS") if order in ("SINGLE", "DOUBLE") else ()
     kind = statement.expect("BRANCH", "LINE", "TIE", *others)
-    found: list[tuple[Event, Circuit | None]]
+    found: list[tuple[Event, NamedCircuit | None]]
     if kind == "BUS":
         rows = np.flatnonzero(scopes.buses(statement)).tolist()
         found = [(_loss(f"bus {elements.bus_numbers[r]}", "buses", [r]), None) for r in rows]
@@ -111,7 +111,7 @@ def _loss(label: str, table: str, rows: Sequence[int]) -> Event:
     return Event(label, (switched_off(table, np.array(rows)),))
 
 
-def _expanded(expansion: _Expansion, skipped: set[Circuit], room: int) -> list[Event]:
+def _expanded(expansion: _Expansion, skipped: set[NamedCircuit], room: int) -> list[Event]:
     members = [(event, c) for event, c in expansion.members if c not in skipped]
     groups: Iterable[Sequence[int]]
     if expansion.order == "SINGLE":
@@ -131,7 +131,7 @@ def _expanded(expansion: _Expansion, skipped: set[Circuit], room: int) -> list[E
     return [_together([members[k][0] for k in group]) for group in groups]
 
 
-def _neighbours(circuits: list[Circuit], order: str) -> list[tuple[int, ...]]:
+def _neighbours(circuits: list[NamedCircuit], order: str) -> list[tuple[int, ...]]:
     """The pairs that share a bus, for BUSDOUBLE, or the sets that share all, for PARALLEL."""
     sharing: dict[object, list[int]] = defaultdict(list)
     for k, circuit in enumerate(circuits):

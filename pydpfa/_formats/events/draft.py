@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._network.events import Change, Event, switched_off
 from ..._problem import Array
-from .elements import Elements
+from .elements import ElementIndex
 from .statements import Unmatched
 
 # No value in these columns can make a network invalid.
@@ -19,7 +19,7 @@ _HARMLESS = ("in_service", "type", "pd_mw", "qd_mvar", "gs_mw", "bs_mvar", "pg_m
 class Draft:
     """Each step sees the values that the steps before it left."""
 
-    def __init__(self, elements: Elements) -> None:
+    def __init__(self, elements: ElementIndex) -> None:
         self.elements = elements
         self._changes: list[Change] = []
         self._changed: dict[tuple[str, str], Array] = {}

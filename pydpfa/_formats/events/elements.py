@@ -21,7 +21,7 @@ _CIRCUIT = ("CIRCUIT", "CKT", "CIRCUITS", "CIRCUT")
 
 
 @dataclass(frozen=True)
-class Circuit:
+class NamedCircuit:
     """A branch, or a three-winding transformer with a branch for each of its `buses`.
 
     Both are rows of their tables.
@@ -36,7 +36,7 @@ class Circuit:
         return len(self.buses) == 3
 
 
-class Elements:
+class ElementIndex:
     """Where the case has no ids, parallel circuits and a bus's units count from 1, in order."""
 
     def __init__(self, net: Network) -> None:
@@ -84,7 +84,7 @@ class Elements:
         statement.take("BUS")
         return self.bus(statement.word("a bus"))
 
-    def circuit_in(self, statement: Statement) -> tuple[Circuit, int]:
+    def circuit_in(self, statement: Statement) -> tuple[NamedCircuit, int]:
         """Read "[FROM] [BUS] i [TO] [BUS] j [TO [BUS] k] [[CIRCUIT] id]". Also gives i's row."""
         statement.take("FROM", "AT")
         buses = [self.bus_in(statement)]
@@ -97,7 +97,7 @@ class Elements:
         several = len(self._between.get(frozenset(buses), [])) > 1
         return self.circuit(buses, "1" if several else None), buses[0]
 
-    def circuit(self, buses: Sequence[int], id: str | None) -> Circuit:
+    def circuit(self, buses: Sequence[int], id: str | None) -> NamedCircuit:
         """The buses may come in any order. Without an id, there must be just one circuit."""
         ends = "-".join(map(str, self.bus_numbers[list(buses)]))
         kind = "three-winding transformer" if len(buses) == 3 else "branch"
@@ -130,13 +130,13 @@ class Elements:
         )
         raise Unmatched(f"{self.net.name} has more than one such {what}. {remedy}.")
 
-    def running(self, circuit: Circuit) -> bool:
+    def running(self, circuit: NamedCircuit) -> bool:
         on, kind = self.column("branches", "in_service"), self.column("buses", "type")
         if circuit.three_winding:
             return sum(bool(on[row]) for row in circuit.branches) > 1
         return on[circuit.branches[0]] and all(kind[bus] != ISOLATED for bus in circuit.buses)
 
-    def circuit_label(self, circuit: Circuit) -> str:
+    def circuit_label(self, circuit: NamedCircuit) -> str:
         ends = "-".join(str(self.bus_numbers[bus]) for bus in circuit.buses)
         if circuit.three_winding:
             return f"transformer {ends} {circuit.id}".strip()
@@ -147,7 +147,7 @@ class Elements:
         return f"generator {self.net.generators.index[row]} (bus {bus})"
 
     @cached_property
-    def circuits(self) -> list[Circuit]:
+    def circuits(self) -> list[NamedCircuit]:
         start, end = (bus_rows(self.net, self.net.branches, c) for c in ("from_bus", "to_bus"))
         ids, star = self.column("branches", "circuit"), self.column("buses", "star")
         legs = defaultdict(list)
@@ -157,13 +157,13 @@ class Elements:
         for row, (a, b) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
             own = legs.get(b, [])
             if len(own) != 3:
-                found.append(Circuit((row,), (a, b), ids[row]))
+                found.append(NamedCircuit((row,), (a, b), ids[row]))
             elif row == own[0]:
-                found.append(Circuit(tuple(own), tuple(start[own].tolist()), ids[row]))
+                found.append(NamedCircuit(tuple(own), tuple(start[own].tolist()), ids[row]))
         return found
 
     @cached_property
-    def _between(self) -> dict[frozenset[int], list[Circuit]]:
+    def _between(self) -> dict[frozenset[int], list[NamedCircuit]]:
         found = defaultdict(list)
         for circuit in self.circuits:
             found[frozenset(circuit.buses)].append(circuit)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..text import Source
-from .elements import Circuit
+from .elements import NamedCircuit
 from .records import Interface, Monitored
 from .statements import Script, Statement, Unmatched
 from .subsystems import Scopes
@@ -58,7 +58,7 @@ class _Reader:
             for circuit in self._circuits(statement):
                 self._branches[list(circuit.branches)] = True
 
-    def _circuits(self, statement: Statement) -> list[Circuit]:
+    def _circuits(self, statement: Statement) -> list[NamedCircuit]:
         if statement.take("ALL"):
             statement.expect(*_BRANCHES)
             return self._elements.circuits
@@ -79,7 +79,7 @@ class _Reader:
             raise Unmatched("no branch has both its ends there. Correct or remove the line.")
         return found
 
-    def _listed(self, entry: Statement) -> tuple[Circuit, int]:
+    def _listed(self, entry: Statement) -> tuple[NamedCircuit, int]:
         entry.take("MONITOR")
         if entry.peek("VOLTAGE", "INTERFACE", "TIES", *_BRANCHES):
             raise Unmatched("the list of branches above has no END. Add it before this line.")
@@ -146,7 +146,7 @@ class _Reader:
             self._rise[at] = np.minimum(self._rise[at], second)
 
 
-def _metered(circuit: Circuit, bus: int) -> tuple[int, bool]:
+def _metered(circuit: NamedCircuit, bus: int) -> tuple[int, bool]:
     """The branch through which power leaves a bus, and whether the bus is its from end."""
     place = circuit.buses.index(bus)
     return (

@@ -16,7 +16,7 @@ from ..._network.events import Event
 from ..text import Source
 from . import changetable
 from .con import MAX_CONTINGENCIES, read_con
-from .elements import Elements
+from .elements import ElementIndex
 from .monitors import read_mon
 from .records import Monitored, Subsystem
 from .subsystems import Scopes, read_sub
@@ -38,7 +38,7 @@ class Files:
 
 def read_files(net: Network, contingencies: Any, monitor: Any, subsystems: Any) -> Files:
     """Any of the three may be None. `contingencies` may be a list of files."""
-    elements = Elements(net)
+    elements = ElementIndex(net)
     notes: list[str] = []
     named = {}
     if subsystems is not None:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._errors import listed
 from ..._problem import Array
 from ..text import Source
-from .elements import Circuit, Elements
+from .elements import ElementIndex, NamedCircuit
 from .records import Subsystem
 from .statements import Script, Statement, Unmatched
 
@@ -19,7 +19,7 @@ _RANGES |= {"KVRANGE": "base_kv"}
 _SELECTORS = (*_SINGLE, *_RANGES)
 
 
-def read_sub(source: Source, elements: Elements) -> dict[str, Subsystem]:
+def read_sub(source: Source, elements: ElementIndex) -> dict[str, Subsystem]:
     """By name, in capitals."""
     found: dict[str, Subsystem] = {}
     with Script(source) as script:
@@ -34,7 +34,7 @@ def read_sub(source: Source, elements: Elements) -> dict[str, Subsystem]:
     return found
 
 
-def _subsystem(script: Script, opening: Statement, elements: Elements, name: str) -> Subsystem:
+def _subsystem(script: Script, opening: Statement, elements: ElementIndex, name: str) -> Subsystem:
     count = len(elements.bus_numbers)
     chosen, skipped, weights = np.zeros(count, bool), np.zeros(count, bool), np.zeros(count)
     kinds = set()
@@ -84,7 +84,7 @@ def _clauses(script: Script, opening: Statement) -> Iterator[Statement]:
         statement = following
 
 
-def _join(script: Script, opening: Statement, elements: Elements) -> Array:
+def _join(script: Script, opening: Statement, elements: ElementIndex) -> Array:
     """Selectors of one kind unite, and different kinds intersect."""
     if not (opening.ended or opening.peek(*_SELECTORS)):
         opening.word("the group's name")
@@ -99,7 +99,7 @@ def _join(script: Script, opening: Statement, elements: Elements) -> Array:
     return joined
 
 
-def selected(statement: Statement, elements: Elements) -> tuple[str, Array]:
+def selected(statement: Statement, elements: ElementIndex) -> tuple[str, Array]:
     """Read a selector such as "AREA 5" or "KVRANGE 100 400": its kind, and a mask of buses."""
     keyword = statement.expect(*_SELECTORS)
     kind = (_SINGLE | _RANGES)[keyword]
@@ -122,7 +122,7 @@ def selected(statement: Statement, elements: Elements) -> tuple[str, Array]:
 class Scopes:
     """Reads the parts of a statement that choose buses and circuits by subsystem or selector."""
 
-    def __init__(self, elements: Elements, subsystems: Mapping[str, Subsystem]) -> None:
+    def __init__(self, elements: ElementIndex, subsystems: Mapping[str, Subsystem]) -> None:
         self.elements, self._subsystems = elements, subsystems
 
     def buses(self, statement: Statement) -> Array:
@@ -139,19 +139,19 @@ class Scopes:
             raise statement.unexpected("SUBSYSTEM, AREA, ZONE, OWNER, KV, BUS or ALL")
         return chosen & self._levels(statement)
 
-    def inside(self, statement: Statement) -> list[Circuit]:
+    def inside(self, statement: Statement) -> list[NamedCircuit]:
         """Read "IN scope [3WLOWVOLTAGE]": the circuits that have all their buses there."""
         chosen, kv = self.buses(statement), self.elements.column("buses", "base_kv")
         by_lowest = statement.take("3WLOWVOLTAGE")
 
-        def deciding(circuit: Circuit) -> Iterable[int]:
+        def deciding(circuit: NamedCircuit) -> Iterable[int]:
             if by_lowest and circuit.three_winding:
                 return [min(circuit.buses, key=lambda bus: kv[bus])]
             return circuit.buses
 
         return [c for c in self.elements.circuits if all(chosen[bus] for bus in deciding(c))]
 
-    def ties(self, statement: Statement) -> list[tuple[Circuit, list[int]]]:
+    def ties(self, statement: Statement) -> list[tuple[NamedCircuit, list[int]]]:
         """Read "FROM scope [TO scope]": the circuits that cross, each with its buses inside."""
         near = self.buses(statement)
         far = self.buses(statement) & ~near if statement.take("TO") else ~near

@@ -14,12 +14,12 @@ from ..sheets import cells
 from ..sheets.single import only_sheet
 from ..text import Source
 from .draft import Draft
-from .elements import Elements
+from .elements import ElementIndex
 from .statements import Unmatched
 
 
 @dataclass(frozen=True)
-class _Row:
+class _OutageRow:
     """A blank cell is None."""
 
     contingency: str | None = None
@@ -40,10 +40,10 @@ class _Row:
 
 
 _AT_BUS = ("machine_id", "load_change_mw", "load_change_mvar", "generation_change_mw")
-_KINDS = {field.name: float if "_change_" in field.name else str for field in fields(_Row)}
+_KINDS = {field.name: float if "_change_" in field.name else str for field in fields(_OutageRow)}
 
 
-def read_table(source: Source, elements: Elements, frame: pd.DataFrame | None) -> list[Event]:
+def read_table(source: Source, elements: ElementIndex, frame: pd.DataFrame | None) -> list[Event]:
     """From the `frame`, or else from the source's file."""
     sheet = only_sheet(source, _KINDS) if frame is None else _as_sheet(source, frame)
     table = cells.table(sheet, _KINDS)
@@ -55,7 +55,7 @@ def read_table(source: Source, elements: Elements, frame: pd.DataFrame | None) -
     drafts: dict[str, Draft] = {}
     name = ""
     for line, given in zip(table.index, table.to_dict("records"), strict=True):
-        row = _Row(**{str(key): cell for key, cell in given.items() if not pd.isna(cell)})
+        row = _OutageRow(**{str(key): cell for key, cell in given.items() if not pd.isna(cell)})
         # A blank name continues the event above, as under a merged cell.
         name = (row.contingency or row.name or name) if named else f"row {line}"
         try:
@@ -76,7 +76,7 @@ def _as_sheet(source: Source, frame: pd.DataFrame) -> cells.Sheet:
     return cells.Sheet(source, list(enumerate([list(frame.columns), *body])))
 
 
-def _act(draft: Draft, row: _Row) -> None:
+def _act(draft: Draft, row: _OutageRow) -> None:
     elements = draft.elements
     ends = [elements.bus(_whole(bus)) for bus in (row.from_bus, row.to_bus, row.third_bus) if bus]
     at_bus = any(getattr(row, column) is not None for column in _AT_BUS)
@@ -104,7 +104,7 @@ def _act(draft: Draft, row: _Row) -> None:
         draft.switch_off("buses", elements.bus(_whole(row.lost_bus)))
 
 
-def _change_bus(draft: Draft, bus: int, row: _Row) -> None:
+def _change_bus(draft: Draft, bus: int, row: _OutageRow) -> None:
     changes = (row.load_change_mw, row.load_change_mvar, row.generation_change_mw)
     if any(change is not None and abs(change) > 1e9 for change in changes):
         raise Unmatched("a change is beyond any network. Give MW or MVAr.")
@@ -127,7 +127,7 @@ def _whole(text: str) -> str:
     return re.sub(r"^([0-9]+)[.,]0$", r"\1", text)
 
 
-def _numbered(elements: Elements, table: str, number: str) -> int:
+def _numbered(elements: ElementIndex, table: str, number: str) -> int:
     index = getattr(elements.net, table).index
     if not (re.fullmatch(r"[0-9]{1,18}", number) and int(number) in index):
         raise Unmatched(

@@ -26,7 +26,7 @@ _OPERAND = re.compile(r"[\w.]++'*+")
 
 def evaluate(source: Source, text: str) -> tuple[list[str], dict[str, Any]]:
     """The names that the file returns, if it is a function, and its variables at the end."""
-    script = _Script(source, text)
+    script = _Interpreter(source, text)
     try:
         with np.errstate(all="ignore"):
             return script.run(), script.variables
@@ -34,7 +34,7 @@ def evaluate(source: Source, text: str) -> tuple[list[str], dict[str, Any]]:
         raise script.error(f"{refusal}. {_REMEDY}") from None
 
 
-class _Script(Expressions):
+class _Interpreter(Expressions):
     returned = False
 
     def run(self) -> list[str]:

@@ -32,7 +32,7 @@ def from_powermodels(source: Source, data: Mapping[str, Any]) -> Network:
         raise source.error("give a positive baseMVA, and per_unit as true or false.")
     check_version(source, data.get(PREFIX + "version", VERSION), VERSION)
     kinds = {
-        kind: _Components(source, data, kind, base if per_unit else None)
+        kind: _JsonTable(source, data, kind, base if per_unit else None)
         for kind in (*KINDS.values(), "load", "shunt", "storage", "switch", *_DC_GRID)
     }
     converters = kinds["convdc"]
@@ -62,7 +62,7 @@ def from_powermodels(source: Source, data: Mapping[str, Any]) -> Network:
     )
 
 
-class _Components:
+class _JsonTable:
     """One of the data's tables, in the order of its numbers."""
 
     def __init__(
@@ -155,7 +155,7 @@ def _figure(value: Any, null: float) -> float:
 
 
 def _add_loads_and_shunts(
-    source: Source, loads: _Components, shunts: _Components, buses: dict[str, Any]
+    source: Source, loads: _JsonTable, shunts: _JsonTable, buses: dict[str, Any]
 ) -> dict[str, Any]:
     """Sum them by bus, and return the shunts that are our own SVCs."""
     number = shunts.figures(PREFIX + "svc", 0)
@@ -185,7 +185,7 @@ def _add_loads_and_shunts(
     return {key: cells[svc] for key, cells in table.items()}
 
 
-def _branches(source: Source, branches: _Components, table: dict[str, Any]) -> None:
+def _branches(source: Source, branches: _JsonTable, table: dict[str, Any]) -> None:
     table |= {key: free_rating(table[key]) for key in RATINGS}
     currents = {key: branches.column(key, CURRENT_KEYS[key], np.inf) for key in RATINGS}
     rated = with_current_ratings(source, table["rate_mva"], currents["rate_mva"])
@@ -204,7 +204,7 @@ def _branches(source: Source, branches: _Components, table: dict[str, Any]) -> N
 
 
 def _add_storage_and_switches(
-    source: Source, storage: _Components, switches: _Components, tables: dict[str, Columns]
+    source: Source, storage: _JsonTable, switches: _JsonTable, tables: dict[str, Columns]
 ) -> None:
     if (on := storage.figures("status", 1) != 0).any():
         names = [f"storage {number}" for number in storage.numbers[on]]
@@ -218,7 +218,7 @@ def _add_storage_and_switches(
         tables["branches"] = extended(tables["branches"], "branch", rows)
 
 
-def _dclines(lines: _Components, table: dict[str, Any]) -> None:
+def _dclines(lines: _JsonTable, table: dict[str, Any]) -> None:
     """Limits at the receiving end narrow those at the sending end."""
     for column, key, sign in (("pmin_mw", "pmaxt", 1), ("pmax_mw", "pmint", -1)):
         limit = (table["loss_mw"] - lines.column(column, key, sign * np.inf)) / (

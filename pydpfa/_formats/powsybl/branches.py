@@ -11,7 +11,7 @@ import pandas as pd
 from ..._errors import listed
 from ..assembly import tap_positions
 from ..devices import one_current_rating
-from .grid import BASE_MVA, Grid, names, unlimited
+from .grid import BASE_MVA, PowsyblGrid, names, unlimited
 
 _SIDES = ("ONE", "TWO", "THREE")
 _PERMANENT = -1
@@ -27,8 +27,8 @@ class _End:
     side: str | None = None
 
 
-class _Branches:
-    def __init__(self, grid: Grid) -> None:
+class _BranchAdder:
+    def __init__(self, grid: PowsyblGrid) -> None:
         self.grid = grid
         limits = grid.theirs.get_loading_limits().reset_index()
         if (limits["type"] == "ACTIVE_POWER").any():
@@ -101,7 +101,7 @@ class _Branches:
         return tap_positions(lowest * tap, highest * tap, count, even)
 
 
-def _ratio_steps(grid: Grid) -> pd.DataFrame:
+def _ratio_steps(grid: PowsyblGrid) -> pd.DataFrame:
     """Each ratio tap changer's range, as factors on our present ratio, by its id and side."""
     keys = ["id", "side"]
     now = grid.table("ratio_tap_changers").reset_index()[[*keys, "tap"]]
@@ -121,8 +121,8 @@ def _ratio_steps(grid: Grid) -> pd.DataFrame:
     )
 
 
-def add_branches(grid: Grid) -> None:
-    branches = _Branches(grid)
+def add_branches(grid: PowsyblGrid) -> None:
+    branches = _BranchAdder(grid)
 
     def end(table: pd.DataFrame, side: int, siemens: Any = 0j) -> _End:
         bus, kv = grid.bus(table[f"bus{side}_id"]), grid.kv(table[f"voltage_level{side}_id"])
@@ -151,7 +151,7 @@ def add_branches(grid: Grid) -> None:
         )
 
 
-def _add_boundary_lines(grid: Grid, branches: _Branches) -> None:
+def _add_boundary_lines(grid: PowsyblGrid, branches: _BranchAdder) -> None:
     """The halves of a tie line meet at a boundary bus. A lone half has the exchange there."""
     halves = grid.connected("boundary_lines")
     point = halves["tie_line_id"].where(halves["paired"], halves.index)

@@ -12,13 +12,13 @@ from ..._network.schema import REFERENCE
 from ..devices import Blocks, held_storage, note_links
 from ..text import Source
 from .branches import add_branches
-from .grid import Grid, names, unlimited
+from .grid import PowsyblGrid, names, unlimited
 
 
 def from_powsybl(source: Source, network: Any) -> Network:
     # The stored voltages go with the positions that the power flow ended on.
     network.apply_solved_tap_position_and_section_count_values()
-    grid = Grid(source, network)
+    grid = PowsyblGrid(source, network)
     source.notes.append(
         "Buses are those of pypowsybl's bus view, numbered in its order. What is wholly "
         "disconnected was left out."
@@ -41,7 +41,7 @@ def from_powsybl(source: Source, network: Any) -> Network:
     return grid.network()
 
 
-def _add_shunts(grid: Grid, shunts: pd.DataFrame) -> None:
+def _add_shunts(grid: PowsyblGrid, shunts: pd.DataFrame) -> None:
     mva = ((shunts["g"].fillna(0.0) + 1j * shunts["b"]) * shunts["kv"] ** 2).to_numpy()
     stepped = (shunts["voltage_regulation_on"] | (shunts["max_section_count"] > 1)).to_numpy()
     grid.add_shunts(shunts["bus"][~stepped], mva[~stepped])
@@ -58,7 +58,9 @@ def _add_shunts(grid: Grid, shunts: pd.DataFrame) -> None:
     grid.add_switched_shunts(banks["bus"], mva[stepped], each)
 
 
-def _reactive_limits(grid: Grid, table: pd.DataFrame, what: str) -> tuple[pd.Series, pd.Series]:
+def _reactive_limits(
+    grid: PowsyblGrid, table: pd.DataFrame, what: str
+) -> tuple[pd.Series, pd.Series]:
     if (table["reactive_limits_kind"] == "CURVE").any():
         grid.source.notes.append(
             f"A {what} with a capability curve has its MVAr range at its set MW."
@@ -67,7 +69,7 @@ def _reactive_limits(grid: Grid, table: pd.DataFrame, what: str) -> tuple[pd.Ser
     return unlimited(low).fillna(-np.inf), unlimited(high).fillna(np.inf)
 
 
-def _add_generators(grid: Grid, units: pd.DataFrame) -> None:
+def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
     regulates = units["voltage_regulator_on"].to_numpy()
     remote = regulates & (units["regulated_bus_id"] != units["bus_id"]).to_numpy()
     low, high = _reactive_limits(grid, units, "generator")
@@ -89,7 +91,7 @@ def _add_generators(grid: Grid, units: pd.DataFrame) -> None:
     )
 
 
-def _add_svcs(grid: Grid, svcs: pd.DataFrame) -> None:
+def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
     """One that does not regulate keeps its stored output."""
     stored = (-svcs["q"] / svcs["vm"] ** 2).fillna(0.0)
     low, high = ((svcs[key] * svcs["kv"] ** 2).clip(-1e6, 1e6) for key in ("b_min", "b_max"))
@@ -105,7 +107,7 @@ def _add_svcs(grid: Grid, svcs: pd.DataFrame) -> None:
     )
 
 
-def _stations(grid: Grid) -> pd.DataFrame:
+def _stations(grid: PowsyblGrid) -> pd.DataFrame:
     """Converter stations. Only a line-commutated one has a power factor."""
     vsc, lcc = grid.connected("vsc_converter_stations"), grid.connected("lcc_converter_stations")
     low, high = _reactive_limits(grid, vsc, "converter")
@@ -115,7 +117,7 @@ def _stations(grid: Grid) -> pd.DataFrame:
     return pd.concat([table.reindex(columns=keys).astype(float) for table in (vsc, lcc)])
 
 
-def _add_dc_lines(grid: Grid) -> None:
+def _add_dc_lines(grid: PowsyblGrid) -> None:
     lines, stations = grid.table("hvdc_lines"), _stations(grid)
     first, second = lines["converter_station1_id"], lines["converter_station2_id"]
     lines = lines[first.isin(stations.index) & second.isin(stations.index)]

@@ -109,11 +109,11 @@ def _warnings() -> Iterator[list[str]]:
     """pypowsybl tells only its log what it passes over."""
     remarks: list[str] = []
 
-    class Gather(logging.Handler):
+    class RemarkHandler(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             remarks.append(record.getMessage())
 
-    logger, handler = logging.getLogger("powsybl"), Gather()
+    logger, handler = logging.getLogger("powsybl"), RemarkHandler()
     level, propagate = logger.level, logger.propagate
     logger.addHandler(handler)
     logger.setLevel(logging.WARNING)

@@ -13,7 +13,7 @@ from ..text import Source
 BASE_MVA = 100.0
 
 
-class Grid(Assembly):
+class PowsyblGrid(Assembly):
     def __init__(self, source: Source, network: Any) -> None:
         self.theirs = network
         self.levels = network.get_voltage_levels()

@@ -115,7 +115,7 @@ def checked(where: str, column: pd.Series) -> Array:
 
 
 @dataclass(frozen=True)
-class _Block:
+class _Quantity:
     """The columns that give one quantity: each one's row of the network, and their values."""
 
     at: Array
@@ -153,7 +153,7 @@ class ChangeColumns:
                 names.setdefault((_TABLES[element], column), {})[row] = name
         _refuse_overlaps(net, self._totals)
         self._blocks = {
-            key: _Block(np.array(list(own)), table[list(own.values())].to_numpy())
+            key: _Quantity(np.array(list(own)), table[list(own.values())].to_numpy())
             for key, own in names.items()
         }
         self._scales = table.reindex(columns=["load_scale", "rating_scale"]).fillna(1.0).to_numpy()

@@ -15,7 +15,7 @@ from ..._network import Network
 from ..._network.events import Change, Event
 from ..._problem import Array
 from ..events.changetable import ChangeTable, read_change_table
-from ..events.elements import Elements
+from ..events.elements import ElementIndex
 from ..events.reading import located
 from ..sheets import cells
 from ..text import Source
@@ -42,7 +42,7 @@ class _Labelled:
     """A change table's labels, as `ChangeColumns` gives a table's rows."""
 
     table: ChangeTable
-    elements: Elements
+    elements: ElementIndex
 
     def changes(self, k: int) -> tuple[Change, ...]:
         return self.table.event(self.elements, k, "").changes
@@ -162,7 +162,7 @@ def _shape(source: Source, column: pd.Series, notes: list[str]) -> Array:
 
 
 def _from_change_table(source: Source, net: Network) -> Profile:
-    elements = Elements(net)
+    elements = ElementIndex(net)
     table = read_change_table(source, elements)
     if (gaps := np.diff(table.labels) != 1).any():
         source.notes.append(

@@ -9,12 +9,12 @@ from ..assembly import Assembly
 from ..devices import Columns, find_branches
 from ..records import Records
 from . import transformers
-from .buses import Buses
+from .buses import RawBuses
 from .correction import Corrections
 from .records import File
 
 
-def add_branches(grid: Assembly, file: File, buses: Buses) -> None:
+def add_branches(grid: Assembly, file: File, buses: RawBuses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
     for rows in filter(None, (lines, switches, *transformers.read(grid, file, buses, corrections))):
@@ -23,7 +23,7 @@ def add_branches(grid: Assembly, file: File, buses: Buses) -> None:
     file.source.notes += corrections.notes()
 
 
-def _common(records: Records, buses: Buses) -> Columns:
+def _common(records: Records, buses: RawBuses) -> Columns:
     start, circuits = buses.rows(records), records.text("ckt")
     return {
         "name": circuits,
@@ -36,7 +36,7 @@ def _common(records: Records, buses: Buses) -> Columns:
     } | transformers.ratings(records, "rate")
 
 
-def _switches(file: File, buses: Buses) -> Columns:
+def _switches(file: File, buses: RawBuses) -> Columns:
     """From version 36, a switching device names a set of ratings."""
     switches, sets = file["sysswd"], file["swdratset"]
     table: Columns = _common(switches, buses) | {"r_pu": 0.0}
@@ -49,7 +49,7 @@ def _switches(file: File, buses: Buses) -> Columns:
     return table
 
 
-def _lines(file: File, buses: Buses, corrections: Corrections) -> Columns:
+def _lines(file: File, buses: RawBuses, corrections: Corrections) -> Columns:
     lines = file["acline"]
     table = _common(lines, buses) | {"r_pu": lines.number("rpu"), "b_pu": lines.number("bpu")}
     if (bypassed := lines.on("bp")).any():
@@ -69,7 +69,9 @@ def _lines(file: File, buses: Buses, corrections: Corrections) -> Columns:
     return table
 
 
-def _adjusted(adjust: Records, table: Columns, buses: Buses, corrections: Corrections) -> Columns:
+def _adjusted(
+    adjust: Records, table: Columns, buses: RawBuses, corrections: Corrections
+) -> Columns:
     """What the transformer adjustment data of the old versions add: corrections, and tap steps."""
     keys = zip(table["from_bus"], table["to_bus"], table["circuit"], strict=True)
     ends = [buses.numbers[buses.rows(adjust, field)] for field in ("ibus", "jbus")]

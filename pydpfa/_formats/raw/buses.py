@@ -20,7 +20,7 @@ _NAME_WIDTHS = (12, 8)
 _AMBIGUOUS = -2
 
 
-class Buses:
+class RawBuses:
     def __init__(self, file: File) -> None:
         self._file = file
         self.records = records = file["bus"]

@@ -10,7 +10,7 @@ import numpy as np
 from ..assembly import Assembly
 from ..devices import Columns
 from ..records import Records
-from .buses import Buses
+from .buses import RawBuses
 from .records import File
 
 _POWER, _CURRENT = 1, 2
@@ -18,7 +18,7 @@ _HOLDS_DC_VOLTAGE, _HOLDS_MW = 1, 2
 _HOLDS_AC_VOLTAGE = 1
 
 
-def add_dc_lines(grid: Assembly, file: File, buses: Buses) -> None:
+def add_dc_lines(grid: Assembly, file: File, buses: RawBuses) -> None:
     commutated = file["twotermdc"]
     if commutated.on("mdc").any():
         file.source.notes.append(
@@ -36,7 +36,7 @@ def add_dc_lines(grid: Assembly, file: File, buses: Buses) -> None:
     grid.add("dclines", _voltage_sourced(links, buses))
 
 
-def _commutated(lines: Records, buses: Buses) -> Columns:
+def _commutated(lines: Records, buses: RawBuses) -> Columns:
     if not len(lines):
         return {}
     rectifier, inverter = buses.rows(lines, "ipr"), buses.rows(lines, "ipi")
@@ -162,7 +162,7 @@ def _fed(links: Records) -> tuple[np.ndarray, np.ndarray]:
     return np.where(holds_mw, setting, -kv * ka - losses), without_flow
 
 
-def _voltage_sourced(links: Records, buses: Buses) -> Columns:
+def _voltage_sourced(links: Records, buses: RawBuses) -> Columns:
     if not len(links):
         return {}
     fed, fixed_loss = _fed(links)

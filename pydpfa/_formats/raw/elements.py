@@ -14,7 +14,7 @@ from ..devices import Columns, switched_shunts
 from ..records import Records
 from ..text import Source
 from .branches import add_branches
-from .buses import Buses
+from .buses import RawBuses
 from .dclines import add_dc_lines
 from .lines import unquoted
 from .records import File, names_bus
@@ -26,7 +26,7 @@ _BLOCKS = 8
 def network(file: File) -> Network:
     header, source = file["caseid"], file.source
     header.require(header.number("sbase") > 0, "sbase", "The MVA base must be positive")
-    buses = Buses(file)
+    buses = RawBuses(file)
     _require_whole_case(file, buses)
     compensators = _facts_devices(file, buses)
     _pass_over_unsupported(file)
@@ -67,7 +67,7 @@ def _without_units_at_load_buses(net: Network, source: Source) -> Network:
     return net.with_outage(generators=units.index[ignored]).replace(notes=source.notes)
 
 
-def _require_whole_case(file: File, buses: Buses) -> None:
+def _require_whole_case(file: File, buses: RawBuses) -> None:
     """IC = 1 asks PSS/E to add the records to the case that it holds, which may be none."""
     if not file.setting("ic"):
         return
@@ -93,7 +93,7 @@ def _pass_over_unsupported(file: File) -> None:
     running.unsupported("the induction machine at bus", map(unquoted, running.cells("ibus")))
 
 
-def _facts_devices(file: File, buses: Buses) -> Columns:
+def _facts_devices(file: File, buses: RawBuses) -> Columns:
     """One without a terminal bus is a STATCOM. The others have a series element."""
     running = file["facts"].where(file["facts"].on("mode"))
     in_series = np.array([names_bus(cell) for cell in running.cells("jbus")], bool)
@@ -104,7 +104,7 @@ def _facts_devices(file: File, buses: Buses) -> Columns:
     return {"name": shunt.text("name"), "bus": at, "bmin_mvar": -size, "bmax_mvar": size}
 
 
-def _add_loads(grid: Assembly, file: File, buses: Buses) -> None:
+def _add_loads(grid: Assembly, file: File, buses: RawBuses) -> None:
     at_all, on = buses.rows(file["load"]), file["load"].on()
     loads, at = file["load"].where(on), at_all[on]
     p, q, ip, iq, yp, yq = (loads.number(field) for field in ("pl", "ql", "ip", "iq", "yp", "yq"))
@@ -123,7 +123,7 @@ def _add_loads(grid: Assembly, file: File, buses: Buses) -> None:
     grid.add_loads(buses.numbers[at], mw + 1j * mvar, loads.text("loadid"))
 
 
-def _add_shunts(grid: Assembly, file: File, buses: Buses) -> None:
+def _add_shunts(grid: Assembly, file: File, buses: RawBuses) -> None:
     """Add the fixed and switched shunts. A continuous switched shunt becomes an SVC."""
     fixed, switched, note_at = file["fixshunt"], file["swshunt"], file.source.note_at
     fixed_bus, fixed_on = buses.numbers[buses.rows(fixed)], fixed.on()
@@ -178,7 +178,7 @@ def _blocks(shunts: Records) -> tuple[np.ndarray, np.ndarray]:
     return steps * (listed & on), sizes
 
 
-def _generators(file: File, buses: Buses) -> Columns:
+def _generators(file: File, buses: RawBuses) -> Columns:
     units, note_at = file["generator"], file.source.note_at
     if not len(units):
         return _swing_sources(file, buses)
@@ -209,7 +209,7 @@ def _generators(file: File, buses: Buses) -> Columns:
     }
 
 
-def _swing_sources(file: File, buses: Buses) -> Columns:
+def _swing_sources(file: File, buses: RawBuses) -> Columns:
     """A file without any generator is fed at its swing buses."""
     swing = buses.types == REFERENCE
     file.source.note_at(

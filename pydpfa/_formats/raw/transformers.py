@@ -16,7 +16,7 @@ from ..._network.schema import ISOLATED, PV
 from ..assembly import Assembly, star_impedances, tap_positions, windings_in_service
 from ..devices import Columns
 from ..records import Records
-from .buses import Buses
+from .buses import RawBuses
 from .correction import Corrections
 from .records import File, names_bus
 
@@ -41,7 +41,7 @@ class _Winding:
     nominal_kv: np.ndarray
 
     @classmethod
-    def of(cls, records: Records, number: int, buses: Buses) -> _Winding:
+    def of(cls, records: Records, number: int, buses: RawBuses) -> _Winding:
         bus = buses.rows(records, ("ibus", "jbus", "kbus")[number - 1])
         base_kv, nominal = buses.base_kv[bus], records.number(f"nomv{number}")
         records.require(
@@ -74,7 +74,7 @@ class _Winding:
         ratio = np.where(in_kv, self.written / self.nominal_kv, self.written)
         return ratio, self.field("ang"), np.isin(abs(self.field("cod")), _PHASE_CONTROLS)
 
-    def branch(self, buses: Buses, impedance: np.ndarray, beyond: np.ndarray | float) -> Columns:
+    def branch(self, buses: RawBuses, impedance: np.ndarray, beyond: np.ndarray | float) -> Columns:
         """The branch from this winding's bus. `beyond` is the ratio at its other end."""
         records, circuits = self.records, self.records.text("ckt")
         names = records.text("name")
@@ -97,7 +97,7 @@ class _Winding:
         )
 
 
-def read(grid: Assembly, file: File, buses: Buses, corrections: Corrections) -> list[Columns]:
+def read(grid: Assembly, file: File, buses: RawBuses, corrections: Corrections) -> list[Columns]:
     """Return the two-winding transformers, then the legs of the others. Stars go into `grid`."""
     records = file["transformer"]
     has_third = np.array([names_bus(cell) for cell in records.cells("kbus")], bool)
@@ -125,7 +125,9 @@ def tap_steps(positions: np.ndarray, lowest: np.ndarray, highest: np.ndarray) ->
     return tap_positions(lowest, highest, np.floor(positions), (lowest > 0.25) & (highest < 4))
 
 
-def _two_winding(records: Records, buses: Buses, corrections: Corrections, base: float) -> Columns:
+def _two_winding(
+    records: Records, buses: RawBuses, corrections: Corrections, base: float
+) -> Columns:
     first, second = _Winding.of(records, 1, buses), _Winding.of(records, 2, buses)
     beyond = second.per_unit(second.written)
     impedance = _impedance(records, "1_2", base) * beyond * beyond
@@ -135,7 +137,7 @@ def _two_winding(records: Records, buses: Buses, corrections: Corrections, base:
     return branch | _magnetising(first, branch["tap_pu"], base)
 
 
-def _stars(grid: Assembly, records: Records, buses: Buses, corrections: Corrections) -> Columns:
+def _stars(grid: Assembly, records: Records, buses: RawBuses, corrections: Corrections) -> Columns:
     in_service, notes = windings_in_service(records.code("stat", range(5))), records.source.notes
     numbers = 10 ** len(str(buses.numbers.max(initial=0))) + 1 + np.arange(len(records))
     windings = [_Winding.of(records, k, buses) for k in (1, 2, 3)]
