@@ -50,7 +50,7 @@ class Assembly:
         self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
 
     def at(self, buses: Any, column: str) -> np.ndarray:
-        """A column of the bus table, at the given buses."""
+        """Look up a column of the bus table at the given buses."""
         return self.buses[column].to_numpy()[self._places(buses)]
 
     def add(self, table: str, rows: Mapping[str, Any]) -> None:
@@ -61,7 +61,7 @@ class Assembly:
         self._add_at_buses(buses, mva, ("pd_mw", "qd_mvar"), "load_parts", ids)
 
     def add_zip_loads(self, buses: Any, parts: Sequence[Any], ids: Collection[str]) -> None:
-        """`parts` has the MVA at 1 p.u. of constant power, current and impedance."""
+        """Add ZIP loads: `parts` has the MVA at 1 p.u. of constant power, current and impedance."""
         power, current, impedance = parts
         if np.any(current) or np.any(impedance):
             self.source.notes.append(
@@ -71,7 +71,7 @@ class Assembly:
         self.add_loads(buses, power + current * vm + impedance * vm**2, ids)
 
     def add_shunts(self, buses: Any, mva: Any, ids: Collection[str] | None = None) -> None:
-        """`mva` is MW consumed + j·MVAr injected, at 1 p.u."""
+        """Add fixed shunts. `mva` is MW consumed + j·MVAr injected, at 1 p.u."""
         self._add_at_buses(buses, mva, ("gs_mw", "bs_mvar"), "shunt_parts", ids)
 
     def add_switched_shunts(self, buses: Any, mva: Any, blocks: Sequence[Blocks]) -> None:
@@ -110,7 +110,7 @@ class Assembly:
         self.buses["star"] = self.buses.index.isin(buses)
 
     def set_points(self, buses: Any, remote: Any, vm_pu: Any) -> np.ndarray:
-        """Generators' voltages. One that regulates a `remote` bus keeps its own stored voltage."""
+        """Choose generators' voltage set points. With `remote` control, use the stored voltage."""
         if np.any(remote):
             self.source.notes.append(
                 "Remote voltage control was left out, and the stored voltage is held, at bus "
@@ -125,7 +125,7 @@ class Assembly:
         self.buses["type"] = types
 
     def network(self, costs: pd.DataFrame | None = None, open_loops: bool = True) -> Network:
-        """`open_loops` switches off a branch whose ends are one bus. Otherwise it is refused."""
+        """Build the Network. `open_loops` switches off each branch whose ends are one bus."""
         buses, notes = self.buses, self.source.notes
         for purpose, numbers in self._added.items():
             notes.append(
@@ -142,7 +142,7 @@ class Assembly:
 
     def _table(self, name: str, open_loops: bool) -> pd.DataFrame:
         parts = self._rows[name]
-        # A blank takes its column's default, which would hide a figure that is not a number.
+        # A blank takes its column's default, which would hide a value that is not a number.
         columns = {key for part in parts for key in part}
         defaults = {key: TABLES[name].columns[key].default for key in columns}
         filled = [part.assign(**{k: defaults[k] for k in columns - set(part)}) for part in parts]
@@ -174,7 +174,7 @@ class Assembly:
         places, mva = self._places(buses), np.asarray(mva, complex)
         if not np.isfinite(mva).all():
             odd = _numbers(np.asarray(buses)[~np.isfinite(mva)])
-            raise self.source.error(f"a load or shunt at bus {odd} has no figure. Give one.")
+            raise self.source.error(f"a load or shunt at bus {odd} has no value. Give one.")
         for key, amounts in zip(keys, (mva.real, mva.imag), strict=True):
             self.buses[key] += np.bincount(places, amounts, len(self.buses))
         if ids is not None:

@@ -18,7 +18,7 @@ from .._network.schema import ISOLATED, PV, REFERENCE
 # Mismatch is measured against a bus's admittance, which makes it an error of voltage in p.u.
 # Files round their voltages to between three and six places.
 _FINEST, _COARSEST = 1e-6, 1e-3
-# A bus is far off at this many times what three buses in four stay within. MVAr get more room:
+# A bus is far off at this many times what three buses in four stay within. MVAr get more margin:
 # the IEEE test systems' own taps and shunts do not quite fit their published voltages.
 _FAR_MW, _FAR_MVAR = 30, 100
 _JUMPER_PU, _TIE_MVA = 3e-4, 1e10
@@ -35,7 +35,7 @@ class Mismatch:
 
     mva: pd.Series
     solved: bool
-    """Whether it balances at most buses. If not, the stored figures are only a starting point."""
+    """Whether it balances at most buses. If not, the stored values are only a starting point."""
     far_off: pd.Index
     """Where a `solved` file is off by far more than its rounding, worst first."""
 
@@ -45,7 +45,7 @@ class Mismatch:
 
 
 def stored_mismatch(net: Network) -> Mismatch | None:
-    """None where the file stores no power flow, so that all its angles are the same."""
+    """Compute the mismatch of the stored power flow. Return None if all angles are equal."""
     buses = net.buses
     live = buses["type"].to_numpy() != ISOLATED
     if not live.any() or np.ptp(buses["va_deg"].to_numpy()[live]) == 0:
@@ -72,7 +72,7 @@ def stored_mismatch(net: Network) -> Mismatch | None:
 
 
 def imbalance_note(net: Network) -> str | None:
-    """For a stored power flow that balances almost everywhere and is far off at a few buses."""
+    """Return a note if the stored power flow balances at most buses, but is far off at a few."""
     mismatch = stored_mismatch(net)
     if mismatch is None or mismatch.far_off.empty:
         return None
@@ -185,7 +185,7 @@ def _injections(net: Network) -> np.ndarray:
 
 
 def _usual(sizes: np.ndarray) -> float:
-    """What three buses in four stay within. Those exempt or not energised have exactly 0."""
+    """Return the 75th percentile, without the zeros of buses that are exempt or not energised."""
     telling = sizes[sizes > 0]
     return float(np.quantile(telling, 0.75, method="lower")) if len(telling) else 0.0
 

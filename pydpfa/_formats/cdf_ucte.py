@@ -26,7 +26,7 @@ _UCTE_NODES = re.compile(r"^##N", re.M)
 # The start of a bus's line, and the same with its type in the right column.
 _CDF_BUS, _CDF_BUS_IN_PLACE = re.compile(r"[ \d]{3}\d .*\d\.\d"), re.compile(r".{24} [ 0-3] ")
 _UCTE_NODE, _UCTE_NODE_IN_PLACE = re.compile(r".{18,26} [01] [0-3] "), re.compile(r".{21} . . ")
-# powerio's remarks that change no figure, or that we make ourselves.
+# powerio's remarks that change no value, or that we make ourselves.
 _NEEDLESS = re.compile(
     r"RETAINED_SOURCE_ONLY|voltage limits|active power limits|control block|header declares|"
     r"title card|zero series impedance|END OF DATA|outside a section|decides the area|ends with"
@@ -65,8 +65,8 @@ def read_cdf(source: Source) -> Network:
             [unlimited, kind == PQ], [sign * np.inf, units["qg_mvar"]], units[key]
         )
     source.notes.append(
-        "This format has no MW limits. A unit at a swing bus, or one that generates and holds a "
-        "voltage, may give any MW from 0 up; the others keep their stored MW."
+        "This format has no MW limits. A generator at a swing bus, or one that generates and "
+        "holds a voltage, may give any MW from 0 up; the others keep their stored MW."
     )
     source.note_at("MVAr limits of 0 and 0 were taken as none", units["bus"][unlimited])
     grid.add("generators", units)

@@ -18,7 +18,7 @@ _MAX_DEGREE = 100
 
 
 def unless_faulty(source: Source, costs: Callable[[], pd.DataFrame | None]) -> pd.DataFrame | None:
-    """The costs, or none and a note if any is faulty: only a least-cost study needs them."""
+    """Read the costs. If any is faulty, leave all out with a note, as only an OPF needs them."""
     try:
         table = costs()
         faults: list[str] = []
@@ -35,16 +35,16 @@ def unless_faulty(source: Source, costs: Callable[[], pd.DataFrame | None]) -> p
 def cost_table(
     source: Source, label: str, matrix: np.ndarray, quantity: str, numbers: np.ndarray
 ) -> pd.DataFrame:
-    """The rows of `matrix` (model, startup, shutdown, n, figures) price the elements `numbers`."""
+    """Convert a matrix like MATPOWER's gencost, for the elements `numbers`, to our cost table."""
     model, count, figures = matrix[:, 0], matrix[:, 3], matrix[:, 4:]
     length = np.where(model == PIECEWISE, 2 * count, count)
     used = np.arange(figures.shape[1]) < length[:, None]
     for bad, complaint in (
         (~np.isin(model, (PIECEWISE, POLYNOMIAL)), "the model must be 1 (piecewise) or 2"),
         ((count < 0) | (count != np.floor(count)), "n must be a whole number"),
-        (length > figures.shape[1], "there are fewer figures than n announces"),
-        ((used & ~np.isfinite(figures)).any(axis=1), "a figure is NaN or infinite"),
-        (~np.isfinite(matrix[:, 1:3]).all(axis=1), "a figure is NaN or infinite"),
+        (length > figures.shape[1], "there are fewer values than n announces"),
+        ((used & ~np.isfinite(figures)).any(axis=1), "a value is NaN or infinite"),
+        (~np.isfinite(matrix[:, 1:3]).all(axis=1), "a value is NaN or infinite"),
     ):
         if bad.any():
             raise source.error(f"{label} {listed(numbers[bad])}: {complaint}. Correct the cost.")

@@ -202,12 +202,14 @@ def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
     grid.hold_voltage(bus[control == "pv"])
     grid.hold_voltage(bus[control == "slack"], REFERENCE)
     if not (control == "slack").any() and not (control == "pv").any():
-        # A model that was only ever dispatched leaves every unit at the default.
+        # A model that was only ever dispatched leaves every generator at the default.
         regulates = np.ones(len(bus), bool)
         grid.source.notes.append("No generator is of control PV or Slack, so all may give MVAr.")
     else:
         regulates = np.isin(control, ("pv", "slack"))
-    grid.source.notes.append("PyPSA has no MVAr limits, so a unit that gives MVAr freely has none.")
+    grid.source.notes.append(
+        "PyPSA has no MVAr limits, so generators that give MVAr are unlimited."
+    )
     grid.add(
         "generators",
         {

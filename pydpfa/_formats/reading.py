@@ -49,7 +49,7 @@ def read(source: Any, *, encoding: str | None = None, skip_unsupported: bool = F
     """
     if isinstance(source, Network):
         return source
-    # What overflows is refused afterwards, as a figure that is not finite.
+    # What overflows is refused afterwards, as a number that is not finite.
     with np.errstate(all="ignore"):
         if isinstance(source, Mapping):
             return _guarded(_from_memory(source, skip_unsupported), None)

@@ -121,7 +121,7 @@ class Source:
         note = (
             f"{self.name} has text that is not UTF-8, which was read as Windows-1252, as in "
             f"{sample!r}. If that looks wrong, save the file as UTF-8; a network's code page can "
-            "also be named, as in --encoding cp1251. No figure depends on this."
+            "also be named, as in --encoding cp1251. No number depends on this."
         )
         if note not in self.notes:
             self.notes.append(note)
@@ -129,7 +129,7 @@ class Source:
 
 
 def _words(text: str) -> int:
-    """How many cells a text holds, were each run between spaces and separators one."""
+    """Count the words between spaces, commas and semicolons, as an estimate of the cells."""
     count, chunk = 0, 2**22
     for start in range(0, len(text), chunk):
         marks = np.frombuffer(text[start : start + chunk + 1].encode(errors="replace"), np.uint8)

@@ -326,7 +326,7 @@ def inside(action):
         ("a.con", inside("OPEN LINE FROM BUS 1 TO BUS 2 CKT 2"), "line 3: .* Choose from 1, B"),
         ("a.con", inside("OPEN LINE FROM BUS 1 TO BUS 2 CKT 1 NOW"), "line 3: 'NOW' stands"),
         ("a.con", inside("OPEN BUS 'MILL'"), "line 3: buses 2, 3 are all named"),
-        ("a.con", inside("REMOVE UNIT 1 FROM BUS 3"), "line 3: net has no unit at bus 3"),
+        ("a.con", inside("REMOVE UNIT 1 FROM BUS 3"), "line 3: net has no generator at bus 3"),
         ("a.con", inside("REMOVE LOAD 2 FROM BUS 4"), "line 3: no load 2 .* 1, B"),
         ("a.con", inside("SET BUS 4 LOAD TO 1e999 MW"), "line 3: '1e999' stands"),
         ("a.con", inside("EXPLODE BUS 4"), "line 3: 'EXPLODE' stands"),

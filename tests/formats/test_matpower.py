@@ -154,9 +154,9 @@ def test_unused_fields_are_noted(m):
 @pytest.mark.parametrize(
     ("costs", "fault"),
     [
-        ("2 0 0 4 0.11 5 150", "generator 1: there are fewer figures"),
+        ("2 0 0 4 0.11 5 150", "generator 1: there are fewer values"),
         ("7 0 0 3 0.11 5 150", "generator 1: the model"),
-        ("2 NaN 0 3 0.11 5 150", "generator 1: a figure is NaN"),
+        ("2 NaN 0 3 0.11 5 150", "generator 1: a value is NaN"),
         ("2 0 0 1 5; 2 0 0 1 5; 2 0 0 1 5", "3 rows for 1 generators"),
     ],
 )

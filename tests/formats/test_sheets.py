@@ -63,7 +63,7 @@ def test_settings_as_people_save_them(settings, text):
         (edited(SETTINGS, "9,,30", "4,,30"), "line 3: bus 4 is listed twice"),
         (edited(SETTINGS, "9,,30", ",,30"), "line 3: bus must be"),
         (edited(SETTINGS, "9,,30", "9,0.9"), "line 3: this row has 2 cells"),
-        ("3,0.9,5\n" + SETTINGS, "line 1: there are figures above the header"),
+        ("3,0.9,5\n" + SETTINGS, "line 1: there are numbers above the header"),
         ("bus;cap_mw\n4;1.250\n", "1.250 may be a decimal or a number of thousands"),
         ("4,0.95\n", "no row names the columns"),
         ("bus\n4\n", "give the column bus, any of"),

@@ -83,7 +83,7 @@ def _unit(statement: Statement, draft: Draft) -> int:
 
 
 def _remove_part(draft: Draft, kind: str, id: str | None, bus: int) -> None:
-    """One load or fixed shunt of a bus, or all. A case without ids has one of each, "1"."""
+    """Remove one load or fixed shunt of a bus, or all. In a case without ids, its id is "1"."""
     elements, stored = draft.elements, Draft(draft.elements)
     switched = 1j * elements.column("buses", "switched_mvar")[bus]
     whole = stored.load(bus) if kind == "load" else stored.shunt(bus) - switched
@@ -106,7 +106,7 @@ def _remove_part(draft: Draft, kind: str, id: str | None, bus: int) -> None:
 
 
 def _remove_switched_shunt(draft: Draft, bus: int) -> None:
-    """It has steps, or is an SVC; a case that knows neither holds it as the bus's shunt."""
+    """Remove a bus's stepped shunt or SVC. If the case has neither, remove the bus's shunt."""
     elements = draft.elements
     svcs = np.flatnonzero(bus_rows(elements.net, elements.net.svcs) == bus)
     mvar = elements.column("buses", "switched_mvar")[bus]
@@ -176,7 +176,7 @@ def _in_measure(present: complex, amount: float, measure: str, quantity: str) ->
     """An amount as MW + j·MVAr. A load's MW come with MVAr at its power factor."""
     if measure == "MVAR":
         if quantity == "GENERATION":
-            raise Unmatched("a unit's MVAr follow from its voltage. Give MW or PERCENT.")
+            raise Unmatched("a generator's MVAr follow from its voltage. Give MW or PERCENT.")
         return 1j * amount
     if measure != "MW":
         return present * amount / 100
@@ -200,7 +200,7 @@ def _surplus(draft: Draft) -> float:
 
 
 def _dispatch(script: Script, draft: Draft, shortfall: float) -> None:
-    """Share a shortfall among the block's buses: their units, or else their load."""
+    """Share a shortfall among the block's buses: their generators, or else their load."""
     shares: dict[int, float] = {}
     for entry in script.block():
         entry.expect("BUS")

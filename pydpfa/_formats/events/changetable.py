@@ -90,7 +90,7 @@ class ChangeTable:
 
 
 def read_change_table(source: Source, elements: ElementIndex) -> ChangeTable:
-    """Labels come in rising order. Every row has been tried on the network."""
+    """Read a MATPOWER change table, sorted by label, and check its rows against the network."""
     text = _DEFINITION.sub(lambda found: "\n" * found[0].count("\n"), source.text())
     text = _NAME.sub(lambda found: str(_CONSTANTS.get(found[0], found[0])), text)
     matrix = _matrix(source, text)
@@ -162,7 +162,7 @@ def _extremes(matrix: Array) -> list[int]:
 
 
 def _area_column(source: Source, elements: ElementIndex, matrix: Array) -> str:
-    """The areas of scenarios_ACTIVSg200 are its case's zones."""
+    """Choose the bus column that the table's areas refer to. scenarios_ACTIVSg200 means zones."""
     named = np.unique(matrix[np.isin(matrix[:, 2], list(_BY_AREA)), 3])
     areas, zones = (np.isin(named, elements.column("buses", c)) for c in ("area", "zone"))
     if areas.any() or len(named) < 2 or not zones.all():
@@ -232,7 +232,7 @@ def _change_column(draft: Draft, table: str, rows: Array, place: int, kind: int,
         raise Unmatched(f"{column} would be infinite. Give a finite value.")
     draft.set(table, column, rows, new > 0 if column == "in_service" else new)
     if column == "pmax_mw":
-        # A unit cannot be made to give more than is left of it.
+        # A generator cannot be made to give more than is left of it.
         for other in ("pmin_mw", "pg_mw"):
             draft.set(table, other, rows, np.minimum(draft.get(table, other, rows), new))
 

@@ -17,7 +17,7 @@ _HARMLESS = ("in_service", "type", "pd_mw", "qd_mvar", "gs_mw", "bs_mvar", "pg_m
 
 
 class Draft:
-    """Each step sees the values that the steps before it left."""
+    """Collects the changes of one event. Each change sees the result of the earlier ones."""
 
     def __init__(self, elements: ElementIndex) -> None:
         self.elements = elements
@@ -64,7 +64,7 @@ class Draft:
         self.set("buses", "qd_mvar", bus, power.imag)
 
     def add_load(self, bus: int, mw: float) -> None:
-        """At the power factor of the load that is there, or at unity."""
+        """Add load at the power factor of the bus's load, or at unity if it has none."""
         old = self.load(bus)
         self.set_load(bus, old * (1 + mw / old.real) if old.real else old + mw)
 
@@ -76,7 +76,7 @@ class Draft:
         self.set("buses", "bs_mvar", bus, power.imag)
 
     def units(self, bus: int) -> Array:
-        """The rows of those that run at a bus."""
+        """Return the rows of the generators that are in service at a bus."""
         rows = np.flatnonzero(self.elements.unit_buses == bus)
         return rows[self.get("generators", "in_service", rows)]
 
@@ -84,11 +84,12 @@ class Draft:
         return float(self.get("generators", "pg_mw", self.units(bus)).sum())
 
     def add_generation(self, bus: int, mw: float, held: bool = True) -> None:
-        """Shared by output. Units that are `held` stay there: no study makes up the change."""
+        """Share MW among a bus's generators by their output. `held` fixes them at the result."""
         rows = self.units(bus)
         if not len(rows):
             raise Unmatched(
-                f"no unit runs at bus {self.elements.bus_numbers[bus]}. Correct or remove the line."
+                f"no generator is in service at bus {self.elements.bus_numbers[bus]}. "
+                "Correct or remove the line."
             )
         output = self.get("generators", "pg_mw", rows)
         shares = output if (output > 0).all() else np.ones(len(rows))

@@ -37,7 +37,7 @@ class NamedCircuit:
 
 
 class ElementIndex:
-    """Where the case has no ids, parallel circuits and a bus's units count from 1, in order."""
+    """Finds the elements that a file names. Without ids, those at the same buses count from 1."""
 
     def __init__(self, net: Network) -> None:
         self.net = net
@@ -109,7 +109,7 @@ class ElementIndex:
         """The row of a generator."""
         found = np.flatnonzero(self.unit_buses == bus)
         ids = self.column("generators", "machine_id")[found].tolist()
-        return int(found[self._pick(f"unit at bus {self.bus_numbers[bus]}", "id", ids, id)])
+        return int(found[self._pick(f"generator at bus {self.bus_numbers[bus]}", "id", ids, id)])
 
     def _pick(self, what: str, noun: str, ids: list[str], id: str | None) -> int:
         if not ids:

@@ -121,7 +121,7 @@ class _Reader:
         )
 
     def _voltage(self, statement: Statement) -> None:
-        """Where statements overlap, all hold."""
+        """Read a statement that monitors voltages. If several cover one bus, all of them apply."""
         kind = statement.expect("RANGE", "DEVIATION", "LIMIT", "LIMITS")
         at = self._scopes.buses(statement)
         if not at.any():

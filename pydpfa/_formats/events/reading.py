@@ -37,7 +37,10 @@ class Files:
 
 
 def read_files(net: Network, contingencies: Any, monitor: Any, subsystems: Any) -> Files:
-    """Any of the three may be None. `contingencies` may be a list of files."""
+    """Read the contingency, monitor and subsystem files.
+
+    Any of the three may be None. `contingencies` may be a list of files.
+    """
     elements = ElementIndex(net)
     notes: list[str] = []
     named = {}

@@ -20,7 +20,7 @@ _SELECTORS = (*_SINGLE, *_RANGES)
 
 
 def read_sub(source: Source, elements: ElementIndex) -> dict[str, Subsystem]:
-    """By name, in capitals."""
+    """Read the subsystems of a .sub file, by their names in capitals."""
     found: dict[str, Subsystem] = {}
     with Script(source) as script:
         for statement in script.top_level():

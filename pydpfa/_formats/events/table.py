@@ -44,7 +44,7 @@ _KINDS = {field.name: float if "_change_" in field.name else str for field in fi
 
 
 def read_table(source: Source, elements: ElementIndex, frame: pd.DataFrame | None) -> list[Event]:
-    """From the `frame`, or else from the source's file."""
+    """Read a table of contingencies from `frame`, or else from the source's file."""
     sheet = only_sheet(source, _KINDS) if frame is None else _as_sheet(source, frame)
     table = cells.table(sheet, _KINDS)
     if {"contingency", "name"} <= set(table):
@@ -123,7 +123,7 @@ def _change_bus(draft: Draft, bus: int, row: _OutageRow) -> None:
 
 
 def _whole(text: str) -> str:
-    """A column with blanks leaves pandas as 7.0."""
+    """Write an id such as 7.0 as "7". pandas stores a column with blanks as floats."""
     return re.sub(r"^([0-9]+)[.,]0$", r"\1", text)
 
 

@@ -15,7 +15,7 @@ from .units import column, identifiers
 
 _UNSUPPORTED = ("tcsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "load_dc", "source_dc")
 TABLES = ("svc", "ssc", "vsc", "line_dc", *_UNSUPPORTED)
-"""What pandapower's own conversion is not to see."""
+"""The tables that are emptied before pandapower converts the network."""
 
 
 def refuse_unsupported(source: Source, net: Any) -> None:

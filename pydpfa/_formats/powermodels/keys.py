@@ -49,7 +49,7 @@ _UNSCALED = ("pc1", "pc2", "qc1min", "qc1max", "qc2min", "qc2max")
 
 
 def unit(column: str, key: str, base_mva: float | None) -> float:
-    """Our figure for each of PowerModels'. Without a base, the data are not per unit."""
+    """Return the factor from PowerModels' value to ours. Data without a base are not per unit."""
     sign = -1.0 if key.startswith("-") else 1.0
     if base_mva is None or key in (*_UNSCALED, "mbase"):
         return sign

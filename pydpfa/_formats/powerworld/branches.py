@@ -19,7 +19,7 @@ _RATING_FIELDS = (
 
 
 def add_branches(grid: Assembly, case: AuxFile) -> None:
-    """A figure on the system's base comes first, and otherwise that on the transformer's own."""
+    """Add the branches. A value on the system base is preferred to one on a transformer's base."""
     branches = case["branch"]
     start, end = branches.number(BUS), branches.number(TO_BUS)
 

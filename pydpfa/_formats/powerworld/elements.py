@@ -149,7 +149,7 @@ def _add_generators(grid: Assembly, units: Records) -> None:
 
 
 def _costs(units: Records) -> pd.DataFrame | None:
-    """A cubic cost is a fixed cost, and the fuel's price times a curve of its use."""
+    """Read cubic costs: a fixed cost, plus the fuel price times the input-output curve."""
     model = units.word("GenCostModel CostModel")
     if not (model == "cubic").any() and not (model == "piecewise linear").any():
         return None

@@ -152,7 +152,7 @@ def add_branches(grid: PowsyblGrid) -> None:
 
 
 def _add_boundary_lines(grid: PowsyblGrid, branches: _BranchAdder) -> None:
-    """The halves of a tie line meet at a boundary bus. A lone half has the exchange there."""
+    """Join the halves of each tie line at a boundary bus. An unpaired half gets a load there."""
     halves = grid.connected("boundary_lines")
     point = halves["tie_line_id"].where(halves["paired"], halves.index)
     firsts = halves[~point.duplicated()]

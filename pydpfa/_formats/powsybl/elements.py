@@ -92,7 +92,7 @@ def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
 
 
 def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
-    """One that does not regulate keeps its stored output."""
+    """Add the SVCs. One that does not regulate is fixed at its stored output."""
     stored = (-svcs["q"] / svcs["vm"] ** 2).fillna(0.0)
     low, high = ((svcs[key] * svcs["kv"] ** 2).clip(-1e6, 1e6) for key in ("b_min", "b_max"))
     grid.add(

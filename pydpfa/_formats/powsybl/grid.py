@@ -56,5 +56,5 @@ def names(table: pd.DataFrame) -> np.ndarray:
 
 
 def unlimited(limits: pd.Series) -> pd.Series:
-    """Java's largest number stands for no limit."""
+    """Replace Java's largest number, which stands for no limit, by infinity."""
     return limits.mask(limits.abs() > 1e9, limits * np.inf)

@@ -175,7 +175,7 @@ class ChangeColumns:
             elif given.any():
                 yield Change(table, column, at, value)
             if column == "pmax_mw":
-                # A unit cannot be made to give more than is available.
+                # A generator cannot be made to give more than is available.
                 yield Change(table, "pmin_mw", at, np.minimum(self._pmin[at], value))
         load_scale, rating_scale = self._scales[k]
         scaled = np.flatnonzero(by_bus != 1)

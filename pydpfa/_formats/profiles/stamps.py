@@ -64,7 +64,7 @@ class Stamp:
 
 
 def stamps(texts: Sequence[str]) -> list[Stamp]:
-    """Whether the day or the month comes first must show somewhere in the column itself."""
+    """Parse timestamps. The column itself must show whether the day or the month comes first."""
     readings, faults = [], []
     for day_first in (True, False):
         try:

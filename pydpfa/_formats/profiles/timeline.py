@@ -58,7 +58,7 @@ def timeline(table: pd.DataFrame) -> Timeline:
 
 
 def _counts(cells: list[str]) -> bool:
-    """Whether a column counts hours from the start: dates in figures begin higher."""
+    """Whether a column counts hours from the start. Dates written as numbers are larger."""
     return all(re.fullmatch(r"[0-9]{1,7}(\.[0-9]+)?", cell) for cell in cells) and (
         min(map(float, cells)) < 10_000
     )
@@ -135,7 +135,7 @@ def _regular(found: list[Stamp], order: Array) -> Timeline:
 
 
 def _clocks_change(before: Stamp, step: timedelta, earlier: list[Stamp]) -> bool:
-    """They do so at night, in spring or autumn, and weeks apart."""
+    """Whether daylight saving can explain a step: at night, in spring or autumn, weeks apart."""
     hour = before.clock.hour
     at_night = hour <= 4 or hour + step / _HOUR >= 23
     recently = bool(earlier) and before.clock - earlier[-1].clock < 25 * _DAY

@@ -16,7 +16,7 @@ _RATIO_CONTROL = (2, 12)
 
 
 def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
-    """The sections of one line follow one another, through added buses."""
+    """Add the lines. The sections of a multi-section line are joined by added buses."""
     start, end, status = lines.number("bus"), lines.number("to_bus"), lines.number("st")
     circuit = lines.text("ck")
     keys = pd.DataFrame({"from": start, "to": end, "circuit": circuit, "part": lines.number("se")})

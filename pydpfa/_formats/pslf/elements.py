@@ -127,7 +127,7 @@ def _blocks(kind: str, tail: Sequence[str], bmin: float, bmax: float, base_mva: 
 
 
 def _add_dc_lines(grid: Assembly, converters: Records, lines: Records) -> None:
-    """A converter record stores the MW and MVAr that it draws."""
+    """Add a DC line for each pair of converters, from the MW and MVAr that they draw."""
     links, others = DcGrid.of(
         converters.number("dc_bus"), lines.number("bus"), lines.number("to_bus")
     ).links()

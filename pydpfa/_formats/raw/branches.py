@@ -37,7 +37,7 @@ def _common(records: Records, buses: RawBuses) -> Columns:
 
 
 def _switches(file: File, buses: RawBuses) -> Columns:
-    """From version 36, a switching device names a set of ratings."""
+    """Read the switching devices as branches. From version 36, each names a set of ratings."""
     switches, sets = file["sysswd"], file["swdratset"]
     table: Columns = _common(switches, buses) | {"r_pu": 0.0}
     row_of = {name: row for row, name in enumerate(sets.text("rsetnam")) if name}

@@ -96,7 +96,7 @@ class RawBuses:
         return rows
 
     def find(self, records: Records, field: str) -> np.ndarray:
-        """The same, with NONE for 0, a blank or a bus that is not there.
+        """Find the row of each record's bus, or NONE for 0, a blank or an unknown bus.
 
         A bus is given by its number or by its quoted name. A minus marks a metered end.
         """
@@ -141,5 +141,5 @@ class RawBuses:
 
 
 def _key(name: str, kv: str) -> tuple[str, str]:
-    """An extended name rounds the voltage, so four digits must do."""
+    """Build the key of a bus name. It has four digits of the kV, as extended names round them."""
     return name.strip().upper(), kv.strip() and f"{number_in(kv.strip()):.4g}"

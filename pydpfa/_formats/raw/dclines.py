@@ -97,7 +97,7 @@ class _Bridges:
     tap: float
 
     def mvar(self, kv: float, ka: float, vm: float) -> float:
-        """What it draws, at the angle that its stored tap and AC voltage ask for."""
+        """Compute the MVAr drawn, at the angle that follows from the stored tap and AC voltage."""
         drop = 3 / math.pi * self.count * self.ohms * ka
         no_load = (
             3 * math.sqrt(2) / math.pi * self.count * vm * self.base_kv * self.ratio / self.tap
@@ -124,7 +124,7 @@ def _bridges(lines: Records, letter: str) -> list[_Bridges]:
 
 
 def _both(links: Records, field: str) -> np.ndarray:
-    """A field of the first converters, over that of the second."""
+    """Read a field of both converters of each line, as an array with two rows."""
     return np.array([links.number(f"{field}1"), links.number(f"{field}2")])
 
 

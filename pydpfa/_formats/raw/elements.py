@@ -43,7 +43,7 @@ def network(file: File) -> Network:
 def _without_units_at_load_buses(net: Network, source: Source) -> Network:
     """PSS/E gives a bus of type 1 "no generator boundary condition", whatever stands there.
 
-    Other programs write running units so. They are kept where the stored power flow needs them.
+    So generators there are switched off, unless the stored power flow balances only with them.
     """
     units, at = net.generators, bus_rows(net, net.generators)
     doubtful = units["in_service"].to_numpy() & (net.buses["type"].to_numpy()[at] == PQ)
@@ -57,11 +57,11 @@ def _without_units_at_load_buses(net: Network, source: Source) -> Network:
         needed = doubtful & (abs(mismatch.mva.to_numpy() - output) < abs(output) / 2)[at]
     ignored = doubtful & ~needed
     source.note_at(
-        "Units at a bus of type 1 were switched off, as PSS/E ignores them unless it is of type 2",
+        "Generators at a bus of type 1 were switched off, as PSS/E ignores them there",
         units["bus"][ignored],
     )
     source.note_at(
-        "Units at a bus of type 1, which PSS/E ignores, were kept for the stored power flow's sake",
+        "Generators at a bus of type 1 were kept, as the stored power flow needs them",
         units["bus"][needed],
     )
     return net.with_outage(generators=units.index[ignored]).replace(notes=source.notes)
@@ -94,7 +94,7 @@ def _pass_over_unsupported(file: File) -> None:
 
 
 def _facts_devices(file: File, buses: RawBuses) -> Columns:
-    """One without a terminal bus is a STATCOM. The others have a series element."""
+    """Read each FACTS device without a terminal bus (a STATCOM) as an SVC. Refuse the others."""
     running = file["facts"].where(file["facts"].on("mode"))
     in_series = np.array([names_bus(cell) for cell in running.cells("jbus")], bool)
     series, shunt = running.where(in_series), running.where(~in_series)
@@ -189,7 +189,7 @@ def _generators(file: File, buses: RawBuses) -> Columns:
         numbers[on & (units.number("xt") != 0)],
     )
     note_at(
-        "In a power flow, remote voltage control acts on the unit's own bus",
+        "In a power flow, remote voltage control acts on the generator's own bus",
         numbers[on & buses.regulates_another(units, "ireg", at)],
     )
     return {

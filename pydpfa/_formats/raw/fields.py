@@ -168,7 +168,7 @@ def layout(section: str, version: int) -> list[list[str]]:
 
 
 def field_names(section: str) -> set[str]:
-    """Those of every version."""
+    """Return the names that a section's fields have in any version."""
     return set(" ".join(_FIELDS[section].values()).split())
 
 

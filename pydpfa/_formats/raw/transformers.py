@@ -192,7 +192,7 @@ def _own_base(records: Records, pair: str, base: float, used: np.ndarray) -> np.
 
 
 def _impedance(records: Records, pair: str, base: float) -> np.ndarray:
-    """Between two windings, in p.u. on the system's base."""
+    """Read the impedance between two windings, in p.u. on the system's base."""
     units = records.code("cz", range(4))
     r, x = records.number(f"r{pair}"), records.number(f"x{pair}")
     own = _own_base(records, pair, base, units >= _OWN_BASE)
@@ -205,7 +205,7 @@ def _impedance(records: Records, pair: str, base: float) -> np.ndarray:
 
 
 def _magnetising(first: _Winding, tap: np.ndarray, base: float) -> Columns:
-    """It lies at the first bus, and our shunts lie behind the tap."""
+    """Read the magnetising admittance, and move it from the first bus to behind the tap."""
     records = first.records
     g, b = records.number("mag1"), records.number("mag2")
     # MAG1 is then the no-load loss in watts, and MAG2 the exciting current on the winding's base.

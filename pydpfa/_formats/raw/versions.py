@@ -106,10 +106,10 @@ def _at(fields: Fields, place: int) -> float:
 
 
 def _is_long(fields: Fields) -> bool:
-    """Whether a record has more figures than a fixed shunt."""
+    """Whether a record has more numbers than a fixed shunt."""
     return any(field and not is_quoted(field) for field in fields[_FIXED_SHUNT_FIELDS:])
 
 
 def _is_unit(fields: Fields) -> bool:
-    """A unit's id follows its bus, and a branch's its two buses."""
+    """Whether a record is a generator: its id follows one bus, and a branch's id follows two."""
     return _is_long(fields) and _quoted_at(fields, 1) and not _quoted_at(fields, 2)

@@ -77,7 +77,7 @@ def table(sheet: Sheet, kinds: Mapping[str, type]) -> pd.DataFrame:
     (line, header), body = rows[at], rows[at + 1 :]
     for above, cells in rows[:at]:
         if sum(_is_number(cell) for cell in cells) > 1:
-            raise sheet.error("there are figures above the header. Move them below it.", above)
+            raise sheet.error("there are numbers above the header. Move them below it.", above)
     places = _places(sheet, line, header, kinds)
     _check_widths(sheet, body, len(header), set(places.values()))
     lines = [line for line, _ in body]
