@@ -147,11 +147,8 @@ class Assembly:
         defaults = {key: TABLES[name].columns[key].default for key in columns}
         filled = [part.assign(**{k: defaults[k] for k in columns - set(part)}) for part in parts]
         table = pd.concat(filled, ignore_index=True)
-        if (
-            open_loops
-            and "from_bus" in table
-            and (loop := table["from_bus"] == table["to_bus"]).any()
-        ):
+        checked = open_loops and "from_bus" in table
+        if checked and (loop := table["from_bus"] == table["to_bus"]).any():
             on = table.get("in_service", pd.Series(True, table.index)).astype(bool)
             if (loop & on).any():
                 which = f"{TABLES[name].element} {listed(table.index[loop & on] + 1)}"

@@ -52,9 +52,8 @@ def read(source: Source) -> Network:
         source.notes.append("Distributed generation in the load records was left out.")
     on_line = shunts.number("to_bus") > 0
     fixed = shunts.where(~on_line)
-    grid.add_shunts(
-        fixed.number("bus"), case.base_mva * fixed.pair("pu_mw", "pu_mvar"), fixed.text("id")
-    )
+    mva = case.base_mva * fixed.pair("pu_mw", "pu_mvar")
+    grid.add_shunts(fixed.number("bus"), mva, fixed.text("id"))
     _add_controlled_shunts(grid, case.in_service("svd"))
     _add_generators(grid, case["generator"], buses.number("vsched"))
     add_lines(grid, case["branch"], shunts.where(on_line))
@@ -128,9 +127,8 @@ def _blocks(kind: str, tail: Sequence[str], bmin: float, bmax: float, base_mva: 
 
 def _add_dc_lines(grid: Assembly, converters: Records, lines: Records) -> None:
     """Add a DC line for each pair of converters, from the MW and MVAr that they draw."""
-    links, others = DcGrid.of(
-        converters.number("dc_bus"), lines.number("bus"), lines.number("to_bus")
-    ).links()
+    ends = lines.number("bus"), lines.number("to_bus")
+    links, others = DcGrid.of(converters.number("dc_bus"), *ends).links()
     bus, drawn = converters.number("bus"), converters.pair("mw", "mvar")
     grid.source.unsupported("the multi-terminal DC converter at bus", bus[others].astype(int))
     pairs = np.array([sorted(link[:2], key=lambda k: -drawn[k].real) for link in links], int)

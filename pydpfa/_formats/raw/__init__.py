@@ -1,7 +1,7 @@
 """PSS/E RAW and RAWX files.
 
 `sections` or `rawx` turns a file into records with named fields, as `fields` lays them out for
-each version. `elements` makes a Network of those.
+each version. `elements` makes a Network of those, through an `Assembly`.
 """
 
 from __future__ import annotations

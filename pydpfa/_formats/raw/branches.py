@@ -63,6 +63,7 @@ def _lines(file: File, buses: RawBuses, corrections: Corrections) -> Columns:
     # A line's shunts lie at its buses, and ours behind the tap.
     for end, letter, behind in (("from", "i", tap**2), ("to", "j", 1.0)):
         table[f"g_{end}_pu"] = lines.number(f"g{letter}") * behind
+        # Adding 0.0 turns -0.0 into 0.0.
         table[f"b_{end}_pu"] = lines.number(f"b{letter}") * behind + 0.0
     if len(file["adjust"]):
         table |= _adjusted(file["adjust"], table, buses, corrections)
