@@ -21,6 +21,7 @@ _DEFAULT_VMIN, _DEFAULT_VMAX = 0.9, 1.1
 DEFAULT_LIMITS = f"{_DEFAULT_VMIN} and {_DEFAULT_VMAX} p.u."
 DEFAULT_LIMITS_NOTE = f"Buses without voltage limits were given {DEFAULT_LIMITS}"
 _EMPTY_BUS: Columns = {"type": PQ, "vm_pu": 1.0, "va_deg": 0.0}
+_EMPTY_BUS |= dict.fromkeys(("vmin_pu", "vmax_pu"), np.nan)
 _EMPTY_BUS |= dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), 0.0)
 
 
@@ -33,29 +34,29 @@ class Assembly:
 
     def __init__(self, source: Source, buses: Mapping[str, Any], base_mva: float) -> None:
         self.source, self.base_mva = source, base_mva
-        self.buses = pd.DataFrame(_EMPTY_BUS | dict(buses)).set_index("bus")
-        if self.buses.empty:
+        self.buses = joined("buses", _EMPTY_BUS | dict(buses))
+        if not self.buses:
             raise source.error("it has no buses, so it is not a whole case. Check the file.")
         if not 0 < base_mva < np.inf:
             raise source.error(f"its MVA base is {base_mva:g}. Give a number such as 100.")
-        if len(twice := self.buses.index[self.buses.index.duplicated()]):
+        self.index = pd.Index(self.buses["bus"])
+        if len(twice := self.index[self.index.duplicated()]):
             raise source.error(f"bus {_numbers(twice)} is listed twice. Keep one.")
         if "vmin_pu" in buses:
-            low, high = (self.buses[k].where(self.buses[k] > 0) for k in ("vmin_pu", "vmax_pu"))
-            if ((low.isna() | high.isna()) & (self.buses["type"] != ISOLATED)).any():
+            limits = np.array([self.buses["vmin_pu"], self.buses["vmax_pu"]], float)
+            if not (limits > 0)[:, self.buses["type"] != ISOLATED].all():
                 source.notes.append(DEFAULT_LIMITS_NOTE)
-            self.buses = self.buses.assign(**default_voltage_limits(low, high))
+            self.buses |= default_voltage_limits(*np.where(limits > 0, limits, np.nan))
         self._added: dict[str, list[float]] = defaultdict(list)
         self._without_voltage: list[float] = []
-        self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        self._rows: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
 
     def at(self, buses: Any, column: str) -> np.ndarray:
         """Look up a column of the bus table at the given buses."""
-        return self.buses[column].to_numpy()[self._places(buses)]
+        return self.buses[column][self._places(buses)]
 
     def add(self, table: str, rows: Mapping[str, Any]) -> None:
-        if len(frame := pd.DataFrame(rows)):
-            self._rows[table].append(frame)
+        self._rows[table].append(rows)
 
     def add_loads(self, buses: Any, mva: Any, ids: Collection[str] | None = None) -> None:
         self._add_at_buses(buses, mva, ("pd_mw", "qd_mvar"), "load_parts", ids)
@@ -76,8 +77,7 @@ class Assembly:
 
     def add_switched_shunts(self, buses: Any, mva: Any, blocks: Sequence[Blocks]) -> None:
         self.add_shunts(buses, mva)
-        steps = switched_shunts(self.buses.index, buses, blocks, np.imag(mva))
-        self.buses = self.buses.assign(**steps)
+        self.buses |= switched_shunts(self.index, buses, blocks, np.imag(mva))
 
     def add_buses(
         self, purpose: str, names: Collection[str], beside: Any, first: int = 0, **columns: Any
@@ -87,14 +87,14 @@ class Assembly:
         They are numbered from `first`, or else after the last bus. Each takes its area, zone and
         base voltage from the bus `beside` it, if any. Without `vm_pu`, its voltage is computed.
         """
-        numbers = (first or self.buses.index.max() + 1) + np.arange(len(names))
+        numbers = (first or self.index.max() + 1) + np.arange(len(names))
         if len(names):
             rows = _EMPTY_BUS | {"name": names, "type": PV, "vmin_pu": 0.5, "vmax_pu": 1.5}
             if beside is not None:
-                shared = self.buses.columns.intersection(["base_kv", "area", "zone"])
+                shared = self.buses.keys() & {"base_kv", "area", "zone"}
                 rows |= {key: self.at(beside, key) for key in shared}
-            added = pd.DataFrame(rows | columns, numbers)
-            self.buses = pd.concat([self.buses, added]).rename_axis("bus")
+            self.buses = joined("buses", self.buses, rows | columns | {"bus": numbers})
+            self.index = pd.Index(self.buses["bus"])
             self._added[purpose].extend(numbers)
             if "vm_pu" not in columns:
                 self._without_voltage.extend(numbers)
@@ -107,7 +107,7 @@ class Assembly:
     def mark_stars(self, buses: Any) -> None:
         """Mark existing buses as the star points. They get type PV, so that no load grows there."""
         self.hold_voltage(buses)
-        self.buses["star"] = self.buses.index.isin(buses)
+        self.buses["star"] = self.index.isin(buses)
 
     def set_points(self, buses: Any, remote: Any, vm_pu: Any) -> np.ndarray:
         """Choose generators' voltage set points. With `remote` control, use the stored voltage."""
@@ -120,9 +120,7 @@ class Assembly:
 
     def hold_voltage(self, buses: Any, kind: int = PV) -> None:
         """Give buses the type PV, or reference, unless they are isolated or of a higher type."""
-        types = self.buses["type"].to_numpy(copy=True)
-        np.maximum.at(types, self._places(buses), kind)
-        self.buses["type"] = types
+        np.maximum.at(self.buses["type"], self._places(buses), kind)
 
     def network(self, costs: pd.DataFrame | None = None, open_loops: bool = True) -> Network:
         """Build the Network. `open_loops` switches off each branch whose ends are one bus."""
@@ -132,32 +130,26 @@ class Assembly:
                 f"Bus {_numbers(numbers)} was added for {purpose}. "
                 "It has type PV, so that no load grows there."
             )
-        tables = {name: self._table(name, open_loops) for name in self._rows}
+        tables = {name: joined(name, *parts) for name, parts in self._rows.items()}
+        for name in tables if open_loops else ():
+            self._open_loops(name, tables[name])
         net = Network(
             buses, **tables, costs=costs, base_mva=self.base_mva, name=self.source.name, notes=notes
         )
         solved = np.ptp(net.buses["va_deg"].to_numpy()) > 0
-        unknown = buses.index.isin(self._without_voltage)
+        unknown = self.index.isin(self._without_voltage)
         return with_settled_voltages(net, unknown) if solved and unknown.any() else net
 
-    def _table(self, name: str, open_loops: bool) -> pd.DataFrame:
-        parts = self._rows[name]
-        # A blank takes its column's default, which would hide a value that is not a number.
-        columns = {key for part in parts for key in part}
-        defaults = {key: TABLES[name].columns[key].default for key in columns}
-        filled = [part.assign(**{k: defaults[k] for k in columns - set(part)}) for part in parts]
-        table = pd.concat(filled, ignore_index=True)
-        checked = open_loops and "from_bus" in table
-        if checked and (loop := table["from_bus"] == table["to_bus"]).any():
-            on = table.get("in_service", pd.Series(True, table.index)).astype(bool)
+    def _open_loops(self, name: str, table: Columns) -> None:
+        if "from_bus" in table and (loop := table["from_bus"] == table["to_bus"]).any():
+            on = np.asarray(table.get("in_service", True), bool)
             if (loop & on).any():
-                which = f"{TABLES[name].element} {listed(table.index[loop & on] + 1)}"
+                which = f"{TABLES[name].element} {listed(np.flatnonzero(loop & on) + 1)}"
                 self.source.notes.append(f"Switched off, as both ends are one bus: {which}.")
             table["in_service"] = on & ~loop
-        return table
 
     def _places(self, buses: Any) -> np.ndarray:
-        places = self.buses.index.get_indexer(np.asarray(buses))
+        places = self.index.get_indexer(np.asarray(buses))
         if (places < 0).any():
             raise self.source.error(
                 f"bus {_numbers(np.asarray(buses)[places < 0])} has something connected, but is "
@@ -173,14 +165,30 @@ class Assembly:
             odd = _numbers(np.asarray(buses)[~np.isfinite(mva)])
             raise self.source.error(f"a load or shunt at bus {odd} has no value. Give one.")
         for key, amounts in zip(keys, (mva.real, mva.imag), strict=True):
-            self.buses[key] += np.bincount(places, amounts, len(self.buses))
+            self.buses[key] = self.buses[key] + np.bincount(places, amounts, len(self.index))
         if ids is not None:
             by_bus: dict[int, dict[str, complex]] = defaultdict(dict)
             for place, own, amount in zip(places.tolist(), ids, mva.tolist(), strict=True):
                 by_bus[place][own] = by_bus[place].get(own, 0) + amount
-            texts = np.full(len(self.buses), "", object)
+            texts = np.full(len(self.index), "", object)
             texts[list(by_bus)] = [parts_text(own) for own in by_bus.values()]
             self.buses[parts] = texts
+
+
+def joined(name: str, *parts: Mapping[str, Any]) -> Columns:
+    """Join parts of a table into new arrays. A column that a part lacks has its default there.
+
+    A part gives each column as an array, or as one value for all its rows.
+    """
+    schema, table = TABLES[name].columns, {}
+    counts = [len(part.get("bus", part.get("from_bus", ()))) for part in parts]
+    filled = [(part, count) for part, count in zip(parts, counts, strict=True) if count]
+    for key in dict.fromkeys(key for part, _ in filled for key in part):
+        default = schema[key].default if key in schema else None
+        kind = object if isinstance(default, str) else None
+        pieces = [np.full(count, part.get(key, default), kind) for part, count in filled]
+        table[key] = np.concatenate(pieces)
+    return table
 
 
 def default_voltage_limits(low: Any, high: Any) -> Columns:

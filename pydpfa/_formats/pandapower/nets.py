@@ -62,7 +62,7 @@ def from_net(source: Source, net: Any) -> Network:
         grid.add("dclines", dclines(net, bus_of))
         grid.add("dclines", pd.DataFrame(converters.dc_links(source, net, bus_of)))
         grid.mark_stars(added_for("trafo3w"))
-        grid.buses = grid.buses.assign(**_stepped_shunts(net, grid.buses.index, bus_of))
+        grid.buses |= _stepped_shunts(net, grid.index, bus_of)
         set_voltage_limits(grid, net, bus_of)
         grid.add("branches", branches(source, converted, ppc["branch"].real, numbers))
         converters.add_svcs(grid, net, bus_of)
@@ -132,7 +132,7 @@ def _buses(
     point = places.str.extract(r"\[\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)").astype(float)
     grid = Assembly(source, buses.assign(bus=buses.index, x=point[0], y=point[1]), base_mva)
     inner = np.setdiff1d(ppc["branch"][:, :2].real.astype(int), rows)
-    added = {key: cells.to_numpy() for key, cells in every.iloc[inner].items()}
+    added = dict(every.iloc[inner])
     added["type"] = np.where(added["type"] == ISOLATED, ISOLATED, PV)
     purpose = "a star point, an open end or an extended ward"
     numbers[inner] = grid.add_buses(purpose, [""] * len(inner), None, **added)

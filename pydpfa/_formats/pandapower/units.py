@@ -90,13 +90,14 @@ def set_voltage_limits(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
     at = np.r_[bus_of, bus_of[units["bus"]]]
     lowest = pd.Series(np.r_[own["vmin_pu"], column(units, "min_vm_pu", 0)]).groupby(at).max()
     highest = pd.Series(np.r_[own["vmax_pu"], column(units, "max_vm_pu", np.inf)]).groupby(at).min()
-    buses.loc[lowest.index, "vmin_pu"], buses.loc[highest.index, "vmax_pu"] = lowest, highest
+    rows = grid.index.get_indexer(lowest.index)
+    buses["vmin_pu"][rows], buses["vmax_pu"][rows] = lowest, highest
     held = []
     for kind in ("ext_grid", "gen"):
         table = net[kind]
         fixed = table[column(table, "in_service", 1) > column(table, "controllable", kind == "gen")]
         for key in ("vmin_pu", "vmax_pu"):
-            buses.loc[bus_of[fixed["bus"]].to_numpy(), key] = fixed["vm_pu"].to_numpy()
+            buses[key][grid.index.get_indexer(bus_of[fixed["bus"]])] = fixed["vm_pu"].to_numpy()
         held += [f"{kind} {index}" for index in fixed.index]
     if held:
         source.notes.append(f"Not controllable, and so held at vm_pu: {listed(held)}.")

@@ -143,7 +143,7 @@ def _lines(objects: Records) -> list[tuple[float, float, str]]:
 def _mark_stars(grid: Assembly, transformers: Records) -> None:
     star = transformers.number("BusNum3W:3 BusNumStar", np.nan)
     transformers.refuse(
-        ~np.isin(star, grid.buses.index),
+        ~np.isin(star, grid.index),
         "has no star bus among the buses. Save the case with its star buses and windings.",
     )
     grid.mark_stars(star)

@@ -76,7 +76,7 @@ def _other_sections(source: Source, case: EpcFile) -> None:
 def _add_generators(grid: Assembly, units: Records, scheduled: np.ndarray) -> None:
     bus, on, regulated = units.number("bus"), units.number("st") > 0, units.number("reg_bus")
     remote = on & (regulated > 0) & (regulated != bus)
-    target = scheduled[grid.buses.index.get_indexer(bus)]
+    target = scheduled[grid.index.get_indexer(bus)]
     fields = {"pg_mw": "pgen", "pmax_mw": "pmax", "pmin_mw": "pmin", "qg_mvar": "qgen"}
     fields |= {"qmax_mvar": "qmax", "qmin_mvar": "qmin", "mbase_mva": "mbase"}
     grid.add(

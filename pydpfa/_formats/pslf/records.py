@@ -40,11 +40,11 @@ class EpcFile:
                 places[name] = side, place
                 if default:
                     defaults[name] = default
+        sides = [record.keys for record in records], [record.values for record in records]
 
         def column(name: str) -> list[str]:
             side, place = places[name]
-            rows = (record.values if side else record.keys for record in records)
-            cells = [row[place] if place < len(row) else "" for row in rows]
+            cells = [row[place] if place < len(row) else "" for row in sides[side]]
             return [cell.strip('"').strip() for cell in cells] if name in TEXT else cells
 
         rows, lines = np.arange(len(records)), [record.line for record in records]

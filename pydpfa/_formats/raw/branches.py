@@ -17,7 +17,7 @@ from .records import File
 def add_branches(grid: Assembly, file: File, buses: RawBuses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
-    for rows in filter(None, (lines, switches, *transformers.read(grid, file, buses, corrections))):
+    for rows in (lines, switches, *transformers.read(grid, file, buses, corrections)):
         unit = np.where(rows.get("transformer", 0), file.setting("xfrrat"), file.setting("nxfrat"))
         grid.add("branches", rows | {"rate_is_current": unit > 0})
     file.source.notes += corrections.notes()

@@ -58,7 +58,7 @@ class RawBuses:
             "bs_mvar": records.number("bl"),
         }
         grid = Assembly(self._file.source, columns, self._file.base_mva)
-        grid.buses = grid.buses.assign(**self._limits())
+        grid.buses |= self._limits()
         return grid
 
     def _limits(self) -> Columns:

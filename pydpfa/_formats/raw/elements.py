@@ -136,15 +136,14 @@ def _add_shunts(grid: Assembly, file: File, buses: RawBuses) -> None:
     held = on & ~continuous
     stepped = held & (mode != _LOCKED) & steps.any(axis=1)
     # The banks are added one by one. Adding their sum would change the last digit of the total.
-    total = grid.buses["bs_mvar"].to_numpy(copy=True)
-    np.add.at(total, at[held], stored[held])
+    np.add.at(grid.buses["bs_mvar"], at[held], stored[held])
     banks = zip(steps[stepped], sizes[stepped], strict=True)
     blocks = [[(n, mvar) for n, mvar in zip(*bank, strict=True) if n] for bank in banks]
-    columns = switched_shunts(grid.buses.index, bus[stepped], blocks, stored[stepped], MAX_STEPS)
+    columns = switched_shunts(grid.index, bus[stepped], blocks, stored[stepped], MAX_STEPS)
     # Beside a bank that has steps, a locked one counts as a fixed shunt.
     locked = held & (columns["switched_steps"][at] == "")
     np.add.at(columns["switched_mvar"], at[locked], stored[locked])
-    grid.buses = grid.buses.assign(bs_mvar=total, **columns)
+    grid.buses |= columns
 
     off = np.concatenate([fixed_bus[~fixed_on], bus[~on & ~continuous]])
     note_at("Continuous switched shunts became SVCs", bus[continuous])

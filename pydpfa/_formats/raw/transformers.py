@@ -9,11 +9,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from ..._errors import listed
 from ..._network.schema import ISOLATED, PV
-from ..assembly import Assembly, star_impedances, tap_positions, windings_in_service
+from ..assembly import Assembly, joined, star_impedances, tap_positions, windings_in_service
 from ..devices import Columns
 from ..records import Records
 from .buses import RawBuses
@@ -161,8 +160,8 @@ def _stars(grid: Assembly, records: Records, buses: RawBuses, corrections: Corre
         base_kv=0.0,
         owner=legs[0]["owner"],
     )
-    # The three legs of each transformer follow one another.
-    return dict(pd.concat(map(pd.DataFrame, legs)).sort_index(kind="stable", ignore_index=True))
+    by_transformer = np.arange(3 * len(records)).reshape(3, -1).T.ravel()
+    return {key: cells[by_transformer] for key, cells in joined("branches", *legs).items()}
 
 
 def _leg_impedances(windings: list[_Winding], corrections: Corrections, base: float) -> np.ndarray:
