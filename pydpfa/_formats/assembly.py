@@ -11,43 +11,58 @@ import pandas as pd
 
 from .._errors import listed
 from .._network import Network
-from .._network.parts import parts_text
+from .._network.parts import MAX_STEPS, parts_text
 from .._network.schema import ISOLATED, PQ, PV, TABLES
 from .balance import with_settled_voltages
 from .devices import Blocks, Columns, switched_shunts
 from .text import Source
 
+_DEFAULT_VMIN, _DEFAULT_VMAX = 0.9, 1.1
+DEFAULT_LIMITS = f"{_DEFAULT_VMIN} and {_DEFAULT_VMAX} p.u."
+DEFAULT_LIMITS_NOTE = f"Buses without voltage limits were given {DEFAULT_LIMITS}"
+_EMPTY_BUS: Columns = {"type": PQ, "vm_pu": 1.0, "va_deg": 0.0}
+_EMPTY_BUS |= dict.fromkeys(("vmin_pu", "vmax_pu"), np.nan)
+_EMPTY_BUS |= dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), 0.0)
+
 
 class Assembly:
-    """`buses` has the column `bus`. A voltage limit that is NaN or 0 is not given."""
+    """Collects the buses and elements that a reader finds, and builds the Network from them.
+
+    `buses` has the column `bus`. Its voltage limits get the defaults where they are NaN or 0.
+    A format that marks a missing limit in another way leaves them out, and sets them later.
+    """
 
     def __init__(self, source: Source, buses: Mapping[str, Any], base_mva: float) -> None:
         self.source, self.base_mva = source, base_mva
-        blank = {"type": PQ, "vm_pu": 1.0, "va_deg": 0.0, "vmin_pu": np.nan, "vmax_pu": np.nan}
-        blank |= dict.fromkeys(("pd_mw", "qd_mvar", "gs_mw", "bs_mvar"), 0.0)
-        self.buses = pd.DataFrame(blank | dict(buses)).set_index("bus")
-        if self.buses.empty:
+        self.buses = joined("buses", _EMPTY_BUS | dict(buses))
+        if not self.buses:
             raise source.error("it has no buses, so it is not a whole case. Check the file.")
         if not 0 < base_mva < np.inf:
             raise source.error(f"its MVA base is {base_mva:g}. Give a number such as 100.")
-        if len(twice := self.buses.index[self.buses.index.duplicated()]):
+        self.index = pd.Index(self.buses["bus"])
+        if len(twice := self.index[self.index.duplicated()]):
             raise source.error(f"bus {_numbers(twice)} is listed twice. Keep one.")
-        self._given = len(self.buses)
-        self._rows: dict[str, list[pd.DataFrame]] = defaultdict(list)
+        if "vmin_pu" in buses:
+            limits = np.array([self.buses["vmin_pu"], self.buses["vmax_pu"]], float)
+            if not (limits > 0)[:, self.buses["type"] != ISOLATED].all():
+                source.notes.append(DEFAULT_LIMITS_NOTE)
+            self.buses |= default_voltage_limits(*np.where(limits > 0, limits, np.nan))
+        self._added: dict[str, list[float]] = defaultdict(list)
+        self._without_voltage: list[float] = []
+        self._rows: dict[str, list[Mapping[str, Any]]] = defaultdict(list)
 
     def at(self, buses: Any, column: str) -> np.ndarray:
-        """A column of the bus table, at the given buses."""
-        return self.buses[column].to_numpy()[self._places(buses)]
+        """Look up a column of the bus table at the given buses."""
+        return self.buses[column][self._places(buses)]
 
     def add(self, table: str, rows: Mapping[str, Any]) -> None:
-        if len(frame := pd.DataFrame(rows)):
-            self._rows[table].append(frame)
+        self._rows[table].append(rows)
 
     def add_loads(self, buses: Any, mva: Any, ids: Collection[str] | None = None) -> None:
         self._add_at_buses(buses, mva, ("pd_mw", "qd_mvar"), "load_parts", ids)
 
     def add_zip_loads(self, buses: Any, parts: Sequence[Any], ids: Collection[str]) -> None:
-        """`parts` has the MVA at 1 p.u. of constant power, current and impedance."""
+        """Add ZIP loads: `parts` has the MVA at 1 p.u. of constant power, current and impedance."""
         power, current, impedance = parts
         if np.any(current) or np.any(impedance):
             self.source.notes.append(
@@ -57,27 +72,45 @@ class Assembly:
         self.add_loads(buses, power + current * vm + impedance * vm**2, ids)
 
     def add_shunts(self, buses: Any, mva: Any, ids: Collection[str] | None = None) -> None:
-        """`mva` is MW consumed + j·MVAr injected, at 1 p.u."""
+        """Add fixed shunts. `mva` is MW consumed + j·MVAr injected, at 1 p.u."""
         self._add_at_buses(buses, mva, ("gs_mw", "bs_mvar"), "shunt_parts", ids)
 
     def add_switched_shunts(self, buses: Any, mva: Any, blocks: Sequence[Blocks]) -> None:
         self.add_shunts(buses, mva)
-        steps = switched_shunts(self.buses.index, buses, blocks, np.imag(mva))
-        self.buses = self.buses.assign(**steps)
+        self.buses |= switched_shunts(self.index, buses, blocks, np.imag(mva))
 
-    def add_buses(self, names: Collection[str], beside: Any, **columns: Any) -> np.ndarray:
-        """Add buses that the file only implies, each in the area of another, and number them."""
-        numbers = self.buses.index.max() + 1 + np.arange(len(names))
+    def add_buses(
+        self, purpose: str, names: Collection[str], beside: Any, first: int = 0, **columns: Any
+    ) -> np.ndarray:
+        """Add buses that the file only implies, and return their numbers.
+
+        They are numbered from `first`, or else after the last bus. Each takes its area, zone and
+        base voltage from the bus `beside` it, if any. Without `vm_pu`, its voltage is computed.
+        """
+        numbers = (first or self.index.max() + 1) + np.arange(len(names))
         if len(names):
-            shared = self.buses.columns.intersection(["base_kv", "area", "zone"])
-            rows = self.buses[shared].iloc[self._places(beside)].set_axis(numbers)
-            rows = rows.assign(name=names, type=PV, vmin_pu=0.5, vmax_pu=1.5, vm_pu=1.0, va_deg=0.0)
-            rows[["pd_mw", "qd_mvar", "gs_mw", "bs_mvar"]] = 0.0
-            self.buses = pd.concat([self.buses, rows.assign(**columns)]).rename_axis("bus")
+            rows = _EMPTY_BUS | {"name": names, "type": PV, "vmin_pu": 0.5, "vmax_pu": 1.5}
+            if beside is not None:
+                shared = self.buses.keys() & {"base_kv", "area", "zone"}
+                rows |= {key: self.at(beside, key) for key in shared}
+            self.buses = joined("buses", self.buses, rows | columns | {"bus": numbers})
+            self.index = pd.Index(self.buses["bus"])
+            self._added[purpose].extend(numbers)
+            if "vm_pu" not in columns:
+                self._without_voltage.extend(numbers)
         return numbers
 
+    def add_stars(self, names: Collection[str], beside: Any, **columns: Any) -> np.ndarray:
+        purpose = "the star point of a three-winding transformer"
+        return self.add_buses(purpose, names, beside, star=True, **columns)
+
+    def mark_stars(self, buses: Any) -> None:
+        """Mark existing buses as the star points. They get type PV, so that no load grows there."""
+        self.hold_voltage(buses)
+        self.buses["star"] = self.index.isin(buses)
+
     def set_points(self, buses: Any, remote: Any, vm_pu: Any) -> np.ndarray:
-        """Generators' voltages. One that regulates a `remote` bus keeps its own stored voltage."""
+        """Choose generators' voltage set points. With `remote` control, use the stored voltage."""
         if np.any(remote):
             self.source.notes.append(
                 "Remote voltage control was left out, and the stored voltage is held, at bus "
@@ -87,49 +120,36 @@ class Assembly:
 
     def hold_voltage(self, buses: Any, kind: int = PV) -> None:
         """Give buses the type PV, or reference, unless they are isolated or of a higher type."""
-        types = self.buses["type"].to_numpy(copy=True)
-        np.maximum.at(types, self._places(buses), kind)
-        self.buses["type"] = types
+        np.maximum.at(self.buses["type"], self._places(buses), kind)
 
-    def network(self, costs: pd.DataFrame | None = None) -> Network:
+    def network(self, costs: pd.DataFrame | None = None, open_loops: bool = True) -> Network:
+        """Build the Network. `open_loops` switches off each branch whose ends are one bus."""
         buses, notes = self.buses, self.source.notes
-        lacks = ~(buses[["vmin_pu", "vmax_pu"]] > 0)
-        if lacks[buses["type"] != ISOLATED].to_numpy().any():
-            notes.append("Buses without voltage limits were given 0.9 and 1.1 p.u.")
-        low, high = (buses[key].mask(lacks[key]) for key in lacks)
-        buses = buses.assign(
-            vmin_pu=low.fillna(np.fmin(0.9, high)), vmax_pu=high.fillna(np.fmax(1.1, low))
-        )
-        added = np.arange(len(buses)) >= self._given
-        if added.any():
+        for purpose, numbers in self._added.items():
             notes.append(
-                f"Bus {_numbers(buses.index[added])} was added for a point that the file implies, "
-                "as its name says. It has type PV, so that no load grows there."
+                f"Bus {_numbers(numbers)} was added for {purpose}. "
+                "It has type PV, so that no load grows there."
             )
-        tables = {name: self._table(name) for name in self._rows}
+        tables = {name: joined(name, *parts) for name, parts in self._rows.items()}
+        for name in tables if open_loops else ():
+            self._open_loops(name, tables[name])
         net = Network(
             buses, **tables, costs=costs, base_mva=self.base_mva, name=self.source.name, notes=notes
         )
         solved = np.ptp(net.buses["va_deg"].to_numpy()) > 0
-        return with_settled_voltages(net, added) if solved and added.any() else net
+        unknown = self.index.isin(self._without_voltage)
+        return with_settled_voltages(net, unknown) if solved and unknown.any() else net
 
-    def _table(self, name: str) -> pd.DataFrame:
-        parts = self._rows[name]
-        # A blank takes its column's default, which would hide a figure that is not a number.
-        columns = {key for part in parts for key in part}
-        defaults = {key: TABLES[name].columns[key].default for key in columns}
-        filled = [part.assign(**{k: defaults[k] for k in columns - set(part)}) for part in parts]
-        table = pd.concat(filled, ignore_index=True)
+    def _open_loops(self, name: str, table: Columns) -> None:
         if "from_bus" in table and (loop := table["from_bus"] == table["to_bus"]).any():
-            on = table.get("in_service", pd.Series(True, table.index)).astype(bool)
+            on = np.asarray(table.get("in_service", True), bool)
             if (loop & on).any():
-                which = f"{TABLES[name].element} {listed(table.index[loop & on] + 1)}"
+                which = f"{TABLES[name].element} {listed(np.flatnonzero(loop & on) + 1)}"
                 self.source.notes.append(f"Switched off, as both ends are one bus: {which}.")
             table["in_service"] = on & ~loop
-        return table
 
     def _places(self, buses: Any) -> np.ndarray:
-        places = self.buses.index.get_indexer(np.asarray(buses))
+        places = self.index.get_indexer(np.asarray(buses))
         if (places < 0).any():
             raise self.source.error(
                 f"bus {_numbers(np.asarray(buses)[places < 0])} has something connected, but is "
@@ -143,16 +163,50 @@ class Assembly:
         places, mva = self._places(buses), np.asarray(mva, complex)
         if not np.isfinite(mva).all():
             odd = _numbers(np.asarray(buses)[~np.isfinite(mva)])
-            raise self.source.error(f"a load or shunt at bus {odd} has no figure. Give one.")
+            raise self.source.error(f"a load or shunt at bus {odd} has no value. Give one.")
         for key, amounts in zip(keys, (mva.real, mva.imag), strict=True):
-            self.buses[key] += np.bincount(places, amounts, len(self.buses))
+            self.buses[key] = self.buses[key] + np.bincount(places, amounts, len(self.index))
         if ids is not None:
             by_bus: dict[int, dict[str, complex]] = defaultdict(dict)
             for place, own, amount in zip(places.tolist(), ids, mva.tolist(), strict=True):
                 by_bus[place][own] = by_bus[place].get(own, 0) + amount
-            texts = np.full(len(self.buses), "", object)
+            texts = np.full(len(self.index), "", object)
             texts[list(by_bus)] = [parts_text(own) for own in by_bus.values()]
             self.buses[parts] = texts
+
+
+def joined(name: str, *parts: Mapping[str, Any]) -> Columns:
+    """Join parts of a table into new arrays. A column that a part lacks has its default there.
+
+    A part gives each column as an array, or as one value for all its rows.
+    """
+    schema, table = TABLES[name].columns, {}
+    counts = [len(part.get("bus", part.get("from_bus", ()))) for part in parts]
+    filled = [(part, count) for part, count in zip(parts, counts, strict=True) if count]
+    for key in dict.fromkeys(key for part, _ in filled for key in part):
+        default = schema[key].default if key in schema else None
+        kind = object if isinstance(default, str) else None
+        pieces = [np.full(count, part.get(key, default), kind) for part, count in filled]
+        table[key] = np.concatenate(pieces)
+    return table
+
+
+def default_voltage_limits(low: Any, high: Any) -> Columns:
+    """Replace each limit that is NaN by its default, but never let it cross the other limit."""
+    return {
+        "vmin_pu": np.where(np.isnan(low), np.fmin(_DEFAULT_VMIN, high), low),
+        "vmax_pu": np.where(np.isnan(high), np.fmax(_DEFAULT_VMAX, low), high),
+    }
+
+
+def star_impedances(z12: Any, z23: Any, z31: Any) -> np.ndarray:
+    """Convert the impedances between each two of three windings into the legs of a star."""
+    return np.array([z12 + z31 - z23, z12 + z23 - z31, z23 + z31 - z12]) / 2
+
+
+def windings_in_service(status: np.ndarray) -> list[np.ndarray]:
+    """In RAW and .epc, status 4, 2 and 3 switch off only the first, second and third winding."""
+    return [(status > 0) & (status != off) for off in (4, 2, 3)]
 
 
 def two_ratios(from_pu: Any, to_pu: Any, impedance: Any, shunt: Any = 0j) -> Columns:
@@ -173,9 +227,10 @@ def two_ratios(from_pu: Any, to_pu: Any, impedance: Any, shunt: Any = 0j) -> Col
 
 
 def tap_positions(lowest_pu: Any, highest_pu: Any, count: Any, stepped: Any) -> Columns:
-    """The columns for the tap changers that are `stepped`, if their figures make sense."""
+    """Build the tap columns for the `stepped` changers that have a valid range and count."""
     count = np.round(count)
-    stepped = stepped & (lowest_pu > 0) & (highest_pu > lowest_pu) & (count > 1) & (count < 1e4)
+    stepped = stepped & (lowest_pu > 0) & (highest_pu > lowest_pu)
+    stepped = stepped & (count > 1) & (count <= MAX_STEPS)
     return {
         "tap_positions": np.where(stepped, count, 0),
         "tap_first_pu": np.where(stepped, lowest_pu, np.nan),

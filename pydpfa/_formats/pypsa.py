@@ -63,6 +63,9 @@ class _Components:
     def names(self) -> pd.Index:
         return self.table.index
 
+    def identifiers(self) -> dict[str, Any]:
+        return {"name": self.names, "source_table": self.kind}
+
     def text(self, key: str) -> np.ndarray:
         return self.table.get(key, pd.Series("", self.names)).to_numpy(object)
 
@@ -129,7 +132,7 @@ class _Components:
         return table.iloc[1:].set_axis(header, axis=1)
 
 
-class _Grid(Assembly):
+class _PypsaGrid(Assembly):
     """Knows the buses by their names. Those of other carriers than electricity are isolated."""
 
     def __init__(self, source: Source, buses: _Components) -> None:
@@ -140,7 +143,7 @@ class _Grid(Assembly):
         self.set_pu = buses.number("v_mag_pu_set", 1)
         columns = {
             "bus": np.arange(1, len(self.names) + 1),
-            "name": self.names,
+            **buses.identifiers(),
             "type": np.select([self.dc, self.electric], [PV, PQ], ISOLATED),
             "base_kv": buses.number("v_nom", 1),
             "vm_pu": buses.number("v_mag_pu", self.set_pu),
@@ -159,7 +162,7 @@ class _Grid(Assembly):
 
 
 def read(source: Source) -> Network:
-    grid = _Grid(source, _Components(source, "buses"))
+    grid = _PypsaGrid(source, _Components(source, "buses"))
     source.notes.append(
         "Buses are numbered in the order of buses.csv. Series are taken at the first snapshot."
     )
@@ -181,14 +184,14 @@ def read(source: Source) -> Network:
         storage = _Components(source, kind)
         given = storage.power() * storage.number("sign", 1)
         held = held_storage(source, storage.names, grid.bus(storage), given.real, given.imag)
-        grid.add("generators", held)
+        grid.add("generators", held | storage.identifiers())
     _add_lines(grid, _Components(source, "lines"))
     _add_transformers(grid, _Components(source, "transformers"))
     _add_links(grid, _Components(source, "links"))
     return grid.network(unless_faulty(source, lambda: _costs(units)))
 
 
-def _add_generators(grid: _Grid, units: _Components) -> None:
+def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
     bus, control, sign = grid.bus(units), units.word("control"), units.number("sign", 1)
     size, given = units.capacity("p_nom") * sign, units.power() * sign
     bounds = np.nan_to_num(
@@ -199,16 +202,18 @@ def _add_generators(grid: _Grid, units: _Components) -> None:
     grid.hold_voltage(bus[control == "pv"])
     grid.hold_voltage(bus[control == "slack"], REFERENCE)
     if not (control == "slack").any() and not (control == "pv").any():
-        # A model that was only ever dispatched leaves every unit at the default.
+        # A model that was only ever dispatched leaves every generator at the default.
         regulates = np.ones(len(bus), bool)
         grid.source.notes.append("No generator is of control PV or Slack, so all may give MVAr.")
     else:
         regulates = np.isin(control, ("pv", "slack"))
-    grid.source.notes.append("PyPSA has no MVAr limits, so a unit that gives MVAr freely has none.")
+    grid.source.notes.append(
+        "PyPSA has no MVAr limits, so generators that give MVAr are unlimited."
+    )
     grid.add(
         "generators",
         {
-            "name": units.names,
+            **units.identifiers(),
             "bus": bus,
             "pmin_mw": bounds.min(axis=0),
             "pmax_mw": bounds.max(axis=0),
@@ -236,17 +241,17 @@ def _costs(units: _Components) -> pd.DataFrame | None:
     )
 
 
-def _ends_and_rating(grid: _Grid, branches: _Components) -> dict[str, Any]:
+def _ends_and_rating(grid: _PypsaGrid, branches: _Components) -> dict[str, Any]:
     rating = branches.capacity("s_nom") * branches.number("s_max_pu", 1)
     return {
-        "name": branches.names,
+        **branches.identifiers(),
         "from_bus": grid.bus(branches, "bus0"),
         "to_bus": grid.bus(branches, "bus1"),
         "rate_mva": np.where(rating > 0, rating, np.inf),
     }
 
 
-def _add_lines(grid: _Grid, lines: _Components) -> None:
+def _add_lines(grid: _PypsaGrid, lines: _Components) -> None:
     own = _Components(grid.source, "line_types")
     types = pd.DataFrame(
         {key: own.number(key, 50 if key == "f_nom" else 0) for key in _LINE_TYPES}, own.names
@@ -275,7 +280,7 @@ def _add_lines(grid: _Grid, lines: _Components) -> None:
     )
 
 
-def _add_transformers(grid: _Grid, units: _Components) -> None:
+def _add_transformers(grid: _PypsaGrid, units: _Components) -> None:
     own_base = units.number("s_nom", 0) / _BASE_MVA
     given = units.number("r", 0) + 1j * units.number("x", 0)
     units.refuse((units.word("type") != "") & (given == 0), f"its type is not at hand. {_UNTYPED}")
@@ -298,7 +303,7 @@ def _add_transformers(grid: _Grid, units: _Components) -> None:
     )
 
 
-def _add_links(grid: _Grid, links: _Components) -> None:
+def _add_links(grid: _PypsaGrid, links: _Components) -> None:
     several = links.word("bus2") != ""
     grid.source.unsupported("the link with more than two buses", links.names[several])
     links.keep(~several)
@@ -315,7 +320,7 @@ def _add_links(grid: _Grid, links: _Components) -> None:
         "dclines",
         free
         | {
-            "name": links.names,
+            **links.identifiers(),
             "from_bus": start,
             "to_bus": end,
             "in_service": grid.electric[start - 1] & grid.electric[end - 1],

@@ -49,7 +49,7 @@ def test_loads_and_shunts(raw):
     )
     assert net.buses.loc[[3, 4], "bs_mvar"].tolist() == [10, 0]
     assert net.svcs.loc[1, ["bus", "bmin_mvar", "bmax_mvar", "b_mvar"]].tolist() == [4, -10, 30, 4]
-    for words in ("constant power", "switched off", "became SVCs", "held at BINIT", "stars"):
+    for words in ("constant power", "switched off", "became SVCs", "held at BINIT", "star point"):
         assert any(words in note for note in net.notes)
 
 
@@ -69,6 +69,10 @@ def test_lines_and_transformers(raw):
     for key, values in expected.items():
         np.testing.assert_allclose(net.branches[key], values, atol=1e-15, err_msg=key)
     assert pydpfa.solve(net, pydpfa.DPFA(exempt_existing=True)).buses.loc[11, "pd_mw"] == 0
+
+
+def test_a_line_shunt_keeps_its_last_digit(raw):
+    assert raw().branches.loc[1, ["b_from_pu", "b_to_pu"]].tolist() == [0.002, 0.004]
 
 
 @pytest.mark.parametrize(("status", "on"), [(0, "000"), (2, "101"), (3, "110"), (4, "011")])
@@ -198,6 +202,12 @@ def test_a_file_without_generators_is_fed_at_its_swing_bus(raw):
     assert pydpfa.solve(raw(text), "clf").status == "optimal"
 
 
+def test_only_two_zeros_are_missing_voltage_limits(raw):
+    text = edited(RAW_TEXT, "1.02,0.0,1.1,0.9", "1.02,0.0,1.05,0")
+    buses = raw(edited(text, "0.98,0.0,1.1,0.9", "0.98,0.0,0,0")).buses
+    assert buses.loc[[1, 2], ["vmin_pu", "vmax_pu"]].to_numpy().tolist() == [[0, 1.05], [0.9, 1.1]]
+
+
 def test_version_35_has_switches_distributed_generation_and_blocks_that_are_off(raw):
     case = random_case(0)
     case["load"] = [{"ibus": 7, "pl": 10, "ql": 4, "dgenp": 3, "dgenq": 1, "dgenm": 1}]
@@ -289,6 +299,7 @@ def test_other_devices_are_refused_or_skipped_by_name(raw, tmp_path, section, re
         ("3,'1',1,1,1,8", "9,'1',1,1,1,8", "line 11: .*IBUS is '9'.*not in the bus data"),
         ("3,'1',1,1,1,8", "'THREE 99','1',1,1,1,8", "line 11: .*'THREE 99'.*not in the bus data"),
         ("4,'FOUR'", "3,'FOUR'", "line 7: .*bus 3 is listed twice"),
+        ("1,4,'A'", "4,4,'A'", "branch 1: both ends are one bus"),
         ("'TWO'", "'TWO", "line 5: a quote"),
         ("4,2,0,'1'", "4,2,0,'1", "line 19: a quote"),
         ("4,2,0,'1',2,2,1,0,0,2,'T2',1", "4 2 0 '1 2 2 1 0 0 2 'T2' 1", "line 19: a quote"),

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
+from ..assembly import Assembly
 from ..devices import DcGrid, note_links
 from ..text import Source
-from .units import column, names
+from .units import column, identifiers
 
 _UNSUPPORTED = ("tcsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "load_dc", "source_dc")
 TABLES = ("svc", "ssc", "vsc", "line_dc", *_UNSUPPORTED)
-"""What pandapower's own conversion is not to see."""
+"""The tables that are emptied before pandapower converts the network."""
 
 
 def refuse_unsupported(source: Source, net: Any) -> None:
@@ -22,8 +23,8 @@ def refuse_unsupported(source: Source, net: Any) -> None:
         source.unsupported(kind, _in_service(net, kind).index)
 
 
-def svcs(source: Source, net: Any, bus_of: pd.Series) -> pd.DataFrame:
-    table, statcoms = net.svc, net.ssc
+def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
+    source, table, statcoms = grid.source, net.svc, net.ssc
     kv = net.bus.loc[table["bus"], "vn_kv"].to_numpy(float)
     reactor, capacitor = column(table, "x_l_ohm", np.nan), column(table, "x_cvar_ohm", np.nan)
 
@@ -38,7 +39,7 @@ def svcs(source: Source, net: Any, bus_of: pd.Series) -> pd.DataFrame:
     low = mvar(np.where(free, column(table, "min_angle_degree", 90), firing))
     high = mvar(np.where(free, column(table, "max_angle_degree", 180), firing))
     thyristors = {
-        "name": names(table, "svc"),
+        **identifiers(table, "svc"),
         "bus": bus_of[table["bus"]].to_numpy(),
         "in_service": column(table, "in_service", 1) != 0,
         "bmin_mvar": np.minimum(low, high),
@@ -56,14 +57,15 @@ def svcs(source: Source, net: Any, bus_of: pd.Series) -> pd.DataFrame:
     most = kv**2 / np.hypot(column(statcoms, "r_ohm", 0), column(statcoms, "x_ohm", 0))
     results = net.res_ssc.reindex(statcoms.index)
     voltage_sources = {
-        "name": names(statcoms, "ssc"),
+        **identifiers(statcoms, "ssc"),
         "bus": bus_of[statcoms["bus"]].to_numpy(),
         "in_service": on & free,
         "bmin_mvar": -most,
         "bmax_mvar": most,
         "b_mvar": 0.0 - column(results, "q_mvar", 0) / column(results, "vm_pu", 1) ** 2,
     }
-    return pd.concat(map(pd.DataFrame, (thyristors, voltage_sources)), ignore_index=True)
+    grid.add("svcs", thyristors)
+    grid.add("svcs", voltage_sources)
 
 
 def dc_links(source: Source, net: Any, bus_of: pd.Series) -> list[dict[str, Any]]:
@@ -104,6 +106,8 @@ def _dc_line(
     fixed = pair["pl_dc_mw"].sum()
     row = {
         "name": f"vsc {sender.name} and {receiver.name}",
+        "source_table": "vsc",
+        "source_index": sender.name,
         "in_service": True,
         "pmax_mw": most or np.inf,
         "loss_mw": fixed,

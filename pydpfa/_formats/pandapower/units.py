@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
-from ..devices import held_storage
+from ..assembly import DEFAULT_LIMITS_NOTE, Assembly, default_voltage_limits
+from ..devices import Columns, held_storage
 from ..text import Source
 
 _LIMITS = {
@@ -39,6 +40,10 @@ def names(table: pd.DataFrame, kind: str) -> list[str]:
     ]
 
 
+def identifiers(table: pd.DataFrame, kind: str) -> Columns:
+    return {"name": names(table, kind), "source_table": kind, "source_index": table.index}
+
+
 def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> pd.DataFrame:
     """The generator table, indexed by pandapower's table and index."""
     parts, unlimited = {}, []
@@ -47,7 +52,7 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
         scaling = column(table, "scaling", 1)
         p, q = (column(table, key, 0) * scaling for key in ("p_mw", "q_mvar"))
         units = {
-            "name": names(table, kind),
+            **identifiers(table, kind),
             "bus": ward_buses if kind == "xward" else bus_of[table["bus"]].to_numpy(),
             "in_service": column(table, "in_service", 1) != 0,
             "pg_mw": p,
@@ -67,37 +72,35 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
     storage = net.storage[column(net.storage, "in_service", 1) != 0]
     p, q = (-column(storage, key, 0) * column(storage, "scaling", 1) for key in ("p_mw", "q_mvar"))
     held = held_storage(source, names(storage, "storage"), bus_of[storage["bus"]], p, q)
-    parts["storage"] = pd.DataFrame(held, storage.index)
+    parts["storage"] = pd.DataFrame(held | identifiers(storage, "storage"), storage.index)
     if unlimited:
         source.notes.append(f"Without some limit on P or Q, and so unlimited: {listed(unlimited)}.")
     return pd.concat({kind: part for kind, part in parts.items() if len(part)})
 
 
-def voltage_limits(
-    source: Source, net: Any, buses: pd.DataFrame, bus_of: pd.Series
-) -> pd.DataFrame:
-    """The bus table with its limits. Buses that pandapower added get wide ones."""
+def set_voltage_limits(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
+    """Give each bus the tightest limits of the buses merged into it, and of its generators."""
+    source, buses = grid.source, grid.buses
     low, high = column(net.bus, "min_vm_pu", 0), column(net.bus, "max_vm_pu", 2)
     # pandapower fills blank limits with 0 and 2.
     if ((low == 0) | (high == 2)).any():
-        source.notes.append("Buses without voltage limits were given 0.9 and 1.1 p.u.")
-    low, high = np.where(low == 0, 0.9, low), np.where(high == 2, 1.1, high)
+        source.notes.append(DEFAULT_LIMITS_NOTE)
+    own = default_voltage_limits(np.where(low == 0, np.nan, low), np.where(high == 2, np.nan, high))
     units = net.gen[net.gen["in_service"].astype(bool)]
     at = np.r_[bus_of, bus_of[units["bus"]]]
-    buses = buses.assign(
-        vmin_pu=pd.Series(np.r_[low, column(units, "min_vm_pu", 0)]).groupby(at).max(),
-        vmax_pu=pd.Series(np.r_[high, column(units, "max_vm_pu", np.inf)]).groupby(at).min(),
-    ).fillna({"vmin_pu": 0.5, "vmax_pu": 1.5})
+    lowest = pd.Series(np.r_[own["vmin_pu"], column(units, "min_vm_pu", 0)]).groupby(at).max()
+    highest = pd.Series(np.r_[own["vmax_pu"], column(units, "max_vm_pu", np.inf)]).groupby(at).min()
+    rows = grid.index.get_indexer(lowest.index)
+    buses["vmin_pu"][rows], buses["vmax_pu"][rows] = lowest, highest
     held = []
     for kind in ("ext_grid", "gen"):
         table = net[kind]
         fixed = table[column(table, "in_service", 1) > column(table, "controllable", kind == "gen")]
         for key in ("vmin_pu", "vmax_pu"):
-            buses.loc[bus_of[fixed["bus"]].to_numpy(), key] = fixed["vm_pu"].to_numpy()
+            buses[key][grid.index.get_indexer(bus_of[fixed["bus"]])] = fixed["vm_pu"].to_numpy()
         held += [f"{kind} {index}" for index in fixed.index]
     if held:
         source.notes.append(f"Not controllable, and so held at vm_pu: {listed(held)}.")
-    return buses
 
 
 def dclines(net: Any, bus_of: pd.Series) -> dict[str, Any]:
@@ -105,7 +108,7 @@ def dclines(net: Any, bus_of: pd.Series) -> dict[str, Any]:
     # A negative p_mw turns the line round, with its losses.
     back = column(table, "p_mw", 0) < 0
     lines: dict[str, Any] = {
-        "name": names(table, "dcline"),
+        **identifiers(table, "dcline"),
         "in_service": column(table, "in_service", 1) != 0,
         "p_from_mw": abs(column(table, "p_mw", 0)),
         "pmax_mw": column(table, "max_p_mw", np.inf),

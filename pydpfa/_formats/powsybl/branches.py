@@ -11,7 +11,7 @@ import pandas as pd
 from ..._errors import listed
 from ..assembly import tap_positions
 from ..devices import one_current_rating
-from .grid import BASE_MVA, Grid, names, unlimited
+from .grid import BASE_MVA, PowsyblGrid, names, unlimited
 
 _SIDES = ("ONE", "TWO", "THREE")
 _PERMANENT = -1
@@ -27,8 +27,8 @@ class _End:
     side: str | None = None
 
 
-class _Branches:
-    def __init__(self, grid: Grid) -> None:
+class _BranchAdder:
+    def __init__(self, grid: PowsyblGrid) -> None:
         self.grid = grid
         limits = grid.theirs.get_loading_limits().reset_index()
         if (limits["type"] == "ACTIVE_POWER").any():
@@ -52,7 +52,9 @@ class _Branches:
         for bus, other, kv in ((first, end.bus, start.kv), (second, start.bus, end.kv)):
             hanging = np.isnan(bus) & kept
             ends = [f"open end of {name}" for name in label[hanging]]
-            bus[hanging] = self.grid.add_buses(ends, other[hanging], base_kv=kv[hanging])
+            bus[hanging] = self.grid.add_buses(
+                "the open end of a branch", ends, other[hanging], base_kv=kv[hanging]
+            )
         factor = np.ones(len(table)) if ratio is None else np.asarray(ratio)
         tap, base_ohm = end.kv / start.kv / abs(factor), end.kv**2 / BASE_MVA
         impedance = np.asarray(ohms) / base_ohm
@@ -99,7 +101,7 @@ class _Branches:
         return tap_positions(lowest * tap, highest * tap, count, even)
 
 
-def _ratio_steps(grid: Grid) -> pd.DataFrame:
+def _ratio_steps(grid: PowsyblGrid) -> pd.DataFrame:
     """Each ratio tap changer's range, as factors on our present ratio, by its id and side."""
     keys = ["id", "side"]
     now = grid.table("ratio_tap_changers").reset_index()[[*keys, "tap"]]
@@ -119,8 +121,8 @@ def _ratio_steps(grid: Grid) -> pd.DataFrame:
     )
 
 
-def add_branches(grid: Grid) -> None:
-    branches = _Branches(grid)
+def add_branches(grid: PowsyblGrid) -> None:
+    branches = _BranchAdder(grid)
 
     def end(table: pd.DataFrame, side: int, siemens: Any = 0j) -> _End:
         bus, kv = grid.bus(table[f"bus{side}_id"]), grid.kv(table[f"voltage_level{side}_id"])
@@ -138,7 +140,7 @@ def add_branches(grid: Grid) -> None:
     three, beside = three[~np.isnan(beside)], beside[~np.isnan(beside)]
     kv = three["rated_u0"].to_numpy()
     stars = [f"star of {name}" for name in names(three)]
-    star = _End(grid.add_buses(stars, beside, base_kv=kv, star=True), kv)
+    star = _End(grid.add_stars(stars, beside, base_kv=kv), kv)
     for side in (1, 2, 3):
         ohms, siemens, ratio = _winding(three, str(side))
         branches.add(three, end(three, side, siemens), star, ohms, ratio)
@@ -149,12 +151,13 @@ def add_branches(grid: Grid) -> None:
         )
 
 
-def _add_boundary_lines(grid: Grid, branches: _Branches) -> None:
-    """The halves of a tie line meet at a boundary bus. A lone half has the exchange there."""
+def _add_boundary_lines(grid: PowsyblGrid, branches: _BranchAdder) -> None:
+    """Join the halves of each tie line at a boundary bus. An unpaired half gets a load there."""
     halves = grid.connected("boundary_lines")
     point = halves["tie_line_id"].where(halves["paired"], halves.index)
     firsts = halves[~point.duplicated()]
-    numbers = grid.add_buses([f"boundary of {name}" for name in names(firsts)], firsts["bus"])
+    labels = [f"boundary of {name}" for name in names(firsts)]
+    numbers = grid.add_buses("a boundary point", labels, firsts["bus"])
     bus = pd.Series(numbers, point.unique())[point].to_numpy(float)
     near = _End(halves["bus"].to_numpy(), halves["kv"].to_numpy(), _pair(halves, "g", "b"), "NONE")
     branches.add(halves, near, _End(bus, grid.at(bus, "base_kv")), _pair(halves, "r", "x"))

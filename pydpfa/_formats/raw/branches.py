@@ -5,29 +5,25 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import listed
-from ..devices import Columns
+from ..assembly import Assembly
+from ..devices import Columns, find_branches
+from ..records import Records
 from . import transformers
-from .buses import Buses
+from .buses import RawBuses
 from .correction import Corrections
-from .records import File, Records
-from .tables import joined
+from .records import File
 
 
-def branches(file: File, buses: Buses) -> tuple[Columns, Columns]:
-    """The branches, and the star buses that three-winding transformers add."""
+def add_branches(grid: Assembly, file: File, buses: RawBuses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
-    two, legs, stars = transformers.read(file, buses, corrections)
-    table = joined("branches", lines, switches, two, legs)
+    for rows in (lines, switches, *transformers.read(grid, file, buses, corrections)):
+        unit = np.where(rows.get("transformer", 0), file.setting("xfrrat"), file.setting("nxfrat"))
+        grid.add("branches", rows | {"rate_is_current": unit > 0})
     file.source.notes += corrections.notes()
-    if table:
-        is_transformer = table.get("transformer", np.zeros(len(table["from_bus"]), bool))
-        by_current = np.where(is_transformer, file.setting("xfrrat"), file.setting("nxfrat")) > 0
-        table["rate_is_current"] = by_current
-    return table, stars
 
 
-def _common(records: Records, buses: Buses) -> Columns:
+def _common(records: Records, buses: RawBuses) -> Columns:
     start, circuits = buses.rows(records), records.text("ckt")
     return {
         "name": circuits,
@@ -40,8 +36,8 @@ def _common(records: Records, buses: Buses) -> Columns:
     } | transformers.ratings(records, "rate")
 
 
-def _switches(file: File, buses: Buses) -> Columns:
-    """From version 36, a switching device names a set of ratings."""
+def _switches(file: File, buses: RawBuses) -> Columns:
+    """Read the switching devices as branches. From version 36, each names a set of ratings."""
     switches, sets = file["sysswd"], file["swdratset"]
     table: Columns = _common(switches, buses) | {"r_pu": 0.0}
     row_of = {name: row for row, name in enumerate(sets.text("rsetnam")) if name}
@@ -53,7 +49,7 @@ def _switches(file: File, buses: Buses) -> Columns:
     return table
 
 
-def _lines(file: File, buses: Buses, corrections: Corrections) -> Columns:
+def _lines(file: File, buses: RawBuses, corrections: Corrections) -> Columns:
     lines = file["acline"]
     table = _common(lines, buses) | {"r_pu": lines.number("rpu"), "b_pu": lines.number("bpu")}
     if (bypassed := lines.on("bp")).any():
@@ -67,21 +63,20 @@ def _lines(file: File, buses: Buses, corrections: Corrections) -> Columns:
     # A line's shunts lie at its buses, and ours behind the tap.
     for end, letter, behind in (("from", "i", tap**2), ("to", "j", 1.0)):
         table[f"g_{end}_pu"] = lines.number(f"g{letter}") * behind
-        # Stored checkpoints digest the last digit, which adding and taking off the charging sets.
-        half = table["b_pu"] / 2
-        table[f"b_{end}_pu"] = (half + lines.number(f"b{letter}") * behind) - half
+        # Adding 0.0 turns -0.0 into 0.0.
+        table[f"b_{end}_pu"] = lines.number(f"b{letter}") * behind + 0.0
     if len(file["adjust"]):
         table |= _adjusted(file["adjust"], table, buses, corrections)
     return table
 
 
-def _adjusted(adjust: Records, table: Columns, buses: Buses, corrections: Corrections) -> Columns:
+def _adjusted(
+    adjust: Records, table: Columns, buses: RawBuses, corrections: Corrections
+) -> Columns:
     """What the transformer adjustment data of the old versions add: corrections, and tap steps."""
     keys = zip(table["from_bus"], table["to_bus"], table["circuit"], strict=True)
-    row_of = {key: row for row, key in enumerate(keys)}
     ends = [buses.numbers[buses.rows(adjust, field)] for field in ("ibus", "jbus")]
-    named = zip(*ends, adjust.text("ckt"), strict=True)
-    rows = np.array([row_of.get((i, j, ckt), row_of.get((j, i, ckt), -1)) for i, j, ckt in named])
+    rows, _ = find_branches(keys, zip(*ends, adjust.text("ckt"), strict=True))
     adjust.require(
         rows >= 0, "jbus", "The branch data have no such circuit: add it, or remove this"
     )

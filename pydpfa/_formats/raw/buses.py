@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
+from ..assembly import DEFAULT_LIMITS, Assembly, default_voltage_limits
 from ..devices import Columns
+from ..records import LARGEST_WHOLE, Records
 from .lines import is_quoted, unquoted
-from .records import LARGEST_WHOLE, File, Records, figure, figures
+from .records import File, number_in
 
 NONE = -1
 # An extended name is the name, padded to 12 characters (8 up to version 29), and the base voltage.
@@ -18,7 +20,7 @@ _NAME_WIDTHS = (12, 8)
 _AMBIGUOUS = -2
 
 
-class Buses:
+class RawBuses:
     def __init__(self, file: File) -> None:
         self._file = file
         self.records = records = file["bus"]
@@ -36,12 +38,10 @@ class Buses:
         self.base_kv, self.vm = records.number("baskv"), records.number("vm")
         self.owners = records.whole("owner")
 
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def columns(self) -> Columns:
+    def assembly(self) -> Assembly:
+        """Start the network with these buses."""
         records = self.records
-        return {
+        columns = {
             "bus": self.numbers,
             "name": self.names,
             "type": self.types,
@@ -51,19 +51,27 @@ class Buses:
             "area": records.whole("area"),
             "zone": records.whole("zone"),
             "owner": self.owners,
-        } | self._limits()
+            # In version 23 the bus record holds the load, and up to version 30 the fixed shunt.
+            "pd_mw": records.number("pl"),
+            "qd_mvar": records.number("ql"),
+            "gs_mw": records.number("gl"),
+            "bs_mvar": records.number("bl"),
+        }
+        grid = Assembly(self._file.source, columns, self._file.base_mva)
+        grid.buses |= self._limits()
+        return grid
 
     def _limits(self) -> Columns:
         records, source = self.records, self._file.source
         lowest, highest = records.number("nvlo"), records.number("nvhi")
         unset = (lowest == 0) & (highest == 0)
         source.note_at(
-            "Voltage limits of 0 and 0 were taken as 0.9 and 1.1 p.u.", self.numbers[unset].tolist()
+            f"Voltage limits of 0 and 0 were taken as {DEFAULT_LIMITS}", self.numbers[unset]
         )
-        limits = {"vmin_pu": np.where(unset, 0.9, lowest), "vmax_pu": np.where(unset, 1.1, highest)}
+        limits = default_voltage_limits(*np.where(unset, np.nan, [lowest, highest]))
         if self._file.version < 33:
             version = self._file.version
-            source.notes.append(f"RAW {version} has no voltage limits: 0.9 and 1.1 p.u. apply.")
+            source.notes.append(f"RAW {version} has no voltage limits: {DEFAULT_LIMITS} apply.")
             return limits
         lowest, highest = records.number("evlo"), records.number("evhi")
         return limits | {
@@ -88,13 +96,13 @@ class Buses:
         return rows
 
     def find(self, records: Records, field: str) -> np.ndarray:
-        """The same, with NONE for 0, a blank or a bus that is not there.
+        """Find the row of each record's bus, or NONE for 0, a blank or an unknown bus.
 
         A bus is given by its number or by its quoted name. A minus marks a metered end.
         """
         if not (cells := records.cells(field)):
             return np.zeros(0, int)
-        numbers = abs(figures(cells))
+        numbers = abs(records.number_or_nan(field))
         whole = (numbers == numbers.round()) & (numbers < LARGEST_WHOLE)
         rows = self._index.get_indexer(np.where(whole, numbers, 0).astype(np.int64))
         written = "".join(cells)
@@ -106,7 +114,7 @@ class Buses:
 
     def owner(self, records: Records) -> np.ndarray:
         """Each record's first owner. Without an owner's number there, it is that of its bus."""
-        written = figures(records.cells("o1"))
+        written = records.number_or_nan("o1")
         given = (written == written.round()) & (written > 0) & (written < LARGEST_WHOLE)
         return np.where(given, written, self.owners[self.rows(records)]).astype(np.int64)
 
@@ -133,5 +141,5 @@ class Buses:
 
 
 def _key(name: str, kv: str) -> tuple[str, str]:
-    """An extended name rounds the voltage, so four digits must do."""
-    return name.strip().upper(), kv.strip() and f"{figure(kv.strip()):.4g}"
+    """Build the key of a bus name. It has four digits of the kV, as extended names round them."""
+    return name.strip().upper(), kv.strip() and f"{number_in(kv.strip()):.4g}"

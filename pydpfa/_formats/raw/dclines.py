@@ -7,17 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..assembly import Assembly
 from ..devices import Columns
-from .buses import Buses
-from .records import File, Records
-from .tables import joined
+from ..records import Records
+from .buses import RawBuses
+from .records import File
 
 _POWER, _CURRENT = 1, 2
 _HOLDS_DC_VOLTAGE, _HOLDS_MW = 1, 2
 _HOLDS_AC_VOLTAGE = 1
 
 
-def dclines(file: File, buses: Buses) -> Columns:
+def add_dc_lines(grid: Assembly, file: File, buses: RawBuses) -> None:
     commutated = file["twotermdc"]
     if commutated.on("mdc").any():
         file.source.notes.append(
@@ -31,10 +32,11 @@ def dclines(file: File, buses: Buses) -> Columns:
             "A VSC line carries up to its schedule, with that share of losses. Each converter "
             "gives the MVAr that its limits allow at the schedule."
         )
-    return joined("dclines", _commutated(commutated, buses), _voltage_sourced(links, buses))
+    grid.add("dclines", _commutated(commutated, buses))
+    grid.add("dclines", _voltage_sourced(links, buses))
 
 
-def _commutated(lines: Records, buses: Buses) -> Columns:
+def _commutated(lines: Records, buses: RawBuses) -> Columns:
     if not len(lines):
         return {}
     rectifier, inverter = buses.rows(lines, "ipr"), buses.rows(lines, "ipi")
@@ -95,7 +97,7 @@ class _Bridges:
     tap: float
 
     def mvar(self, kv: float, ka: float, vm: float) -> float:
-        """What it draws, at the angle that its stored tap and AC voltage ask for."""
+        """Compute the MVAr drawn, at the angle that follows from the stored tap and AC voltage."""
         drop = 3 / math.pi * self.count * self.ohms * ka
         no_load = (
             3 * math.sqrt(2) / math.pi * self.count * vm * self.base_kv * self.ratio / self.tap
@@ -122,7 +124,7 @@ def _bridges(lines: Records, letter: str) -> list[_Bridges]:
 
 
 def _both(links: Records, field: str) -> np.ndarray:
-    """A field of the first converters, over that of the second."""
+    """Read a field of both converters of each line, as an array with two rows."""
     return np.array([links.number(f"{field}1"), links.number(f"{field}2")])
 
 
@@ -160,7 +162,7 @@ def _fed(links: Records) -> tuple[np.ndarray, np.ndarray]:
     return np.where(holds_mw, setting, -kv * ka - losses), without_flow
 
 
-def _voltage_sourced(links: Records, buses: Buses) -> Columns:
+def _voltage_sourced(links: Records, buses: RawBuses) -> Columns:
     if not len(links):
         return {}
     fed, fixed_loss = _fed(links)

@@ -11,7 +11,7 @@ from itertools import islice
 
 from .fields import VERSIONS, layout
 from .lines import Fields, Lines, is_quoted
-from .records import figure
+from .records import number_in
 
 _FIXED_SHUNT_FIELDS = len(layout("fixshunt", 31)[0])
 _SAMPLE = 25
@@ -77,7 +77,9 @@ def is_bus(fields: Fields) -> bool:
     """Whether a line is a bus record: a number, then numbers with one quoted name among them."""
     if len(fields) < 4 or not fields[0].isdigit() or sum(map(is_quoted, fields)) != 1:
         return False
-    return all(is_quoted(field) or not field or not math.isnan(figure(field)) for field in fields)
+    return all(
+        is_quoted(field) or not field or not math.isnan(number_in(field)) for field in fields
+    )
 
 
 def _samples(lines: Lines, start: int) -> Iterator[list[Fields]]:
@@ -100,14 +102,14 @@ def _at(fields: Fields, place: int) -> float:
     """The number in a field. NaN if it is blank, quoted or not there."""
     if place >= len(fields) or is_quoted(fields[place]):
         return math.nan
-    return figure(fields[place])
+    return number_in(fields[place])
 
 
 def _is_long(fields: Fields) -> bool:
-    """Whether a record has more figures than a fixed shunt."""
+    """Whether a record has more numbers than a fixed shunt."""
     return any(field and not is_quoted(field) for field in fields[_FIXED_SHUNT_FIELDS:])
 
 
 def _is_unit(fields: Fields) -> bool:
-    """A unit's id follows its bus, and a branch's its two buses."""
+    """Whether a record is a generator: its id follows one bus, and a branch's id follows two."""
     return _is_long(fields) and _quoted_at(fields, 1) and not _quoted_at(fields, 2)
