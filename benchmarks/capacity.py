@@ -22,10 +22,9 @@ import pydpfa
 from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
-from pydpfa._powerflow.contingencies import Outage
-from pydpfa._powerflow.slack import shares_of
+from pydpfa._powerflow.slack import participation_of
 from pydpfa._powerflow.solver import Newton
-from pydpfa._powerflow.system import System
+from pydpfa._powerflow.system import Outage, System
 
 SCREENED = ("case_ACTIVSg2000:load", "case2383wp:generation", "case2736sp:load")
 
@@ -50,14 +49,14 @@ def lightsim_sweep(name: str) -> tuple[float, np.ndarray]:
 def our_sweep(name: str) -> tuple[float, np.ndarray]:
     """The same, with one slack and no reactive limits. Outages that cut buses off count too."""
     case = prepare(pydpfa.read(name), Options(), power_flow=True)
-    system = System.of(case, shares_of(case, "slack"), limited=False)
+    system = System.of(case, participation_of(case, "slack"), q_limited=False)
     newton = Newton(system)
-    today, events = newton.today(case, system), outages(case, "all", None)
-    voltages = np.zeros((len(events), len(today.flow.vm)))
+    base, events = newton.solve_base_case(system), outages(case, "all", None)
+    voltages = np.zeros((len(events), len(base.flow.vm)))
     began = time.process_time()
     for row, event in zip(voltages, events, strict=True):
-        after = Outage.of(case, Options(), system, event).applied(system)
-        if solved := newton.patiently(after, today.flow, tolerance=1e-8):
+        after = Outage.of(system, event).applied(system)
+        if solved := newton.solve_robustly(after, base.flow, tolerance=1e-8):
             row[:] = solved.flow.vm
     return time.process_time() - began, voltages
 

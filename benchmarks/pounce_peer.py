@@ -87,12 +87,12 @@ def by_pounce(program: Program, strategy: str) -> float:
 def measure(name: str) -> dict[str, tuple[float, float]]:
     """Each solver's objective and seconds."""
     options, model = Options(), pydpfa.DPFA(exempt_existing=True)
-    problem = loading_problem(prepare(pydpfa.read(name), options), model, options)
+    problem = loading_problem(prepare(pydpfa.read(name), options), model)
     start, found = cold_start(problem), {}
     for solver in ("grid", "ipopt", "pounce monotone", "pounce adaptive"):
         began = time.process_time()
         if solver in ("grid", "ipopt"):
-            attempt = casadi.ladder(problem, solver).quick[0]
+            attempt = casadi.retries(problem, solver).quick[0]
             objective = casadi.solve(problem, start, attempt, None).objective
         else:
             objective = by_pounce(formulate(problem, start, Attempt()).program, solver.split()[1])

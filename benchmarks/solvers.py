@@ -47,7 +47,7 @@ class Stopwatch:
         setattr(owner, name, timed)
 
 
-FACTORISING, TODAY = Stopwatch(BlockLDL, "factorise"), Stopwatch(outcome, "about_today")
+FACTORISING, TODAY = Stopwatch(BlockLDL, "factorise"), Stopwatch(outcome, "about_base_load")
 
 
 def run(net: pydpfa.Network, model: str, solver: str) -> Run:

@@ -16,6 +16,7 @@ from ._results.diagnosis import Diagnosis
 from ._results.flexible import Flexible
 from ._results.floors import FloorCurve
 from ._results.headroom import Headroom
+from ._results.n_minus_1 import NMinus1
 from ._results.paper import PaperTables
 from ._results.power_flow import PowerFlow
 from ._results.solved import OPFResult, Result
@@ -32,6 +33,7 @@ from ._studies.loadability.contingency import contingency
 from ._studies.loadability.floors import floor_curve
 from ._studies.loadability.surcharge import surcharge
 from ._studies.loadability.uncertainty import uncertainty
+from ._studies.n_minus_1 import n_minus_1
 from ._studies.paper.tables import paper_tables
 from ._studies.power_flow import power_flow
 
@@ -52,6 +54,7 @@ __all__ = [
     "FloorCurve",
     "Headroom",
     "InputError",
+    "NMinus1",
     "Network",
     "NoSolutionError",
     "OPFResult",
@@ -74,6 +77,7 @@ __all__ = [
     "floor_curve",
     "headroom",
     "load",
+    "n_minus_1",
     "opf",
     "paper_tables",
     "power_flow",

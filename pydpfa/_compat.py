@@ -1,71 +1,239 @@
-"""What identifies a sweep's checkpoint, now and in the first release."""
+"""All that serves the files of earlier releases: checkpoints, saved results and sets of CSV files.
+
+Two releases called themselves 0.1.0. Here they are "the first release" and "the second release".
+Nothing else in the package knows how their files differ from those that it writes.
+"""
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
-from typing import Any
+import copy
+import re
+import zlib
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ._case import limits as kinds
+from ._case.limits import Limit
 from ._case.options import Options
-from ._errors import InputError
-from ._models import Model
+from ._formats.embedded import EmbeddedFile
+from ._formats.sheets.networks import RESULT_PREFIX
 from ._network import Network
-from ._parallel.checkpoint import OtherStudyError
-from ._parallel.digest import digest, network_content
-from ._parallel.runner import Runner
+from ._network.schema import TABLES
 
-_FIRST_COLUMNS = {
-    "buses": "bus name type pd_mw qd_mvar gs_mw bs_mvar vmin_pu vmax_pu vm_pu va_deg base_kv area "
-    "zone x y",
-    "generators": "generator name bus in_service pmin_mw pmax_mw qmin_mvar qmax_mvar pg_mw qg_mvar "
-    "vg_pu pc1_mw pc2_mw qc1min_mvar qc1max_mvar qc2min_mvar qc2max_mvar mbase_mva ramp_agc_mw "
-    "ramp_10_mw ramp_30_mw ramp_q_mvar participation startup_cost shutdown_cost",
-    "branches": "branch name from_bus to_bus in_service r_pu x_pu b_pu g_from_pu b_from_pu g_to_pu "
-    "b_to_pu rate_mva rate_b_mva rate_c_mva transformer tap_pu shift_deg tap_min_pu tap_max_pu "
-    "shift_min_deg shift_max_deg angmin_deg angmax_deg",
-    "dclines": "dcline name from_bus to_bus in_service pmin_mw pmax_mw qmin_from_mvar "
-    "qmax_from_mvar qmin_to_mvar qmax_to_mvar loss_mw loss_factor p_from_mw q_from_mvar q_to_mvar "
-    "vm_from_pu vm_to_pu",
-    "svcs": "svc name bus in_service bmin_mvar bmax_mvar b_mvar",
-    "costs": "cost quantity element degree point_mw cost_per_h",
+# Checkpoints
+
+OLD_CHECKPOINT = (
+    "The checkpoint was begun by pydpfa 0.1.0, and its finished rows are kept as they are. That "
+    "version had other rules for islands, and its `capacity` applied no angle limits. Delete the "
+    "checkpoint to solve every row under the present rules."
+)
+_LATER_COLUMNS = {
+    "buses": "vmin_emergency_pu vmax_emergency_pu owner star switched_mvar switched_steps "
+    "load_parts shunt_parts",
+    "generators": "machine_id owner",
+    "branches": "rate_is_current circuit owner tap_positions tap_first_pu tap_last_pu",
 }
-"""The columns that version 0.1.0 knew. Readers now fill others, which its digests lack."""
-_FIRST_OPTIONS = ("engine", "flow_limit", "taps", "shifts", "solver_options")
+"""The columns that the second release added. The first release's digests lack them."""
+_IN_MVA = (
+    "Its rows take every rating in MVA, whereas some of this network's are currents: "
+    'flow_limit="mva" (--flow-limit mva) resumes it.'
+)
 
 
-def resume(
-    runner: Runner, study: str, net: Network, model: Model, options: Options, inputs: Any
-) -> None:
-    """Open the study's checkpoint. The time limit and the solver may change between runs."""
-    options = replace(options, time_limit=None, solver="auto")
-    identity = study, net, model, options, inputs
-    if not runner.keeps or any(
-        getattr(options, field.name) != field.default
-        for field in fields(options)
-        if field.name not in _FIRST_OPTIONS
-    ):
-        runner.resume(identity)
-        return
+class FormerIdentity(NamedTuple):
+    """What an earlier release digested for a study. With a `refusal`, that file cannot be used."""
 
-    # A digest leaves defaults out, and the default flow_limit was "mva".
-    as_first = replace(options, flow_limit="source") if options.flow_limit == "mva" else options
-    columns = {table: names.split() for table, names in _FIRST_COLUMNS.items()}
-    former = study, network_content(net, columns), model, as_first, inputs
-    if options.flow_limit != "source" or not _limits_currents(net):
-        runner.resume(identity, former)
-        return
-    try:
-        runner.resume(identity)
-    except OtherStudyError as error:
-        if error.inputs != digest(former):
-            raise
-        raise InputError(
-            f"{error} Its rows take every rating in MVA, whereas some of this network's are "
-            'currents: flow_limit="mva" (--flow-limit mva) resumes it.'
-        ) from None
+    identity: Any
+    refusal: str = ""
 
 
-def _limits_currents(net: Network) -> bool:
-    rate = net.branches["rate_mva"]
-    return bool((net.branches["rate_is_current"] & (rate > 0) & np.isfinite(rate)).any())
+def sweep_identities(
+    study: str, net: Network, model: Any, options: Options, inputs: Any
+) -> Iterator[FormerIdentity]:
+    """The identities that earlier releases gave to a sweep of optimisations."""
+    # A digest leaves defaults out, and the first release's default flow_limit was "mva".
+    first_options = (
+        replace(options, flow_limit="source") if options.flow_limit == "mva" else options
+    )
+    rated = np.isfinite(net.branches["rate_mva"]) & (net.branches["rate_mva"] > 0)
+    has_currents = (
+        options.flow_limit == "source" and (net.branches["rate_is_current"] & rated).any()
+    )
+    for as_read in _as_read_before(net):
+        yield FormerIdentity((study, as_read, model, options, inputs))
+        first = copy.copy(as_read)
+        for table, names in _LATER_COLUMNS.items():
+            setattr(first, table, getattr(first, table).drop(columns=names.split()))
+        identity = study, first, model, first_options, inputs
+        yield FormerIdentity(identity, _IN_MVA if has_currents else "")
+
+
+def capacity_identities(
+    options: Options, request: dict[str, Any], analysis: Any
+) -> Iterator[FormerIdentity]:
+    """The identities that the second release gave to `capacity`, for a ContingencyAnalysis."""
+    monitors, case = analysis.monitors, analysis.system.case
+    known = np.s_[: len(monitors.kind) - len(monitors.angled)]
+    vector = {name: getattr(monitors, name) for name in ("terminals", "members", "watched")}
+    vector |= {"kind": monitors.kind[known], "flow_limit": options.flow_limit}
+    vector |= {"by_current": case.grid.branches.by_current}
+    normal, emergency = (
+        [side[known] for side in monitors.bounds(case, limits)]
+        for limits in (analysis.normal, analysis.emergency)
+    )
+    shares, limits = vars(analysis.system.participation), (["Monitors", vector], normal, emergency)
+    inputs = ["Request", request], ["Shares", shares], limits, analysis.criteria.contingencies
+    for as_read in _as_read_before(case.network):
+        yield FormerIdentity(("capacity", as_read, options, *inputs))
+
+
+def _as_read_before(net: Network) -> Iterator[Network]:
+    """The network, and the same with the rounding that reading a RAW file gave its line shunts."""
+    yield net
+    rounded, half = copy.copy(net), net.branches["b_pu"] / 2
+    shunts = {
+        name: ((half + net.branches[name]) - half).where(half != 0, net.branches[name])
+        for name in ("b_from_pu", "b_to_pu")
+    }
+    rounded.branches = net.branches.assign(**shunts)
+    yield rounded
+
+
+def checkpoint_row(row: Any) -> Any:
+    """A checkpoint's row, with the `kind`, `element` and `number` of each limit that it labels."""
+    if isinstance(row, list):
+        return [checkpoint_row(item) for item in row]
+    if not isinstance(row, dict):
+        return row
+    row = {name: checkpoint_row(value) for name, value in row.items()}
+    is_old = isinstance(row.get("limit"), str) and "kind" not in row
+    return row | _limit(row["limit"]).columns if is_old else row
+
+
+def lacks_cut_off_load(row: Any) -> bool:
+    """Whether a row is of the first release, which netted the loads that an event cuts off."""
+    return row.cut_off_mva is None and row.unserved_mw is not None
+
+
+def headroom_rows(
+    stored: Callable[[Collection[str]], dict[str, Any]],
+    buses: dict[str, int],
+    events: Sequence[Any],
+) -> dict[tuple[int, int], Any]:
+    """The first release kept a row for each bus in each contingency. These are they, by both."""
+    found: dict[tuple[int, int], Any] = {}
+    for label, bus in buses.items():
+        places = {f"{label} {event.label}": k for k, event in enumerate(events)}
+        found |= {(bus, places[name]): row for name, row in stored(places).items()}
+    return found
+
+
+# Saved results
+
+_PLAIN_LIMITS = {value.limit: value for value in vars(kinds).values() if isinstance(value, Limit)}
+_ELEMENT = r"(bus|branch|generator|dcline|svc) (\d+)"
+_ALIASES = {
+    "Capacity": "ignoring_existing_violations_mw",
+    "Flexible": "ignoring_infeasible_hours_mw",
+}
+
+
+def result_fields(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a saved result of this class, with the columns that its tables lack."""
+    fields = dict(fields)
+    for name, table in fields.items():
+        if isinstance(table, pd.DataFrame) and name != "inputs":
+            fields[name] = table = _with_identifiers(table)
+            if "if_mended_mw" in table and _ALIASES[kind] not in table:
+                table[_ALIASES[kind]] = table["if_mended_mw"]
+    if kind == "Uncertainty" and type(fields["settings"]["scenarios"]) is str:
+        # The file stayed with its author, but the result holds its rows.
+        path, rows = fields["settings"]["scenarios"], fields["inputs"].to_csv().encode()
+        if path.lower().endswith(".csv"):
+            fields["settings"]["scenarios"] = EmbeddedFile.of(path, zlib.compress(rows))
+    if kind == "Contingency" and "cut_off_mva" not in (outages := fields["outages"]):
+        # The first release kept only the MW that are not served.
+        already = fields["network"].buses["pd_mw"].sum() - fields["base_mw"]
+        outages["cut_off_mva"] = (outages["unserved_mw"] - already).clip(lower=0).round(6)
+    return fields
+
+
+def _with_identifiers(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy with the columns that name the elements, which older tables give only in labels."""
+    table = table.copy()
+    for prefix in ("", "mended_"):
+        if f"{prefix}limit" in table and f"{prefix}kind" not in table:
+            limits = [_limit(label)[1:] for label in table[f"{prefix}limit"]]
+            _add(table, [prefix + name for name in Limit._fields[1:]], limits)
+        name = f"{prefix}outage"
+        labels = table.index if table.index.name == name else table.get(name)
+        if labels is not None and f"{name}_element" not in table:
+            single = [re.fullmatch(rf"{_ELEMENT} \([^)]*\)", label) for label in labels]
+            lost = [(one[1], int(one[2])) if one else ("", None) for one in single]
+            _add(table, [f"{name}_element", f"{name}_number"], lost)
+    return table
+
+
+def _add(table: pd.DataFrame, names: list[str], rows: Sequence[tuple[Any, ...]]) -> None:
+    for place, name in enumerate(names):
+        values = [row[place] for row in rows]
+        table[name] = (
+            pd.array(values, "Int64") if name.endswith("number") else np.array(values, object)
+        )
+
+
+def _limit(label: str) -> Limit:
+    """The limit that a label stands for."""
+    if label in _PLAIN_LIMITS or not label:
+        return _PLAIN_LIMITS.get(label, Limit())
+    if label.startswith("the units' room"):
+        bus = re.search(r"\d+", label)
+        return Limit(label, "reserve", kinds.RESERVE.table, int(bus[0]) if bus else None)
+    if label.startswith("interface "):
+        return Limit(label, "interface", kinds.INTERFACE.table)
+    if label.startswith("load is cut off"):
+        return Limit(label, kinds.CUT_OFF.kind)
+    if found := re.match(rf"([\w ]+?) (?:of|at) {_ELEMENT}", label):
+        return Limit(label, found[1], found[2], int(found[3]))
+    return Limit(label, kinds.UNKNOWN)
+
+
+# Sets of CSV files. The first release did not list a set's tables in its summary.
+
+FIRST_HEADERS = {
+    "branches": "branch,name,from_bus,to_bus,in_service,p_from_mw,",
+    "buses": "bus,name,base_pd_mw,base_qd_mvar,",
+    "dclines": "dcline,name,from_bus,to_bus,in_service,p_from_mw,",
+    "generators": "generator,name,bus,in_service,pg_mw,",
+    "left_out": "outage,status,limit,",
+    "limits": "rank,limit,kind,",
+    "quantiles": "quantile,total_mw,",
+    "relief": "rank,at,number,",
+    "scenarios": "scenario,status,total_mw,",
+    "svcs": "svc,name,bus,in_service,b_mvar,q_mvar",
+    "validation": "scenario,status,limit,",
+    "voltages": "point,",
+} | {f"table_{number}": "system,quantity," for number in range(1, 10)}
+
+
+def unlisted_tables(
+    is_folder: bool, items: Collection[str], start_of: Callable[[str, int], str | None]
+) -> list[str]:
+    """The tables of a set from the first release, with any that it left from runs before.
+
+    `items` are those of its summary, and `start_of` gives the first characters of a table's file.
+    """
+    if is_folder:
+        names = (*FIRST_HEADERS, "checks", "inputs", "models", "outages", "points")
+        network = [] if start_of(f"{RESULT_PREFIX}generators", 1) is None else ["network", *TABLES]
+        return [*(RESULT_PREFIX + name for name in names), *network]
+    # A table without columns was written as an empty line.
+    tables = [
+        n for n, start in FIRST_HEADERS.items() if start_of(n, len(start)) in (start, "\n", '""\n')
+    ]
+    # The table of inputs has the user's own columns, so only the kind of study tells.
+    return [*tables, "inputs"] if "settings.quantiles" in items else tables

@@ -24,7 +24,7 @@ class SetupError(PydpfaError, RuntimeError):
 
 
 class NoSolutionError(PydpfaError):
-    """A figure was asked of a result that has no solution."""
+    """A value was asked of a result that has no solution."""
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

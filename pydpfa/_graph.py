@@ -40,6 +40,17 @@ def potentials(
     return _laplacian(count, start, end).solve(weight, pull, source + push)
 
 
+def bridges(start: np.ndarray, end: np.ndarray, on: np.ndarray, roots: np.ndarray) -> np.ndarray:
+    """Whether each edge that is `on` lies in no loop. `roots` marks one node in each component.
+
+    Random voltage sources in the edges drive a current round every loop, and none through a
+    bridge. An edge whose current is tiny by chance is also reported, so treat these as candidates.
+    """
+    drop = np.random.default_rng(0).uniform(1, 2, len(start))
+    x = potentials(start, end, 1.0 * on, drop, 1.0 * roots, np.zeros(len(roots)))
+    return on & (abs(x[start] - x[end] - drop) < 1e-5)
+
+
 class _Laplacian:
     """A graph's weighted Laplacian plus a diagonal. It is ordered once, for any weights."""
 

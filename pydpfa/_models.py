@@ -27,7 +27,25 @@ _RULES: dict[str, tuple[Callable[[float], bool], str]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Model:
+class BusSelection:
+    """Some buses: by their numbers, or "loaded", and narrowed by `areas` and `zones`."""
+
+    buses: Iterable[int] | int | Literal["loaded"] | None = None
+    areas: Iterable[int] | int | None = None
+    zones: Iterable[int] | int | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("buses", "areas", "zones"):
+            value = getattr(self, name)
+            if name == "buses" and isinstance(value, str):
+                if value != LOADED:
+                    raise InputError(f'buses is {value!r}: give whole numbers, or "{LOADED}".')
+            elif value is not None:
+                object.__setattr__(self, name, _whole_numbers(name, value))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model(BusSelection):
     """What all models share: where load may grow, and by how much.
 
     Load grows at the PQ buses, or at `buses` if given, whatever their type: their numbers, or
@@ -36,23 +54,14 @@ class Model:
     """
 
     name: ClassVar[str]
-    buses: Iterable[int] | int | Literal["loaded"] | None = None
-    areas: Iterable[int] | int | None = None
-    zones: Iterable[int] | int | None = None
     cap_mw: PerBus | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         for field in fields(self):
             value = getattr(self, field.name)
-            if value is None and field.default is None:
-                continue
-            if field.name == "buses" and isinstance(value, str):
-                if value != LOADED:
-                    raise InputError(f'buses is {value!r}: give whole numbers, or "{LOADED}".')
-            elif field.name in _RULES:
+            if field.name in _RULES and (value is not None or field.default is not None):
                 object.__setattr__(self, field.name, per_bus(field.name, value))
-            elif field.name in ("buses", "areas", "zones"):
-                object.__setattr__(self, field.name, _whole_numbers(field.name, value))
 
     @property
     def label(self) -> str:
@@ -70,7 +79,7 @@ class DPFA(Model):
     """P and Q grow freely at each bus, above a floor on its power factor.
 
     `objective` is the sum of "active" or of "apparent" power. A bus that starts below the floor
-    must grow until it meets it, unless `exempt_existing` lets it keep today's excess MVAr.
+    must grow until it meets it, unless `exempt_existing` lets it keep its existing excess MVAr.
     """
 
     name = "dpfa"
@@ -128,7 +137,7 @@ class DLR2(Model):
 class Rates(Model):
     """Each bus gains λ²·dp_mw and λ²·dq_mvar.
 
-    With neither given, the rates are today's loads. Otherwise a rate that is left out is 0.
+    With neither given, the rates are the base loads. Otherwise a rate that is left out is 0.
     """
 
     name = "rates"
@@ -137,7 +146,7 @@ class Rates(Model):
 
     @property
     def follows_load(self) -> bool:
-        """Whether the rates are today's loads."""
+        """Whether the rates are the base loads."""
         return self.dp_mw is None and self.dq_mvar is None
 
 

@@ -35,7 +35,7 @@ class Buses:
 
 @dataclass(frozen=True)
 class Generators:
-    """A unit that is off has all four limits at 0."""
+    """A generator that is off has all four limits at 0."""
 
     bus: Array
     pmin: Array
@@ -288,7 +288,7 @@ class Statistics:
 class Solution:
     """An engine's answer. `point` is there if the status is optimal; `message` is the solver's.
 
-    After a failure, `eased` may hold the optimum of the elastic problem, and `residuals`
+    After a failure, `elastic_point` may hold the optimum of the elastic problem, and `residuals`
     has the independent check's findings at `point`. Engines leave those two alone.
     """
 
@@ -297,7 +297,7 @@ class Solution:
     point: Point | None = None
     objective: float = np.nan
     statistics: Statistics = Statistics()
-    eased: Point | None = None
+    elastic_point: Point | None = None
     solver: SolverName = "ipopt"
     residuals: dict[str, float] = field(default_factory=dict)
 
@@ -307,8 +307,9 @@ class Attempt:
     """How to try one solve.
 
     For Ipopt, `ipopt` holds its options, and two fields choose a numerical form of the problem.
-    `lifted` asks for branch flows as variables. `steadying` is the strength of a faint pull of
-    each generator towards its start, which picks one dispatch where many are equally good.
+    `lifted` asks for branch flows as variables. `proximal` is the strength of a weak proximal term,
+    which draws each generator towards its start and so picks one dispatch where many are equally
+    good.
 
     The rest are for the grid solver. With a `barrier`, it stays near its start and begins at that
     barrier. With a `descent`, each step aims at that share of the barrier, in place of a predicted
@@ -318,7 +319,7 @@ class Attempt:
     solver: SolverName = "ipopt"
     ipopt: IpoptOptions = field(default_factory=dict)
     lifted: bool = False
-    steadying: float = 0.0
+    proximal: float = 0.0
     barrier: float | None = None
     descent: float | None = None
     first_feasible: bool = False
@@ -326,7 +327,7 @@ class Attempt:
 
 
 @dataclass(frozen=True)
-class Ladder:
+class RetrySequence:
     """The attempts that an engine chooses for one problem.
 
     From a cold start, the `quick` ones come first and give up early; the `patient` ones follow if

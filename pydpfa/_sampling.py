@@ -29,8 +29,8 @@ class Sampling:
     """How to draw `count` scenarios. All draws are independent.
 
     Args:
-        unavailability: The chance that a unit is out: one for all, or a dict by generator.
-        load_sd: The standard deviation of one lognormal factor, of mean 1, on all of today's load.
+        unavailability: The chance that a generator is out: one for all, or a dict by generator.
+        load_sd: The standard deviation of one lognormal factor, of mean 1, on all the base load.
         rating_sd: The same, for one factor on all ratings.
         renewables: Mean output as a share of pmax_mw, by generator. Its share is beta distributed.
     """
@@ -95,7 +95,7 @@ def drawn(
 
 
 @dataclass(frozen=True)
-class _Column:
+class _SampledColumn:
     """`key` seeds its generator, and `from_uniform` turns that one's draws into its values."""
 
     name: str
@@ -103,10 +103,10 @@ class _Column:
     from_uniform: Callable[[Array], Array]
 
 
-def _columns(net: Network, sampling: Sampling) -> list[_Column]:
+def _columns(net: Network, sampling: Sampling) -> list[_SampledColumn]:
     columns = [
-        _Column("load_scale", (0, 0), partial(_lognormal, sampling.load_sd)),
-        _Column("rating_scale", (1, 0), partial(_lognormal, sampling.rating_sd)),
+        _SampledColumn("load_scale", (0, 0), partial(_lognormal, sampling.load_sd)),
+        _SampledColumn("rating_scale", (1, 0), partial(_lognormal, sampling.rating_sd)),
     ]
     units, chances = net.generators, sampling.unavailability
     running, pmax = units["in_service"].to_numpy(), units["pmax_mw"].to_numpy()
@@ -115,11 +115,11 @@ def _columns(net: Network, sampling: Sampling) -> list[_Column]:
     for row, chance in zip(rows(net, "generators", chances), chances.values(), strict=True):
         if chance and running[row]:
             unit, available = units.index[row], partial(np.less_equal, chance)
-            columns.append(_Column(f"generator_{unit}_in_service", (2, unit), available))
+            columns.append(_SampledColumn(f"generator_{unit}_in_service", (2, unit), available))
     means = sampling.renewables or {}
     for row, mean in zip(rows(net, "generators", means), means.values(), strict=True):
         unit, output = units.index[row], partial(_renewable_output, mean, pmax[row])
-        columns.append(_Column(f"generator_{unit}_pmax_mw", (3, unit), output))
+        columns.append(_SampledColumn(f"generator_{unit}_pmax_mw", (3, unit), output))
     return columns
 
 

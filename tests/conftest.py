@@ -51,8 +51,10 @@ def engine(request, monkeypatch):
     if request.param.startswith("casadi"):
         from pydpfa._engines import casadi
 
-        ladder, solver = casadi.ladder, request.param.removeprefix("casadi-")
-        monkeypatch.setattr(casadi, "ladder", lambda p, s: ladder(p, solver if s == "auto" else s))
+        retries, solver = casadi.retries, request.param.removeprefix("casadi-")
+        monkeypatch.setattr(
+            casadi, "retries", lambda p, s: retries(p, solver if s == "auto" else s)
+        )
         return "casadi"
     if request.param == "python-stand-in":
         from python_stand_in import install

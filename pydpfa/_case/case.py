@@ -2,42 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .._errors import listed
+from .._errors import InputError, listed
+from .._graph import bridges, components
 from .._network import Network
 from .._network.arrays import Elements, cells, elements
-from .._network.islands import islands
-from .._network.schema import tie_reactance
+from .._network.events import INTACT, Event
+from .._network.schema import ISOLATED, REFERENCE, tie_reactance
 from .._network.validation import require_active_limits
 from .._problem import Array, Branches, Buses, Capabilities, DCLines, Generators, Grid, SVCs
+from .islands import Connections, reference_buses, surviving
 from .options import Options
 
 
 @dataclass(frozen=True)
 class Case:
-    """`rows` gives, for each table of the network, the rows that the grid's arrays stand for.
+    """The energised part of a network. `rows` has, by table, the rows that are in the `grid`.
 
     Generators and branches that are switched off are in the grid, so that an outage which splits
-    nothing keeps its structure. `angle_offset` is the stored angle of each bus's reference.
+    nothing keeps its structure. `island` numbers each bus's island, and `references` has each
+    island's reference bus. `angle_offset` is the stored angle of each bus's reference.
     """
 
     network: Network
+    options: Options
+    for_power_flow: bool
     grid: Grid
     rows: dict[str, Array]
+    island: Array
+    references: Array
     angle_offset: Array
     notes: tuple[str, ...]
 
-    def column(self, table: str, name: str) -> Array:
-        """A column of the network, in the grid's order."""
-        return cells(getattr(self.network, table), name)[self.rows[table]]
+    def column(self, table: str, name: str, event: Event = INTACT) -> Array:
+        """A column of the network in the grid's order, as it is after an event."""
+        return event.column(self.network, table, name)[self.rows[table]]
 
     def numbers(self, table: str) -> Array:
         """The user's number for each of the grid's elements."""
         return getattr(self.network, table).index.values[self.rows[table]]
+
+    def positions(self, table: str, rows: Array) -> Array:
+        """Where rows of a table stand in the grid. Those that are not in it are dropped."""
+        kept = self.rows[table]
+        at = np.searchsorted(kept, rows)
+        inside = at < len(kept)
+        return at[inside][kept[at[inside]] == rows[inside]]
+
+    def by_row(self, table: str, values: Array, elsewhere: Any) -> Array:
+        """Values in the grid's order, spread over all rows of the network's table."""
+        if (count := len(getattr(self.network, table).index)) == len(values):
+            return values
+        spread = np.full(count, elsewhere)
+        spread[self.rows[table]] = values
+        return spread
+
+    def noting(self, *notes: str) -> Case:
+        return replace(self, notes=(*self.notes, *notes))
+
+    @cached_property
+    def is_radial(self) -> Array:
+        """Whether the outage of each branch alone may split an island."""
+        branches = self.grid.branches
+        return bridges(branches.from_bus, branches.to_bus, branches.on, self.grid.buses.reference)
 
     @property
     def base_mw(self) -> float:
@@ -54,18 +87,22 @@ class Case:
         return float(np.maximum(cut_off, 0).sum())
 
 
-class _Table:
-    """The rows of a table that touch energised buses only. `ends` are positions in the grid."""
+class _GridRows:
+    """Some rows of a table. `ends` has the positions of their buses in the grid."""
 
-    def __init__(
-        self, table: Elements, position: Array, base_mva: float, *, only_on: bool = False
-    ) -> None:
-        ends, on = position[table.ends], table["in_service"]
-        live = (ends >= 0).all(axis=0)
-        self.rows = (live & on if only_on else live).nonzero()[0]
-        self.ends = ends.take(self.rows, axis=1)
-        self.on = on[self.rows]
+    def __init__(self, table: Elements, rows: Array, ends: Array, base_mva: float) -> None:
+        self.rows, self.ends, self.on = rows, ends, table["in_service"][rows]
         self._table, self._base, self._all_on = table, base_mva, self.on.all()
+
+    @classmethod
+    def energised(
+        cls, table: Elements, position: Array, base_mva: float, *, only_on: bool = False
+    ) -> _GridRows:
+        """The rows that touch energised buses only."""
+        ends = position[table.ends]
+        live = (ends >= 0).all(axis=0)
+        rows = (live & table["in_service"] if only_on else live).nonzero()[0]
+        return cls(table, rows, ends.take(rows, axis=1), base_mva)
 
     def __getitem__(self, column: str) -> Array:
         return self._table[column][self.rows]
@@ -85,34 +122,24 @@ def prepare(net: Network, options: Options, *, power_flow: bool = False) -> Case
     tables, base = elements(net), net.base_mva
     if not power_flow:
         require_active_limits(net, tables)
-    found = islands(net, tables, power_flow=power_flow)
-    kept = found.energised.nonzero()[0]
-    position = np.where(found.energised, found.energised.cumsum() - 1, -1)
-    units = _Table(tables["generators"], position, base)
-    branches = _Table(tables["branches"], position, base)
-    lines = _Table(tables["dclines"], position, base, only_on=True)
-    svcs = _Table(tables["svcs"], position, base, only_on=True)
-
-    generators = Generators(
-        bus=units.ends[0],
-        pmin=units.power("pmin_mw"),
-        pmax=units.power("pmax_mw"),
-        qmin=units.power("qmin_mvar"),
-        qmax=units.power("qmax_mvar"),
-    )
-    absorbs, is_load = _absorbing(generators)
+    energised, reference, island_notes = _islands(net, tables, power_flow)
+    kept = energised.nonzero()[0]
+    position = np.where(energised, energised.cumsum() - 1, -1)
+    generators = _GridRows.energised(tables["generators"], position, base)
+    branches = _GridRows.energised(tables["branches"], position, base)
+    lines = _GridRows.energised(tables["dclines"], position, base, only_on=True)
+    svcs = _GridRows.energised(tables["svcs"], position, base, only_on=True)
     grid = Grid(
-        _buses(tables["buses"], kept, found.reference, base),
-        generators,
-        _capabilities(units, generators, is_load),
+        _buses(tables["buses"], kept, reference[kept] == kept, base),
+        *_generators(generators),
         _branches(branches, options, base),
         _dclines(lines),
         SVCs(bus=svcs.ends[0], bmin=svcs.power("bmin_mvar"), bmax=svcs.power("bmax_mvar")),
         growing=np.zeros(0, int),
     )
-    notes = [*net.notes, *found.notes]
+    notes = [*net.notes, *island_notes]
     if not power_flow:
-        notes += _dispatch_notes(units, absorbs, is_load, lines)
+        notes += _dispatch_notes(generators, *_absorbing(grid.generators), lines)
     notes += branches.note(
         "Branch",
         branches.on & _is_tie(branches),
@@ -122,16 +149,96 @@ def prepare(net: Network, options: Options, *, power_flow: bool = False) -> Case
     notes += _idle_options(grid.branches, options)
     rows = {
         "buses": kept,
-        "generators": units.rows,
+        "generators": generators.rows,
         "branches": branches.rows,
         "dclines": lines.rows,
         "svcs": svcs.rows,
     }
-    offset = np.radians(tables["buses"]["va_deg"][found.reference[kept]])
-    return Case(net, grid, rows, offset, tuple(notes))
+    offset = np.radians(tables["buses"]["va_deg"][reference[kept]])
+    # Islands are numbered in the order of their first buses.
+    references, first = np.unique(position[reference[kept]], return_index=True)
+    references, island = references[np.argsort(first)], np.zeros(len(kept), int)
+    island[references] = np.arange(len(references))
+    island = island[position[reference[kept]]]
+    return Case(net, options, power_flow, grid, rows, island, references, offset, tuple(notes))
 
 
-def _buses(table: Elements, kept: Array, reference: Array, base_mva: float) -> Buses:
+def refreshed(case: Case, net: Network, changed: Collection[str]) -> Case:
+    """The case of a network that differs in the `changed` tables, but has the same islands."""
+    grid, base = case.grid, net.base_mva
+
+    def table(name: str, *ends: Array) -> _GridRows:
+        return _GridRows(Elements.alone(getattr(net, name)), case.rows[name], np.array(ends), base)
+
+    if "buses" in changed:
+        buses = _buses(Elements.alone(net.buses), case.rows["buses"], grid.buses.reference, base)
+        grid = replace(grid, buses=buses)
+    if "generators" in changed:
+        generators, capabilities = _generators(table("generators", grid.generators.bus))
+        if not case.for_power_flow and (generators.pmin > generators.pmax).any():
+            require_active_limits(net, elements(net))
+        grid = replace(grid, generators=generators, capabilities=capabilities)
+    if "branches" in changed:
+        branches = table("branches", grid.branches.from_bus, grid.branches.to_bus)
+        grid = replace(grid, branches=_branches(branches, case.options, base))
+    return replace(case, network=net, grid=grid)
+
+
+def _islands(
+    net: Network, tables: dict[str, Elements], power_flow: bool
+) -> tuple[Array, Array, list[str]]:
+    """By row of the bus table, whether it is energised and the row of its reference; and notes."""
+    buses, generators = tables["buses"], tables["generators"]
+    present, labels = buses["type"] != ISOLATED, buses.numbers
+
+    def running(table: Elements) -> Array:
+        return table["in_service"] & present[table.ends].all(axis=0)
+
+    def column(table: str, name: str) -> Array:
+        return tables[table][name]
+
+    ends, dc_ends = (tables[t].ends[:, running(tables[t])] for t in ("branches", "dclines"))
+    island = components(len(buses), *ends)
+    connections = Connections(island, dc_ends, generators.ends[0], running(generators))
+    energised = surviving(connections, column, power_flow)
+    if not energised.any():
+        raise InputError(
+            f"{net.name}: nothing is energised. Put a generator in service at a bus of type 3"
+            + ("." if power_flow else ", with pmax_mw above 0.")
+        )
+    reference = reference_buses(connections, column, labels)[island]
+
+    notes, typed = [], energised & (buses["type"] == REFERENCE)
+    chosen = energised & (reference == np.arange(len(buses)))
+    if (dead := ~energised & (present | (buses["pd_mw"] != 0) | (buses["qd_mvar"] != 0))).any():
+        notes.append(
+            f"Bus {listed(labels[dead])}: not energised, so left out with its generators and "
+            f"branches; {np.maximum(buses['pd_mw'][dead], 0).sum():,.2f} MW of load is not served."
+        )
+    if (stranded := connections.running & dead[generators.ends[0]]).any():
+        notes.append(
+            f"Generator {listed(generators.numbers[stranded])} is left out: it cannot hold the "
+            "voltage of its island and balance it."
+        )
+    if (count := np.count_nonzero(chosen)) > 1:
+        notes.append(f"There are {count} islands, with references {listed(labels[chosen])}.")
+    if (taken := chosen & ~typed).any():
+        notes.append(
+            f"Bus {listed(labels[taken])} is taken as the angle reference: it has the "
+            "most generation in an island where no reference bus has a generator in service."
+        )
+    if (spare := typed & ~chosen).any():
+        notes.append(f"Bus {listed(labels[spare])} is not held as a reference: an island has one.")
+    return energised, reference, notes
+
+
+def _generators(table: _GridRows) -> tuple[Generators, Capabilities]:
+    limits = (table.power(name) for name in ("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar"))
+    generators = Generators(table.ends[0], *limits)
+    return generators, _capabilities(table, generators, _absorbing(generators)[1])
+
+
+def _buses(table: Elements, kept: Array, is_reference: Array, base_mva: float) -> Buses:
     return Buses(
         pd=table["pd_mw"][kept] / base_mva,
         qd=table["qd_mvar"][kept] / base_mva,
@@ -139,11 +246,11 @@ def _buses(table: Elements, kept: Array, reference: Array, base_mva: float) -> B
         bs=table["bs_mvar"][kept] / base_mva,
         vmin=table["vmin_pu"][kept],
         vmax=table["vmax_pu"][kept],
-        reference=reference[kept] == kept,
+        reference=is_reference,
     )
 
 
-def _dclines(table: _Table) -> DCLines:
+def _dclines(table: _GridRows) -> DCLines:
     return DCLines(
         from_bus=table.ends[0],
         to_bus=table.ends[1],
@@ -158,11 +265,11 @@ def _dclines(table: _Table) -> DCLines:
     )
 
 
-def _is_tie(branches: _Table) -> Array:
+def _is_tie(branches: _GridRows) -> Array:
     return (branches["r_pu"] == 0) & (branches["x_pu"] == 0)
 
 
-def _branches(table: _Table, options: Options, base_mva: float) -> Branches:
+def _branches(table: _GridRows, options: Options, base_mva: float) -> Branches:
     def limit(column: str, stored: Array, option: float | None, chosen: Array) -> Array:
         """A branch's own range comes first, then the option's, then the stored value."""
         own = table[column]
@@ -200,27 +307,37 @@ def _branches(table: _Table, options: Options, base_mva: float) -> Branches:
     )
 
 
-def _absorbing(units: Generators) -> tuple[Array, Array]:
-    """The units that only absorb power and have a reactive range, and the dispatchable loads."""
-    absorbs = (units.pmin < 0) & (units.pmax == 0) & ((units.qmin != 0) | (units.qmax != 0))
-    one_sided = (units.qmin == 0) | (units.qmax == 0)
-    finite = np.isfinite(units.pmin) & np.isfinite(units.qmin) & np.isfinite(units.qmax)
+def _absorbing(generators: Generators) -> tuple[Array, Array]:
+    """The generators that only absorb and have a reactive range, and the dispatchable loads."""
+    absorbs = (
+        (generators.pmin < 0)
+        & (generators.pmax == 0)
+        & ((generators.qmin != 0) | (generators.qmax != 0))
+    )
+    one_sided = (generators.qmin == 0) | (generators.qmax == 0)
+    finite = (
+        np.isfinite(generators.pmin) & np.isfinite(generators.qmin) & np.isfinite(generators.qmax)
+    )
     return absorbs, absorbs & one_sided & finite
 
 
-def _capabilities(table: _Table, units: Generators, is_load: Array) -> Capabilities:
-    """MATPOWER's two rules that tie a unit's Q to its P: dispatchable loads, and curves."""
+def _capabilities(table: _GridRows, generators: Generators, is_load: Array) -> Capabilities:
+    """MATPOWER's two rules that tie a generator's Q to its P: dispatchable loads, and curves."""
     load = is_load.nonzero()[0]
     constant_power_factor = Capabilities(
         generator=load,
-        p=-(units.qmin[load] + units.qmax[load]) / units.pmin[load],
+        p=-(generators.qmin[load] + generators.qmax[load]) / generators.pmin[load],
         q=np.ones(len(load)),
         lower=np.zeros(len(load)),
         upper=np.zeros(len(load)),
     )
     if not np.count_nonzero(table["pc1_mw"] != table["pc2_mw"]):
         return constant_power_factor
-    blocks = (constant_power_factor, _curve(table, units, "max"), _curve(table, units, "min"))
+    blocks = (
+        constant_power_factor,
+        _curve(table, generators, "max"),
+        _curve(table, generators, "min"),
+    )
     return Capabilities(
         generator=np.concatenate([block.generator for block in blocks]),
         p=np.concatenate([block.p for block in blocks]),
@@ -230,16 +347,16 @@ def _capabilities(table: _Table, units: Generators, is_load: Array) -> Capabilit
     )
 
 
-def _curve(table: _Table, units: Generators, side: str) -> Capabilities:
-    """One side of the capability curves, where it cuts into the unit's box of limits."""
-    outward, box = (1.0, units.qmax) if side == "max" else (-1.0, units.qmin)
+def _curve(table: _GridRows, generators: Generators, side: str) -> Capabilities:
+    """One side of the capability curves, where it cuts into the generator's box of limits."""
+    outward, box = (1.0, generators.qmax) if side == "max" else (-1.0, generators.qmin)
     p1, p2 = table.power("pc1_mw"), table.power("pc2_mw")
     q1, q2 = table.power(f"qc1{side}_mvar"), table.power(f"qc2{side}_mvar")
     sloped = np.flatnonzero((p1 != p2) & (q1 != q2))
     slope = (q2 - q1)[sloped] / (p2 - p1)[sloped]
     intercept = q1[sloped] - slope * p1[sloped]
-    at_pmin = outward * (intercept + slope * units.pmin[sloped])
-    at_pmax = outward * (intercept + slope * units.pmax[sloped])
+    at_pmin = outward * (intercept + slope * generators.pmin[sloped])
+    at_pmax = outward * (intercept + slope * generators.pmax[sloped])
     cuts = np.minimum(at_pmin, at_pmax) < outward * box[sloped]
     return Capabilities(
         generator=sloped[cuts],
@@ -250,13 +367,15 @@ def _curve(table: _Table, units: Generators, side: str) -> Capabilities:
     )
 
 
-def _dispatch_notes(units: _Table, absorbs: Array, is_load: Array, lines: _Table) -> Iterator[str]:
-    yield from units.note(
+def _dispatch_notes(
+    generators: _GridRows, absorbs: Array, is_load: Array, lines: _GridRows
+) -> Iterator[str]:
+    yield from generators.note(
         "Generator",
         is_load,
         "a dispatchable load (pmin_mw < 0 = pmax_mw), held at a constant power factor.",
     )
-    yield from units.note(
+    yield from generators.note(
         "Generator",
         absorbs & ~is_load,
         "only absorbs power, but has no finite one-sided reactive range, "

@@ -1,114 +1,163 @@
-"""The case in an event.
+"""Apply a contingency, a scenario or an hour to a case.
 
-Preparing a network takes as long as a warm solve. Most events leave the same buses energised in
-the same islands, and then only the arrays that they change are made again.
+`effect` finds what the event takes out of service, with all that the island rule then drops. A
+power flow switches those elements off in its own arrays. An optimisation uses `case_in`.
 """
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from .._errors import InputError
 from .._graph import components
-from .._network import Network
-from .._network.events import Event
-from .._problem import Branches, Buses, Generators
-from .case import Case, prepare
-from .options import Options
+from .._network.arrays import cells
+from .._network.events import Change, Event, switch_column, switched_off
+from .._problem import Array
+from .case import Case, prepare, refreshed
+from .islands import Connections, reference_buses, surviving
 
-_PATCHED = {
-    "buses": {"pd_mw", "qd_mvar", "vmin_pu", "vmax_pu"},
-    "generators": {"in_service", "pg_mw", "pmin_mw", "pmax_mw"},
-    "branches": {"in_service", "rate_mva"},
-}
+_SWITCHED = ("buses", "branches", "generators", "dclines")
+"""The tables whose elements an `Effect` can take out of service."""
+_INJECTIONS = ("pd_mw", "qd_mvar", "pg_mw", "pmin_mw", "pmax_mw")
+_NONE = np.zeros(0, int)
 
 
-def case_in(case: Case, event: Event, options: Options) -> Case | None:
-    """None if the event leaves nothing energised."""
+@dataclass(frozen=True)
+class Effect:
+    """What an event takes out of service, as positions in the case's grid.
+
+    The largest surviving part of an island keeps that island's number. The buses of each other
+    surviving part are in `split_off`, and those parts are numbered after the case's own islands.
+    `references` has the reference bus of each island by its number, or −1 if none of it is left.
+    """
+
+    event: Event
+    references: Array
+    branches: Array
+    generators: Array = field(default_factory=lambda: _NONE)
+    dclines: Array = field(default_factory=lambda: _NONE)
+    buses: Array = field(default_factory=lambda: _NONE)
+    split_off: tuple[Array, ...] = ()
+
+    @property
+    def changes_injections(self) -> bool:
+        """Whether the event itself changes a load, a generator or a DC line."""
+        return any(_affects_balance(change) for change in self.event.changes)
+
+    def island(self, case: Case) -> Array:
+        """The number of each bus's island."""
+        island = case.island.copy()
+        for number, buses in enumerate(self.split_off, len(case.references)):
+            island[buses] = number
+        return island
+
+
+def effect(case: Case, event: Event) -> Effect:
+    """Find what is lost. The event must not connect anything; see `equipment_changes`."""
+    grid, opened = case.grid, case.positions("branches", event.lost("branches"))
+    splits = len(opened) > 1 or case.is_radial[opened].any()
+    if not (splits or any(_affects_balance(change) for change in event.changes)):
+        return Effect(event, case.references, opened)
+
+    def column(table: str, name: str) -> Array:
+        return case.column(table, name, event)
+
+    present = np.ones(len(case.island), bool)
+    present[case.positions("buses", event.lost("buses"))] = False
+    ends = np.array([grid.branches.from_bus, grid.branches.to_bus])
+    dc_ends = np.array([grid.dclines.from_bus, grid.dclines.to_bus])
+    closed = column("branches", "in_service") & present[ends].all(axis=0)
+    sending = column("dclines", "in_service") & present[dc_ends].all(axis=0)
+    running = column("generators", "in_service") & present[grid.generators.bus]
+    part = case.island
+    if splits or not present.all():
+        part = components(len(present), *ends[:, closed])
+    connections = Connections(part, dc_ends[:, sending], grid.generators.bus, running)
+    live = surviving(connections, column, case.for_power_flow)
+
+    # Within each of the case's islands, the surviving parts from the largest down.
+    references = reference_buses(connections, column, case.numbers("buses"))
+    parts = np.flatnonzero(live[references])
+    parts = parts[np.argsort(-np.bincount(part)[parts], kind="stable")]
+    islands, largest = np.unique(case.island[references[parts]], return_index=True)
+    others = np.delete(parts, largest)
+    own_references = np.full(len(case.references), -1)
+    own_references[islands] = references[parts[largest]]
+    was_running = case.column("generators", "in_service")
+    return Effect(
+        event=event,
+        references=np.append(own_references, references[others]),
+        branches=np.flatnonzero(grid.branches.on & ~(closed & live[ends[0]])),
+        generators=np.flatnonzero(was_running & ~(running & live[grid.generators.bus])),
+        dclines=np.flatnonzero(~(sending & live[dc_ends[0]])),
+        buses=np.flatnonzero(~live),
+        split_off=tuple(np.flatnonzero(part == number) for number in others),
+    )
+
+
+def case_in(case: Case, event: Event) -> Case | None:
+    """The case after an event, or None if nothing is energised then.
+
+    Preparing a network takes as long as a warm solve. So where the same buses stay in the same
+    islands, only the arrays of the changed tables are made again.
+    """
     if not event.changes:
         return case
     net = event.applied(case.network)
-    if not _closes_a_branch(case.network, event) and (
-        patched := _patched(replace(case, network=net), event, options)
-    ):
-        return patched
     try:
-        return prepare(net, options)
+        if not _may_reconnect(case, event):
+            lost = effect(case, event)
+            if not (len(lost.buses) or lost.split_off):
+                return refreshed(case, net, {change.table for change in event.changes})
+        return prepare(net, case.options, power_flow=case.for_power_flow)
     except InputError:
         return None
 
 
-def _closes_a_branch(net: Network, event: Event) -> bool:
-    return any(
-        (change.values > net.branches["in_service"].to_numpy()[change.rows]).any()
-        for change in event.changes
-        if (change.table, change.column) == ("branches", "in_service") and change.values.any()
-    )
+def equipment_changes(case: Case, event: Event) -> tuple[Event, Event]:
+    """Split an event in two: its changes to equipment, and its outages and changes of injection.
+
+    The first closes a branch, for example, or alters an impedance or a rating. It is empty for
+    most contingencies. The second is all that a power flow can take without a new case.
+    """
+    equipment = [c for c in event.changes if not (_is_outage(c) or _is_injection(c))]
+    if not equipment:
+        return Event(event.label), event
+    rest = [change for change in event.changes if _is_injection(change)]
+    for table in _SWITCHED:
+        if len(rows := event.lost(table)):
+            name = switch_column(table)
+            stored = cells(getattr(case.network, table), name)[rows]
+            equipment.append(Change(table, name, rows, stored))
+            rest.append(switched_off(table, rows))
+    return Event(event.label, tuple(equipment)), replace(event, changes=tuple(rest))
 
 
-def _patched(case: Case, event: Event, options: Options) -> Case | None:
-    """`case` has the changed network and the old grid. None if it must be prepared afresh."""
-    changed: dict[str, set[str]] = {table: set() for table in _PATCHED}
+def _is_outage(change: Change) -> bool:
+    return change.table in _SWITCHED and change.rows is not None and bool(change.switches_off.all())
+
+
+def _is_injection(change: Change) -> bool:
+    return change.column in _INJECTIONS and change.table != "dclines"
+
+
+def _affects_balance(change: Change) -> bool:
+    """Whether a change could decide if an island can be balanced."""
+    return change.table != "branches" and change.column not in ("vmin_pu", "vmax_pu")
+
+
+def _may_reconnect(case: Case, event: Event) -> bool:
+    """Whether the event may change which elements are in the grid, other than by an outage."""
+    net = case.network
+    has_dead_generators = len(case.rows["generators"]) < len(net.generators)
     for change in event.changes:
-        if change.column not in _PATCHED.get(change.table, ()):
-            return None
-        changed[change.table].add(change.column)
-    moves_power = changed["generators"] or changed["buses"] & {"pd_mw", "qd_mvar"}
-    if moves_power and not _one_live_island(case):
-        return None
-    grid = case.grid
-    units = _units(case) if changed["generators"] else grid.generators
-    branches = _branches(case, changed["branches"], options)
-    if units is None or branches is None:
-        return None
-    buses = _buses(case) if changed["buses"] else grid.buses
-    return replace(case, grid=replace(grid, buses=buses, generators=units, branches=branches))
-
-
-def _one_live_island(case: Case) -> bool:
-    """Whether there is no other island for a change of load or supply to energise or to trip."""
-    running = case.network.generators["in_service"].to_numpy()
-    all_in_grid = running.sum() == running[case.rows["generators"]].sum()
-    return bool(all_in_grid and case.grid.buses.reference.sum() == 1)
-
-
-def _buses(case: Case) -> Buses:
-    base_mva = case.network.base_mva
-    return replace(
-        case.grid.buses,
-        pd=case.column("buses", "pd_mw") / base_mva,
-        qd=case.column("buses", "qd_mvar") / base_mva,
-        vmin=case.column("buses", "vmin_pu"),
-        vmax=case.column("buses", "vmax_pu"),
-    )
-
-
-def _units(case: Case) -> Generators | None:
-    """None if there is no supply left, or if some unit's Q may be tied to its P."""
-    on, base_mva = case.column("generators", "in_service"), case.network.base_mva
-    pmin, pmax, qmin, qmax, pc1, pc2 = (
-        np.where(on, case.column("generators", name) / base_mva, 0.0)
-        for name in ("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar", "pc1_mw", "pc2_mw")
-    )
-    only_absorbs = (pmin < 0) & (pmax == 0)
-    tied = len(case.grid.capabilities.generator) or (only_absorbs | (pc1 != pc2)).any()
-    if tied or (pmin > pmax).any() or not (pmax > 0).any():
-        return None
-    return replace(case.grid.generators, pmin=pmin, pmax=pmax, qmin=qmin, qmax=qmax)
-
-
-def _branches(case: Case, columns: set[str], options: Options) -> Branches | None:
-    """None if an island splits, or if a tap changer goes with its branch."""
-    branches = case.grid.branches
-    if "rate_mva" in columns and options.flow_limit != "none":
-        rate = case.column("branches", "rate_mva") / case.network.base_mva
-        branches = replace(branches, rate=np.where(rate > 0, rate, np.inf))
-    if "in_service" not in columns:
-        return branches
-    on, references = case.column("branches", "in_service"), case.grid.buses.reference
-    if (branches.adjustable & ~on).any():
-        return None
-    island = components(len(references), branches.from_bus[on], branches.to_bus[on])
-    return replace(branches, on=on) if island.max() + 1 == references.sum() else None
+        if change.table in ("dclines", "svcs") or change.column == "type":
+            return True
+        if change.table == "branches" and change.column == "in_service":
+            if (change.values > cells(net.branches, "in_service")[change.at]).any():
+                return True
+        elif has_dead_generators and _affects_balance(change):
+            return True
+    return False

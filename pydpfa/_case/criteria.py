@@ -9,51 +9,49 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
 import numpy as np
-import pandas as pd
 
 from .._errors import InputError, listed
+from .._formats.embedded import embedded, readable
 from .._formats.events import Interface, Monitored, Subsystem, read_files
+from .._keywords import as_range
 from .._network import Network
+from .._network.arrays import cells
 from .._network.events import Change, Event
-from .._problem import Array
+from .._verify.power_flow import InterfaceLimit, OperatingLimits
 from .case import Case
-from .outages import Branches, Generators, outages
+from .outages import BranchOutages, GeneratorOutages, outages
 
-File = str | os.PathLike[str]
 Voltages = tuple[float, float] | Literal["file"] | None
+_FILES = ("contingencies", "monitor", "subsystems")
 
 
-@dataclass(frozen=True)
-class Limits:
-    """By row of the branch table and of the bus table. What is not limited is infinite."""
+class CriteriaKeywords(TypedDict, total=False):
+    """The keywords that name contingencies and limits. `pydpfa.n_minus_1` documents them."""
 
-    rate_mva: Array
-    vmin_pu: Array
-    vmax_pu: Array
+    criteria: Literal["n-1"] | None
+    branches: BranchOutages
+    generators: GeneratorOutages
+    contingencies: Any
+    monitor: str | os.PathLike[str] | None
+    subsystems: str | os.PathLike[str] | None
+    emergency_rating: float | None
+    emergency_voltages: Voltages
 
-    def on_grid(self, case: Case) -> tuple[Array, Array, Array]:
-        """rate, vmin and vmax, in the grid's order and in per unit."""
-        branches, buses = case.rows["branches"], case.rows["buses"]
-        rate = self.rate_mva[branches] / case.network.base_mva
-        rated = np.isfinite(case.grid.branches.rate)
-        return np.where(rated, rate, np.inf), self.vmin_pu[buses], self.vmax_pu[buses]
+
+NORMAL_LIMITS: dict[str, Any] = dict.fromkeys(CriteriaKeywords.__annotations__)
+EMERGENCY_LIMITS = NORMAL_LIMITS | {"emergency_rating": 100.0, "emergency_voltages": "file"}
+"""The two sets of defaults that a study may have for those keywords."""
 
 
 @dataclass(frozen=True)
 class Criteria:
-    """What the arguments that name contingencies and limits come to, on one network.
-
-    `normal` holds in the intact network, and `emergency` after a contingency. `settings` are the
-    arguments as a result records them.
-    """
+    """The contingencies and limits of a study. `settings` are its keywords as a result has them."""
 
     network: Network
     contingencies: list[Event]
-    normal: Limits
-    emergency: Limits
     monitored: Monitored | None
     subsystems: Mapping[str, Subsystem]
     settings: dict[str, Any]
@@ -63,8 +61,48 @@ class Criteria:
     def interfaces(self) -> tuple[Interface, ...]:
         return self.monitored.interfaces if self.monitored else ()
 
+    def limits(self, net: Network, emergency: bool) -> OperatingLimits:
+        """The limits in force in the base case, or with `emergency` after a contingency."""
+        percent, voltages, monitored = None, None, self.monitored
+        if emergency:
+            percent, voltages = (
+                self.settings["emergency_rating"],
+                self.settings["emergency_voltages"],
+            )
+        rate, rate_b = cells(net.branches, "rate_mva"), cells(net.branches, "rate_b_mva")
+        rate = np.where(rate > 0, rate, np.inf)
+        if percent is not None:
+            rate = np.where(np.isfinite(rate_b) & (rate_b > rate), rate_b, rate * percent / 100)
+
+        vmin, vmax = cells(net.buses, "vmin_pu"), cells(net.buses, "vmax_pu")
+        if voltages == "file":
+            # PSS/E's default of 0.9 to 1.1 may be narrower than a bus's normal limits.
+            vmin = np.fmin(cells(net.buses, "vmin_emergency_pu"), vmin)
+            vmax = np.fmax(cells(net.buses, "vmax_emergency_pu"), vmax)
+        if monitored:
+            vmin = np.where(np.isnan(monitored.vmin), vmin, monitored.vmin)
+            vmax = np.where(np.isnan(monitored.vmax), vmax, monitored.vmax)
+        if isinstance(voltages, tuple):
+            vmin, vmax = (np.full(len(vmin), limit) for limit in voltages)
+        if monitored is None:
+            unlimited = np.full(len(vmin), np.inf)
+            return OperatingLimits(rate, vmin, vmax, unlimited, unlimited, ())
+        return OperatingLimits(
+            np.where(monitored.branches, rate, np.inf),
+            np.where(monitored.buses, vmin, -np.inf),
+            np.where(monitored.buses, vmax, np.inf),
+            monitored.drop,
+            monitored.rise,
+            tuple(
+                InterfaceLimit(
+                    i.branches, i.forward, i.emergency_rate_mw if emergency else i.rate_mw
+                )
+                for i in monitored.interfaces
+            ),
+        )
+
     def subsystem(self, name: str) -> Subsystem:
-        """Names are matched in any case."""
+        """The subsystem of this name, in capitals or not."""
         if name.upper() not in self.subsystems:
             known = listed(s.name for s in self.subsystems.values())
             remedy = f"choose from {known}" if known else "give the .sub file that defines it"
@@ -82,11 +120,11 @@ class Criteria:
 
     @cached_property
     def to_normal(self) -> Event:
-        return Event("", self._changes_to(self.normal))
+        return Event("", self._changes_to(self.limits(self.network, emergency=False)))
 
     @cached_property
     def to_emergency(self) -> Event:
-        return Event("", self._changes_to(self.emergency))
+        return Event("", self._changes_to(self.limits(self.network, emergency=True)))
 
     @property
     def identity(self) -> Any:
@@ -102,14 +140,14 @@ class Criteria:
         notes = []
         if self.interfaces:
             names = listed(interface.name for interface in self.interfaces)
-            notes.append(f"Interface {names}: only `capacity` limits interfaces.")
+            notes.append(f"Interface {names}: only `capacity` and `n-1` apply interface limits.")
         if np.isfinite([self.monitored.drop, self.monitored.rise]).any():
-            notes.append("Only `capacity` limits the monitored voltage deviations.")
+            notes.append("Only `capacity` and `n-1` apply limits on voltage deviations.")
         if not self.monitored.buses.all():
             notes.append("Buses that are not monitored keep their own voltage limits.")
         return tuple(notes)
 
-    def _changes_to(self, limits: Limits) -> tuple[Change, ...]:
+    def _changes_to(self, limits: OperatingLimits) -> tuple[Change, ...]:
         net, changes = self.network, []
         for table, column in (("branches", "rate_mva"), ("buses", "vmin_pu"), ("buses", "vmax_pu")):
             wanted = getattr(limits, column)
@@ -121,60 +159,48 @@ class Criteria:
         return tuple(changes)
 
 
-def criteria(
-    case: Case,
-    *,
-    branches: Branches = None,
-    generators: Generators = None,
-    contingencies: Any = None,
-    monitor: File | None = None,
-    subsystems: File | None = None,
-    emergency_rating: float | None = None,
-    emergency_voltages: Voltages = None,
-    default: Literal["all", "none"] = "none",
+def read_criteria(
+    case: Case, keywords: Mapping[str, Any], defaults: Mapping[str, Any], all_branches: bool = False
 ) -> Criteria:
-    """`default` stands for `branches` if nothing names a contingency.
+    """The criteria that a study's keywords ask for, with the study's own `defaults`.
 
-    Normal ratings hold after a contingency if `emergency_rating` is None, and normal voltage
-    limits if `emergency_voltages` is.
+    With `all_branches`, every branch outage is studied unless some contingency is named.
     """
-    net = case.network
-    if branches is None and generators is None and contingencies is None:
-        branches = default
+    net, notes = case.network, []
+    if (preset := keywords.get("criteria")) is not None:
+        if preset != "n-1":
+            raise InputError(f'criteria is {preset!r}: give "n-1", or leave it out.')
+        defaults, all_branches = EMERGENCY_LIMITS, True
+    given = {name: keywords.get(name, default) for name, default in defaults.items()}
+    branches, generators = given["branches"], given["generators"]
+    if all_branches and branches is None and given["contingencies"] is None:
+        if generators is None:
+            branches = "all"
+        else:
+            notes.append(
+                "Naming generator outages replaces the default of all branch outages. To study "
+                'both, add --branches all (branches="all").'
+            )
     events = outages(case, branches, generators)
     settings: dict[str, Any] = {
         table: tuple(n for event in events for n in _numbers(net, event, table))
         for table in ("branches", "generators")
     }
-    percent, voltages = _percent(emergency_rating), _voltages(emergency_voltages)
-    files = read_files(net, contingencies, monitor, subsystems)
-    given = {
-        "contingencies": recorded(contingencies),
-        "monitor": recorded(monitor),
-        "subsystems": recorded(subsystems),
-        "emergency_rating": percent,
-        "emergency_voltages": voltages,
-    }
-    settings |= {name: value for name, value in given.items() if value is not None}
-    notes = list(files.notes)
+    settings["emergency_rating"] = _percent(given["emergency_rating"])
+    settings["emergency_voltages"] = _voltages(given["emergency_voltages"])
+    files = read_files(net, *(readable(given[name]) for name in _FILES))
+    settings |= {name: embedded(given[name]) for name in _FILES}
+
+    notes += files.notes
     if idle := [event.label for event in files.contingencies if _changes_nothing(net, event)]:
         notes.append(
             f"These change nothing, being empty or out of service already: {listed(idle, 4)}."
         )
     events = _distinct(events + files.contingencies, notes)
-    normal, emergency = _limits(net, files.monitored, percent, voltages)
-    return Criteria(
-        net, events, normal, emergency, files.monitored, files.subsystems, settings, tuple(notes)
-    )
-
-
-def recorded(given: Any) -> Any:
-    """A file argument as a result keeps it."""
-    if isinstance(given, list | tuple):
-        return tuple(map(recorded, given))
-    if isinstance(given, pd.DataFrame):
-        return given.copy()
-    return None if given is None else os.fspath(given)
+    changed = [n for n in ("emergency_rating", "emergency_voltages") if settings[n] != defaults[n]]
+    if changed and not events:
+        notes.append(f"{' and '.join(changed)}: not used, as no contingency is studied.")
+    return Criteria(net, events, files.monitored, files.subsystems, settings, tuple(notes))
 
 
 def _changes_nothing(net: Network, event: Event) -> bool:
@@ -185,7 +211,7 @@ def _changes_nothing(net: Network, event: Event) -> bool:
 
 
 def _distinct(events: list[Event], notes: list[str]) -> list[Event]:
-    """One of each that is given twice, and a name of its own for each that is left."""
+    """Drop the events that are given twice, and number those that only share a name."""
     found: dict[str, Event] = {}
     repeats: Counter[str] = Counter()
     for event in events:
@@ -221,47 +247,10 @@ def _percent(given: float | None) -> float | None:
 def _voltages(given: Voltages) -> Voltages:
     if given is None or (isinstance(given, str) and given == "file"):
         return given
-    try:
-        low, high = map(float, given)
-    except (TypeError, ValueError):
-        low = high = math.nan
+    low, high = as_range(given)
     if not 0 < low < high < 2:
         raise InputError(
             f"emergency_voltages is {given!r}: give the lowest and highest in p.u., such as "
             '(0.9, 1.1), or "file" for the case\'s own.'
         )
     return low, high
-
-
-def _limits(
-    net: Network, monitored: Monitored | None, percent: float | None, voltages: Voltages
-) -> tuple[Limits, Limits]:
-    """The normal limits, and those after a contingency."""
-    rate, rate_b = (net.branches[name].to_numpy() for name in ("rate_mva", "rate_b_mva"))
-    rate = np.where(rate > 0, rate, np.inf)
-    rate_after = rate
-    if percent is not None:
-        rate_after = np.where(np.isfinite(rate_b) & (rate_b > rate), rate_b, rate * percent / 100)
-
-    band = net.buses[["vmin_pu", "vmax_pu"]].to_numpy().T
-    band_after = band
-    if voltages == "file":
-        stated = net.buses[["vmin_emergency_pu", "vmax_emergency_pu"]].to_numpy().T
-        # PSS/E's default of 0.9 to 1.1 may be narrower than a bus's normal limits.
-        band_after = np.array([np.fmin(stated[0], band[0]), np.fmax(stated[1], band[1])])
-    if monitored:
-        ranges = np.array([monitored.vmin, monitored.vmax])
-        band, band_after = (np.where(np.isnan(ranges), own, ranges) for own in (band, band_after))
-    if isinstance(voltages, tuple):
-        band_after = np.repeat(np.array(voltages)[:, None], len(net.buses), axis=1)
-
-    def watched(rate: Array, band: Array) -> Limits:
-        if monitored is None:
-            return Limits(rate, band[0], band[1])
-        return Limits(
-            np.where(monitored.branches, rate, np.inf),
-            np.where(monitored.buses, band[0], -np.inf),
-            np.where(monitored.buses, band[1], np.inf),
-        )
-
-    return watched(rate, band), watched(rate_after, band_after)

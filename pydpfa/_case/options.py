@@ -10,6 +10,7 @@ from typing import Any, TypedDict, get_args
 
 from .._engines import NAMES
 from .._errors import InputError
+from .._keywords import as_range
 from .._problem import FlowLimit, SolverChoice
 
 
@@ -37,12 +38,8 @@ class Options:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:
-        known = [field.name for field in fields(cls)]
-        if unknown := [key for key in keywords if key not in known]:
-            raise TypeError(
-                f"unexpected keyword {unknown[0]!r}; the options are {', '.join(known)}"
-            )
-        return cls(**keywords)
+        """The options among a study's keywords."""
+        return cls(**{f.name: keywords[f.name] for f in fields(cls) if f.name in keywords})
 
     def __post_init__(self) -> None:
         if self.engine not in NAMES:
@@ -75,10 +72,7 @@ class Options:
     def _check_range(self, name: str, above: float, example: str) -> None:
         if (given := getattr(self, name)) is None:
             return
-        try:
-            low, high = map(float, given)
-        except (TypeError, ValueError):
-            low = high = math.nan
+        low, high = as_range(given)
         if not above < low <= high < math.inf:
             raise InputError(f"{name} is {given}: give the lowest and highest, such as {example}.")
         object.__setattr__(self, name, (low, high))

@@ -1,4 +1,4 @@
-"""A point of one case, as the start of a solve in another. Every bus has a factor in both."""
+"""An operating point in the user's units, written into a network, or carried to another case."""
 
 from __future__ import annotations
 
@@ -6,44 +6,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._problem import Point, State
+from .._network.state import STATE_COLUMNS
+from .._problem import Array, Point, State
 from .case import Case
 
-_TABLES = {
-    "buses": ("vm", "va"),
-    "generators": ("pg", "qg"),
-    "branches": ("tap", "shift"),
-    "svcs": ("svc_b",),
-    "dclines": ("dc_p", "dc_q_from", "dc_q_to"),
-}
-"""The table that each of a state's arrays runs over."""
+
+def state_columns(case: Case, state: State) -> dict[tuple[str, str], Array]:
+    """The state's arrays in the user's units, by the table and column that hold each."""
+    base = case.network.base_mva
+    scales = {"pu": 1.0, "deg": 180 / np.pi, "mw": base, "mvar": base}
+    values = vars(state) | {"va": state.va + case.angle_offset}
+    return {
+        (table, column): scales[column.rpartition("_")[2]] * values[name]
+        for name, (table, column) in STATE_COLUMNS.items()
+    }
 
 
 @dataclass(frozen=True)
-class Start:
+class CasePoint:
+    """A point with the case that it belongs to. Every bus has a loading factor in it."""
+
     case: Case
     point: Point
 
-    @classmethod
-    def of(cls, case: Case, point: Point | None) -> Start | None:
-        return None if point is None else cls(case, point)
-
     def on(self, case: Case) -> Point | None:
-        """The point without the elements that the case lacks, or None if the case has others."""
+        """The point as a start for another case, or None if that has elements which this lacks."""
         own = self.case.rows
-        if all(np.array_equal(case.rows[table], own[table]) for table in _TABLES):
+        if all(np.array_equal(case.rows[table], own[table]) for table in own):
             return self.point
-        kept = {table: np.isin(own[table], case.rows[table]) for table in _TABLES}
-        if any(kept[table].sum() != len(case.rows[table]) for table in _TABLES):
+        kept = {table: np.isin(own[table], case.rows[table]) for table in own}
+        if any(kept[table].sum() != len(case.rows[table]) for table in own):
             return None
         point, buses = self.point, kept["buses"]
         values = {
             name: getattr(point.states[0], name)[kept[table]]
-            for table, names in _TABLES.items()
-            for name in names
+            for name, (table, _) in STATE_COLUMNS.items()
         }
         # The reference bus may be among those that were lost.
-        values["va"] -= values["va"][case.grid.buses.reference][0]
+        values["va"] -= values["va"][case.references[0]]
         return Point(
             states=(State(**values),),
             growth_p=point.growth_p[buses],

@@ -7,7 +7,6 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, get_args
 
-from .._case.options import Keywords
 from .._engines import NAMES
 from .._errors import InputError, listed
 from .._formats import read, read_bus_settings
@@ -39,6 +38,12 @@ def _svc(text: str) -> tuple[int, float, float]:
     return int(bus), *_range(limits)
 
 
+def by_generator(text: str) -> dict[int, float]:
+    """Numbers by generator, from a text such as 2:0.7,3:0.3."""
+    pairs = (part.split(":") for part in text.split(","))
+    return {int(generator): float(value) for generator, value in pairs}
+
+
 def _ipopt_option(text: str) -> tuple[str, str | int | float]:
     name, value = text.split("=", 1)
     for kind in (int, float):
@@ -54,6 +59,7 @@ bus_choice = converter(
     lambda text: text if text == LOADED else [int(part) for part in text.split(",")],
     f"5,14 or {LOADED}",
 )
+floats = converter(lambda text: [float(part) for part in text.split(",")], "0.9,0.95")
 span = converter(_range, "0.9:1.1")
 
 
@@ -84,7 +90,7 @@ def add_case(parser: argparse.ArgumentParser) -> None:
         metavar="2,3",
         help="switch off these generators",
     )
-    add("--scale-load", type=float, metavar="FACTOR", help="multiply all of today's load")
+    add("--scale-load", type=float, metavar="FACTOR", help="multiply all the base load")
     add("--voltage-limits", type=span, metavar="MIN:MAX", help="set every bus's limits, in p.u.")
     add(
         "--svc",
@@ -155,10 +161,10 @@ def add_steps(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def keywords(args: argparse.Namespace) -> Keywords:
+def keywords(args: argparse.Namespace, function: Callable[..., Any]) -> dict[str, Any]:
+    """The options that were given and that a function of the library takes, as its keywords."""
     given = vars(args) | {"solver_options": dict(args.solver_option) or None}
-    found: Any = {key: given[key] for key in Keywords.__annotations__ if given.get(key) is not None}
-    return found
+    return {name: given[name] for name in function.keywords if given.get(name) is not None}  # type: ignore[attr-defined]
 
 
 def add_growth(parser: argparse.ArgumentParser) -> None:
@@ -175,7 +181,7 @@ def add_growth(parser: argparse.ArgumentParser) -> None:
         "--exempt-existing",
         action="store_true",
         default=None,
-        help="let buses below dpfa's floor keep today's excess MVAr",
+        help="let buses below dpfa's floor keep their existing excess MVAr",
     )
     add(
         "--buses",

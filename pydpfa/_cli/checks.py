@@ -46,7 +46,9 @@ def _paper(args: argparse.Namespace) -> PaperTables:
 def _cross_validate(args: argparse.Namespace) -> CrossValidation:
     net = arguments.network(args)
     return cross_validate(
-        net, arguments.models(args, net, ["dpfa", "clf"]), **arguments.keywords(args)
+        net,
+        arguments.models(args, net, ["dpfa", "clf"]),
+        **arguments.keywords(args, cross_validate),
     )
 
 

@@ -10,14 +10,14 @@ from .._models import DPFA, MODELS
 from .._opf.api import opf, solve
 from .._results.comparison import Comparison
 from .._results.solved import OPFResult, Result
-from .._studies.loadability.compare import comparison
+from .._studies.loadability.compare import compare, comparison
 from . import arguments, checks, flows, headroom, studies
 from .output import add_command
 
 _GUIDE = """\
 How much more load can this grid serve, where, and what stops it?
 
-  Is the case sound?              power-flow
+  Is the case sound?              power-flow, n-1
   How much can the grid carry?    solve
   What can connect at this bus?   capacity (dispatch held), headroom (redispatched)
   For how many hours?             flexible"""
@@ -49,7 +49,7 @@ def parser() -> argparse.ArgumentParser:
     arguments.add_growth(command)
     arguments.add_options(command)
 
-    command = add_command(commands, "opf", _opf, "serve today's load at least cost")
+    command = add_command(commands, "opf", _opf, "serve the base load at least cost")
     arguments.add_case(command)
     arguments.add_options(command)
     arguments.add_steps(command)
@@ -62,8 +62,7 @@ def parser() -> argparse.ArgumentParser:
 
 def _solve(args: argparse.Namespace) -> Result:
     net = arguments.network(args)
-    search = {"bound": args.bound, "starts": args.starts, "seed": args.seed, "steps": args.steps}
-    return solve(net, arguments.model(args, net), **search, **arguments.keywords(args))
+    return solve(net, arguments.model(args, net), **arguments.keywords(args, solve))
 
 
 def _compare(args: argparse.Namespace) -> Comparison:
@@ -73,8 +72,8 @@ def _compare(args: argparse.Namespace) -> Comparison:
     models = [*others, first]
     if args.power_factor is None and isinstance(first.power_factor, float):
         models.append(dataclasses.replace(first, power_factor=0.95))
-    return comparison(net, models, **arguments.keywords(args))
+    return comparison(net, models, **arguments.keywords(args, compare))
 
 
 def _opf(args: argparse.Namespace) -> OPFResult:
-    return opf(arguments.network(args), steps=args.steps, **arguments.keywords(args))
+    return opf(arguments.network(args), **arguments.keywords(args, opf))

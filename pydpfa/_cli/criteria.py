@@ -8,22 +8,21 @@ from typing import Any
 
 from .arguments import numbers, span
 
-FILES = ("contingencies", "monitor", "subsystems")
-"""The arguments that are input files."""
-_NAMES = ("branches", "generators", *FILES, "emergency_rating", "emergency_voltages")
-
 
 def add_criteria(parser: argparse.ArgumentParser, title: str, emergency: bool = False) -> None:
-    """See `criteria_keywords`. `emergency` says that the study uses such limits unasked."""
+    """Add these options. `emergency` says that the study uses such limits unasked."""
     add = parser.add_argument_group(title).add_argument
+    add("--criteria", choices=["n-1"], help="all branch outages with emergency limits, as in n-1")
     add(
         "--branches",
+        "--branch-outages",
         type=_word_or(lambda text: text.split(","), "all", "none"),
         metavar="all|none|1-2,7",
         help="branches, by their buses or their numbers",
     )
     add(
         "--generators",
+        "--generator-outages",
         type=_word_or(numbers, "all", "none"),
         metavar="all|2,3",
         help="generators, by their numbers",
@@ -50,11 +49,6 @@ def add_criteria(parser: argparse.ArgumentParser, title: str, emergency: bool = 
         help="in p.u., or the file's emergency limits "
         + ("(default file)" if emergency else "(default: normal limits)"),
     )
-
-
-def criteria_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Those that were given, as the studies' keyword arguments."""
-    return {name: value for name in _NAMES if (value := getattr(args, name)) is not None}
 
 
 def _word_or(convert: Callable[[str], Any], *words: str) -> Callable[[str], Any]:

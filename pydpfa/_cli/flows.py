@@ -9,20 +9,22 @@ from .._opf.dispatch import Dispatch
 from .._powerflow.slack import RULES
 from .._results.capacity import Capacity
 from .._results.curve import Curve
+from .._results.n_minus_1 import NMinus1
 from .._results.power_flow import PowerFlow
 from .._studies.connection.capacity import capacity
 from .._studies.curve import curve
+from .._studies.n_minus_1 import n_minus_1
 from .._studies.power_flow import power_flow
 from . import arguments
-from .arguments import converter, numbers, span
-from .criteria import add_criteria, criteria_keywords
-from .headroom import add_connection, add_places
+from .arguments import by_generator, converter, keywords, numbers, span
+from .criteria import add_criteria
+from .headroom import add_connection, add_places, add_queue
 from .output import add_command
-from .running import add_progress, add_running, running_keywords
+from .running import add_progress, add_running
 
 
 def register(commands: Any) -> None:
-    _register_power_flow(commands)
+    _register_power_flows(commands)
     _register_capacity(commands)
 
     purpose = "trace voltage against load, to the nose and round it"
@@ -30,23 +32,26 @@ def register(commands: Any) -> None:
     arguments.add_case(parser)
     arguments.add_options(parser)
     arguments.add_model(parser, default="clf")
-    _add_q_limits(parser)
-    _add_dispatch(parser)
+    _add_generators(parser, "slack")
     add_progress(parser)
 
 
-def _register_power_flow(commands: Any) -> None:
+def _register_power_flows(commands: Any) -> None:
     purpose = "solve the AC power flow, and list the limits that it violates"
     parser = add_command(commands, "power-flow", _power_flow, purpose)
     arguments.add_case(parser)
-    group = parser.add_argument_group("the units")
-    _add_q_limits(group)
-    _add_shares(group, "slack")
-    group.add_argument(
-        "--responding", type=numbers, metavar="2,3", help="the only generators that take a share"
-    )
-    _add_dispatch(group)
+    _add_generators(parser, "slack")
     arguments.add_options(parser)
+
+    purpose = "solve the power flow after each contingency, and list the violations"
+    parser = add_command(commands, "n-1", _n_minus_1, purpose)
+    arguments.add_case(parser)
+    add_queue(parser.add_argument)
+    add_criteria(parser, "contingencies (default: all branches)", emergency=True)
+    add = _add_generators(parser, "room")
+    add("--no-q-limits", action="store_false", dest="q_limits", help="ignore the reactive limits")
+    arguments.add_options(parser)
+    add_running(parser, is_sweep=False)
 
 
 def _register_capacity(commands: Any) -> None:
@@ -56,20 +61,12 @@ def _register_capacity(commands: Any) -> None:
     add = add_connection(parser)
     add_places(add, default="all")
     add("--kv", type=span, metavar="MIN:MAX", help="try only the buses of these nominal voltages")
-    add("--cap", type=float, dest="cap_mw", metavar="MW", help="the largest size to try")
-    add(
-        "--size",
-        type=float,
-        dest="size_mw",
-        metavar="MW",
-        help="say whether a project of this size fits, and what it overloads",
-    )
-    add("--queue", metavar="FILE", help="a CSV or Excel table of projects that count as connected")
     add_criteria(parser, "contingencies (default: all branches)", emergency=True)
 
     add = parser.add_argument_group("what counts").add_argument
     add(
         "--cutoff",
+        "--cutoff-percent",
         type=float,
         metavar="PERCENT",
         help="the share of the connection that a flow must gain (default 5)",
@@ -80,15 +77,7 @@ def _register_capacity(commands: Any) -> None:
         metavar="PU",
         help="how far the connection must move a voltage (default 0.005)",
     )
-    group = parser.add_argument_group("the units")
-    _add_shares(group, "room")
-    group.add_argument(
-        "--responding",
-        type=lambda text: numbers(text) if text.replace(",", "").isdigit() else text,
-        metavar="2,3|NAME",
-        help="the only generators that take a share, or their subsystem",
-    )
-    _add_dispatch(group)
+    _add_generators(parser, "room")
 
     add = parser.add_argument_group("what to find").add_argument
     add("--ranks", type=int, metavar="N", help="the limiting elements to list a bus (default 3)")
@@ -98,53 +87,49 @@ def _register_capacity(commands: Any) -> None:
     add_running(parser)
 
 
-def _add_q_limits(group: Any) -> None:
-    group.add_argument("--q-limits", action="store_true", help="enforce units' reactive limits")
-
-
-def _add_dispatch(group: Any) -> None:
-    group.add_argument(
+def _add_generators(parser: argparse.ArgumentParser, shares: str) -> Any:
+    """Add the options for the generators. The studies that default to "room" have contingencies."""
+    add, has_subsystems = parser.add_argument_group("the generators").add_argument, shares == "room"
+    if not has_subsystems:
+        add("--q-limits", action="store_true", help="enforce the generators' reactive limits")
+    form = "|".join([*RULES, "2:0.7,3:0.3"])
+    add(
+        "--shares",
+        type=converter(lambda text: text if text in RULES else by_generator(text), form),
+        metavar=form,
+        help=f"who closes the active balance; room is by reserve (default {shares})",
+    )
+    add(
+        "--responding",
+        type=_numbers_or_name if has_subsystems else numbers,
+        metavar="2,3|NAME" if has_subsystems else "2,3",
+        help="the only generators that take a share"
+        + (", or their subsystem" if has_subsystems else ""),
+    )
+    add(
         "--dispatch",
         choices=get_args(Dispatch),
         help="start from the file's (the default), or from the nearest that keeps the limits",
     )
+    return add
 
 
-def _add_shares(group: Any, default: str) -> None:
-    def shares(text: str) -> str | dict[int, float]:
-        if text in RULES:
-            return text
-        pairs = (part.split(":") for part in text.split(","))
-        return {int(unit): float(share) for unit, share in pairs}
-
-    form = "|".join([*RULES, "2:0.7,3:0.3"])
-    group.add_argument(
-        "--shares",
-        type=converter(shares, form),
-        metavar=form,
-        help=f"how the units close the active balance (default {default})",
-    )
-
-
-def _keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    given = {name: value for name in names if (value := getattr(args, name)) is not None}
-    return given | running_keywords(args) | dict(arguments.keywords(args))
+def _numbers_or_name(text: str) -> list[int] | str:
+    return numbers(text) if text.replace(",", "").isdigit() else text
 
 
 def _power_flow(args: argparse.Namespace) -> PowerFlow:
-    names = ("q_limits", "shares", "responding", "dispatch")
-    return power_flow(arguments.network(args), **_keywords(args, *names))
+    return power_flow(arguments.network(args), **keywords(args, power_flow))
+
+
+def _n_minus_1(args: argparse.Namespace) -> NMinus1:
+    return n_minus_1(arguments.network(args), **keywords(args, n_minus_1))
 
 
 def _capacity(args: argparse.Namespace) -> Capacity:
-    names = (
-        *("kind", "power_factor", "buses", "areas", "zones", "kv", "cap_mw", "size_mw", "queue"),
-        *("cutoff", "voltage_cutoff", "shares", "responding", "dispatch"),
-        *("ranks", "certify", "headroom"),
-    )
-    return capacity(arguments.network(args), **_keywords(args, *names), **criteria_keywords(args))
+    return capacity(arguments.network(args), **keywords(args, capacity))
 
 
 def _curve(args: argparse.Namespace) -> Curve:
     net = arguments.network(args)
-    return curve(net, arguments.model(args, net), **_keywords(args, "q_limits", "dispatch"))
+    return curve(net, arguments.model(args, net), **keywords(args, curve))

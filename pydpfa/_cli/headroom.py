@@ -10,10 +10,10 @@ from .._results.headroom import Headroom
 from .._studies.connection.flexible.api import flexible
 from .._studies.connection.headroom.api import headroom
 from . import arguments
-from .arguments import converter, numbers
-from .criteria import add_criteria, criteria_keywords
+from .arguments import floats, keywords, numbers
+from .criteria import add_criteria
 from .output import add_command
-from .running import add_running, running_keywords
+from .running import add_running
 
 
 def register(commands: Any) -> None:
@@ -31,7 +31,8 @@ def register(commands: Any) -> None:
     add("--buses", type=numbers, required=True, metavar="5,14", help="the buses to try")
     add(
         "--curtailment",
-        type=converter(lambda text: [float(part) for part in text.split(",")], "0.25,1,5"),
+        "--curtailment-percent",
+        type=floats,
         metavar="0.25,1,5",
         help="the per cent of its energy that it may lose (default 0.25,1,5)",
     )
@@ -43,7 +44,9 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="a CSV or Excel table with a row an hour, or a MATPOWER change table or its name",
     )
-    add("--keep-pmin", action="store_true", help="do not relax units' least outputs to 0")
+    add(
+        "--keep-pmin", action="store_true", help="do not relax the generators' minimum outputs to 0"
+    )
     _add_shared(parser)
 
 
@@ -63,7 +66,14 @@ def add_connection(parser: argparse.ArgumentParser) -> Any:
         metavar="PF",
         help="lagging (default 0.95 for load, and 1 for generation)",
     )
+    add("--cap", type=float, dest="cap_mw", metavar="MW", help="the largest size to try")
+    add("--size", type=float, dest="size_mw", metavar="MW", help="say whether this project fits")
+    add_queue(add)
     return add
+
+
+def add_queue(add: Any) -> None:
+    add("--queue", metavar="FILE", help="a CSV or Excel table of projects that count as connected")
 
 
 def _add_shared(parser: argparse.ArgumentParser) -> None:
@@ -72,16 +82,9 @@ def _add_shared(parser: argparse.ArgumentParser) -> None:
     add_running(parser)
 
 
-def _keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    own = {name: getattr(args, name) for name in ("buses", "kind", "power_factor", *names)}
-    given = {name: value for name, value in own.items() if value is not None}
-    return given | criteria_keywords(args) | running_keywords(args) | dict(arguments.keywords(args))
-
-
 def _headroom(args: argparse.Namespace) -> Headroom:
-    return headroom(arguments.network(args), **_keywords(args, "areas", "zones"))
+    return headroom(arguments.network(args), **keywords(args, headroom))
 
 
 def _flexible(args: argparse.Namespace) -> Flexible:
-    names = ("profile", "curtailment", "shape", "keep_pmin")
-    return flexible(arguments.network(args), **_keywords(args, *names))
+    return flexible(arguments.network(args), **keywords(args, flexible))

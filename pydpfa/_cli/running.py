@@ -5,22 +5,16 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-_NAMES = ("jobs", "client", "checkpoint", "progress")
 
-
-def add_running(parser: argparse.ArgumentParser) -> None:
+def add_running(parser: argparse.ArgumentParser, is_sweep: bool = True) -> None:
     group = parser.add_argument_group("running")
     add = group.add_argument
     add("--jobs", type=int, metavar="N", help="the number of cores to use (default: all)")
-    add("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
-    add("--checkpoint", metavar="PATH", help="keep finished solves here, and resume from them")
+    if is_sweep:
+        add("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
+        add("--checkpoint", metavar="PATH", help="keep finished solves here, and resume from them")
     add_progress(group)
 
 
 def add_progress(parser: Any) -> None:
     parser.add_argument("--no-progress", action="store_false", dest="progress", help="show none")
-
-
-def running_keywords(args: argparse.Namespace) -> dict[str, Any]:
-    """Those that were given, as the studies' keyword arguments."""
-    return {name: value for name in _NAMES if (value := vars(args).get(name)) is not None}

@@ -17,10 +17,10 @@ from .._studies.loadability.floors import floor_curve
 from .._studies.loadability.surcharge import surcharge
 from .._studies.loadability.uncertainty import uncertainty
 from . import arguments
-from .arguments import converter
-from .criteria import add_criteria, criteria_keywords
+from .arguments import by_generator, converter, floats, keywords
+from .criteria import add_criteria
 from .output import Study, add_command
-from .running import add_running, running_keywords
+from .running import add_running
 
 
 def register(commands: Any) -> None:
@@ -42,7 +42,7 @@ def register(commands: Any) -> None:
     arguments.add_growth(parser)
     parser.set_defaults(model="dpfa")
     parser.add_argument(
-        "--floors", type=_figures, metavar="0.9,0.95", help="default 0.80 to 0.99, by 0.01"
+        "--floors", type=floats, metavar="0.9,0.95", help="default 0.80 to 0.99, by 0.01"
     )
     add_running(parser)
 
@@ -59,13 +59,7 @@ def register(commands: Any) -> None:
     add_running(parser)
 
 
-def _pair(text: str) -> tuple[int, float]:
-    unit, share = text.split(":")
-    return int(unit), float(share)
-
-
-_figures = converter(lambda text: [float(part) for part in text.split(",")], "0.9,0.95")
-_shares = converter(lambda text: dict(map(_pair, text.split(","))), "2:0.35,3:0.2")
+_shares = converter(by_generator, "2:0.35,3:0.2")
 
 
 def _add_scenarios(parser: argparse.ArgumentParser) -> None:
@@ -79,50 +73,41 @@ def _add_scenarios(parser: argparse.ArgumentParser) -> None:
         "--unavailability",
         type=converter(lambda text: _shares(text) if ":" in text else float(text), "0.02"),
         metavar="0.02|2:0.1",
-        help="the chance that a unit is out, for all or by generator (default 0.02)",
+        help="the chance that a generator is out, for all or by generator (default 0.02)",
     )
     add("--load-sd", type=float, metavar="SD", help="the relative spread of load (default 0.05)")
     add("--rating-sd", type=float, metavar="SD", help="that of ratings (default 0.05)")
     add("--renewables", type=_shares, metavar="2:0.35", help="generators, with their mean share")
     add = parser.add_argument_group("what to find").add_argument
-    add("--quantiles", type=_figures, metavar="0.05,0.5", help="default 0.05,0.25,0.5,0.75,0.95")
+    add("--quantiles", type=floats, metavar="0.05,0.5", help="default 0.05,0.25,0.5,0.75,0.95")
     add("--confidence", type=float, help="of the intervals (default 0.95)")
     add("--robust", action="store_true", help="also find one pattern that holds in every scenario")
     add("--validation", metavar="FILE", help="other scenarios, in which to test that pattern")
 
 
-def _given(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return {name: value for name in names if (value := vars(args).get(name)) is not None}
-
-
-def _keywords(args: argparse.Namespace, *names: str) -> dict[str, Any]:
-    return _given(args, *names) | running_keywords(args) | dict(arguments.keywords(args))
-
-
 def _contingency(args: argparse.Namespace) -> Contingency:
-    net, keywords = arguments.network(args), _keywords(args, "secure") | criteria_keywords(args)
-    return contingency(net, arguments.model(args, net), **keywords)
+    net = arguments.network(args)
+    return contingency(net, arguments.model(args, net), **keywords(args, contingency))
 
 
 def _floor_curve(args: argparse.Namespace) -> FloorCurve:
     if args.power_factor is not None:
         raise InputError("floor-curve moves the floor itself: give --floors, not --power-factor.")
     net = arguments.network(args)
-    return floor_curve(net, arguments.model(args, net), **_keywords(args, "floors"))
+    return floor_curve(net, arguments.model(args, net), **keywords(args, floor_curve))
 
 
 def _surcharge(args: argparse.Namespace) -> Surcharge:
     net = arguments.network(args)
     prices = {"price_per_mvar": args.price, "value_per_mw": args.value}
-    return surcharge(net, arguments.model(args, net), **prices, **_keywords(args))
+    return surcharge(net, arguments.model(args, net), **prices, **keywords(args, surcharge))
 
 
 def _uncertainty(args: argparse.Namespace) -> Uncertainty:
-    sampling = _given(args, *(field.name for field in dataclasses.fields(Sampling)))
+    given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(Sampling)}
+    sampling = {name: value for name, value in given.items() if value is not None}
     if args.scenarios and sampling:
         raise InputError("--scenarios gives the scenarios: drop the options that draw them.")
-    net, names = arguments.network(args), ("robust", "validation", "quantiles", "confidence")
-    scenarios = args.scenarios or Sampling(**sampling)
-    return uncertainty(
-        net, arguments.model(args, net), scenarios=scenarios, **_keywords(args, *names)
-    )
+    net, given = arguments.network(args), keywords(args, uncertainty)
+    given["scenarios"] = args.scenarios or Sampling(**sampling)
+    return uncertainty(net, arguments.model(args, net), **given)

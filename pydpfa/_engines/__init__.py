@@ -6,7 +6,7 @@ import importlib
 from typing import TYPE_CHECKING, Protocol, cast
 
 if TYPE_CHECKING:  # Julia's process must not load NumPy, whose C++ runtime may be too old for it.
-    from .._problem import Attempt, Ladder, Point, Problem, Solution, SolverChoice
+    from .._problem import Attempt, Point, Problem, RetrySequence, Solution, SolverChoice
 
 NAMES = ("casadi", "julia")
 
@@ -17,7 +17,7 @@ class Engine(Protocol):
     def start(self, timed: bool) -> None:
         """Do the start-up, which no time limit counts. Raises SetupError if it cannot run."""
 
-    def ladder(self, problem: Problem, solver: SolverChoice) -> Ladder:
+    def retries(self, problem: Problem, solver: SolverChoice) -> RetrySequence:
         """Return the attempts to make. Raises InputError if the engine lacks that solver."""
 
     def solve(

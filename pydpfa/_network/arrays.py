@@ -46,6 +46,11 @@ class Elements:
     frame: pd.DataFrame
     ends: np.ndarray
 
+    @classmethod
+    def alone(cls, frame: pd.DataFrame) -> Elements:
+        """A table without its `ends`."""
+        return cls(frame, np.empty((0, len(frame)), int))
+
     def __getitem__(self, column: str) -> np.ndarray:
         return cells(self.frame, column)
 
@@ -68,7 +73,7 @@ def elements(net: Network) -> dict[str, Elements]:
         for name, columns in END_COLUMNS.items()
     }
     rows = net.buses.index.get_indexer(np.concatenate([end.ravel() for end in ends.values()]))
-    tables = {"buses": Elements(net.buses, np.empty((0, len(net.buses)), int))}
+    tables = {"buses": Elements.alone(net.buses)}
     for name, end in ends.items():
         tables[name] = Elements(getattr(net, name), rows[: end.size].reshape(end.shape))
         rows = rows[end.size :]

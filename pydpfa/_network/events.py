@@ -9,6 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._problem import Array
+from .arrays import cells
 from .network import Network
 from .schema import ISOLATED
 
@@ -26,6 +27,16 @@ class Change:
     values: Array
     scales: bool = False
 
+    @property
+    def at(self) -> Array | slice:
+        return slice(None) if self.rows is None else self.rows
+
+    @property
+    def switches_off(self) -> Array:
+        """Whether each of the values takes its element out of service."""
+        off = ISOLATED if self.table == "buses" else False
+        return (self.values == off) & (self.column == switch_column(self.table))
+
 
 @dataclass(frozen=True)
 class Event:
@@ -37,17 +48,23 @@ class Event:
     label: str
     changes: tuple[Change, ...] = ()
 
+    def column(self, net: Network, table: str, name: str) -> Array:
+        """A column of the changed network. Do not write to it."""
+        column = cells(getattr(net, table), name)
+        for change in self.changes:
+            if change.column == name and change.table == table:
+                column, at = column.copy(), change.at
+                column[at] = column[at] * change.values if change.scales else change.values
+        return column
+
     def applied(self, net: Network) -> Network:
         """The changed network. It is not validated again, which would cost as much as a solve."""
-        net = copy.copy(net)
-        for change in self.changes:
-            table = getattr(net, change.table).copy(deep=False)
-            column = table[change.column].to_numpy(copy=True)
-            at = slice(None) if change.rows is None else change.rows
-            column[at] = column[at] * change.values if change.scales else change.values
-            table[change.column] = column
-            setattr(net, change.table, table)
-        return net
+        changed = copy.copy(net)
+        for table, name in dict.fromkeys((c.table, c.column) for c in self.changes):
+            frame = getattr(changed, table).copy(deep=False)
+            frame[name] = self.column(net, table, name)
+            setattr(changed, table, frame)
+        return changed
 
     def does_as(self, other: Event) -> bool:
         """Whether the two make the same changes, in the same order."""
@@ -59,16 +76,20 @@ class Event:
 
     def lost(self, table: str) -> Array:
         """The rows of a table that it switches off by name."""
-        column, off = ("type", ISOLATED) if table == "buses" else ("in_service", False)
         rows = [
-            change.rows[np.broadcast_to(change.values == off, change.rows.shape)]
+            change.rows[np.broadcast_to(change.switches_off, change.rows.shape)]
             for change in self.changes
-            if (change.table, change.column) == (table, column) and change.rows is not None
+            if change.table == table and change.rows is not None
         ]
         return np.unique(np.concatenate(rows)) if rows else np.zeros(0, int)
 
 
 INTACT = Event("")
+
+
+def switch_column(table: str) -> str:
+    """The column that says whether an element of this table is in service."""
+    return "type" if table == "buses" else "in_service"
 
 
 def switched_off(table: str, rows: Array) -> Change:

@@ -18,8 +18,8 @@ def parts(text: str) -> dict[str, complex]:
     """Each id's MW + j·MVAr. Raises ValueError for a malformed cell."""
     found = {}
     for part in text.split("; ") if text else ():
-        key, _, figures = part.rpartition("=")
-        mw, mvar = figures.split(",")
+        key, _, values = part.rpartition("=")
+        mw, mvar = values.split(",")
         found[key] = complex(float(mw), float(mvar))
     return found
 

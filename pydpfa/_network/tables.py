@@ -77,14 +77,14 @@ def _in_shape(table: Table, frame: pd.DataFrame) -> bool:
         return False
     if index.dtype != np.int64 or not index.is_unique or index.values.min(initial=1) < 1:
         return False
-    figures = []
+    floats = []
     for place, column in enumerate(table.columns.values()):
         values = stored_array(frame, place)
         if not _is_typed(values, column):
             return False
         if column.kind is float:
-            figures.append(values)
-    block = np.array(figures)
+            floats.append(values)
+    block = np.array(floats)
     may_be_blank, may_be_infinite = table.allowed
     blank, infinite = np.isnan(block).any(axis=1), np.isinf(block).any(axis=1)
     return not np.count_nonzero((blank & ~may_be_blank) | (infinite & ~may_be_infinite))

@@ -132,7 +132,7 @@ def _branches(branches: Elements) -> Iterator[str]:
 
 
 def _costs(net: Network) -> Iterator[str]:
-    costs = Elements(net.costs, np.empty((0, len(net.costs)), int))
+    costs = Elements.alone(net.costs)
     quantity, element = costs["quantity"], costs["element"]
     degree, point = costs["degree"], costs["point_mw"]
     known = (quantity == "pg") | (quantity == "qg") | (quantity == "dcline")

@@ -10,6 +10,7 @@ from .._case.case import Case, prepare
 from .._case.options import Keywords, Options
 from .._errors import InputError
 from .._formats import read
+from .._keywords import takes
 from .._models import Model, as_model
 from .._network import Network
 from .._problem import Problem, Solution
@@ -20,11 +21,12 @@ from .costs import cost_problem
 from .diagnose import solve_or_explain
 from .loading import loading_problem, noting_unused
 from .multistart import best_of, require_starts
-from .outcome import loading_point, operating_point, with_todays_load
+from .outcome import loading_point, operating_point, with_base_load_warning
 from .solver import Solver
 from .steps import set_steps
 
 
+@takes(Keywords)
 def solve(
     net: Any,
     model: Model | str | None = None,
@@ -65,19 +67,21 @@ def solve(
     solver = Solver(options)
     case = stored = prepare(net, options)
     if steps:
-        case = _on_steps(solver, net, lambda case: loading_problem(case, model, options))
+        case = _on_steps(solver, net, lambda case: loading_problem(case, model))
+    if seed and starts == 1:
+        case = case.noting("seed: not used, as there is only one start. Give starts too.")
     result = maximum(solver, case, model, bound=bound, starts=starts, seed=seed)
     result = replace(result, settings=result.settings | {"steps": steps})
-    # Steps that suit the maximum need not suit today's load.
-    return with_todays_load(solver, stored, result)
+    # Steps that suit the maximum need not suit the base load.
+    return with_base_load_warning(solver, stored, result)
 
 
 def maximum(
     solver: Solver, case: Case, model: Model, *, bound: bool = False, starts: int = 1, seed: int = 0
 ) -> Result:
-    """`solve` on a prepared case, without the look at today's load, which serves all models."""
+    """`solve` on a prepared case, without the look at the base load, which serves all models."""
     case = noting_unused(case, model)
-    problem = loading_problem(case, model, solver.options)
+    problem = loading_problem(case, model)
     if bound:
         require_bound(problem, model)
     answer = solve_or_explain(solver, case, problem)
@@ -85,7 +89,7 @@ def maximum(
         answer = best_of(solver, problem, answer, starts, seed)
         if solver.out_of_time and starts > 1:
             note = "The time limit ended the starts early; this is the best so far."
-            case = replace(case, notes=(*case.notes, note))
+            case = case.noting(note)
     result = loading_point(solver, case, problem, model, answer)
     if bound:
         result = with_bound(solver, problem, result)
@@ -93,15 +97,16 @@ def maximum(
     return replace(result, settings=settings)
 
 
+@takes(Keywords)
 def opf(net: Any, *, steps: bool = False, **keywords: Unpack[Keywords]) -> OPFResult:
-    """Serve today's load at least cost, on the same network equations. Options as for `solve`."""
+    """Serve the base load at least cost, on the same network equations. Options as for `solve`."""
     options, net = Options.of(keywords), read(net).replace()
     solver = Solver(options)
     if steps:
-        case = _on_steps(solver, net, lambda case: cost_problem(case, options))
+        case = _on_steps(solver, net, lambda case: cost_problem(case))
     else:
         case = prepare(net, options)
-    problem = cost_problem(case, options)
+    problem = cost_problem(case)
     answer = solve_or_explain(solver, case, problem)
     cost = -answer.objective if isinstance(answer, Solution) else None
     point = operating_point(solver, case, problem, answer)

@@ -1,18 +1,19 @@
-"""Warnings that a figure does not mean what it seems to, from the case's data alone."""
+"""Warnings that a result does not mean what it seems to, from the case's data alone."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from .._case.buses import in_region
 from .._case.case import Case
 from .._errors import listed
 from .._models import Model, Rates
 from .._problem import Array, Factors, Problem
-from .._results.base import mw
-from .loading import GROW_LOADED, in_region
+from .._results.sentences import mw
+from .loading import GROW_LOADED
 
 _LITTLE = 0.5
-"""The share of the load, or of its growth, below which a figure no longer stands for the whole."""
+"""The share of the load, or of its growth, below which a result no longer stands for the whole."""
 _NO_VOLTAGE_LIMIT = 0.5
 """A lowest voltage, in p.u., at or below which the nose of the curve comes first."""
 
@@ -58,9 +59,9 @@ def _little_growth(case: Case, problem: Problem, model: Model) -> str:
 
 
 def about_limits(case: Case, problem: Problem) -> tuple[str, ...]:
-    """Whether the case lacks ratings, or has placeholders for the limits of units or voltages."""
+    """Whether the case lacks ratings, or has placeholders for generator or voltage limits."""
     gaps = [] if problem.flow_limit == "none" else _unrated(case)
-    gaps += _unlimited_units(case) + _unlimited_voltages(case)
+    gaps += _unlimited_generators(case) + _unlimited_voltages(case)
     return (f"The case lacks limits: {'; '.join(gaps)}.",) if gaps else ()
 
 
@@ -81,9 +82,12 @@ def _unrated(case: Case) -> list[str]:
     return [f"{count:,} of {len(unrated):,} branches have no rating"]
 
 
-def _unlimited_units(case: Case) -> list[str]:
-    units, base = case.grid.generators, case.network.base_mva
-    active, reactive = _is_placeholder(base * units.pmax), _is_placeholder(base * units.qmax)
+def _unlimited_generators(case: Case) -> list[str]:
+    generators, base = case.grid.generators, case.network.base_mva
+    active, reactive = (
+        _is_placeholder(base * generators.pmax),
+        _is_placeholder(base * generators.qmax),
+    )
     return [
         f"generator {listed(case.numbers('generators')[chosen], 3)} has no real limit on {what}"
         for what, chosen in (

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .._case.case import Case
-from .._case.options import Options
 from .._errors import InputError, listed
 from .._formats.costs import LEFT_OUT
 from .._network.validation import require_costs
@@ -18,7 +17,7 @@ _QUANTITIES = {
 }
 
 
-def cost_problem(case: Case, options: Options) -> Problem:
+def cost_problem(case: Case) -> Problem:
     net = case.network
     if net.costs.empty:
         if unread := [note for note in net.notes if note.startswith(LEFT_OUT)]:
@@ -30,7 +29,7 @@ def cost_problem(case: Case, options: Options) -> Problem:
     require_costs(net)
     costs = {name: _cost(case, quantity, table) for quantity, (name, table) in _QUANTITIES.items()}
     used = {name: cost for name, cost in costs.items() if len(cost.term_of) + len(cost.point_of)}
-    return Problem((case.grid,), costs=used, flow_limit=options.flow_limit)
+    return Problem((case.grid,), costs=used, flow_limit=case.options.flow_limit)
 
 
 def _cost(case: Case, quantity: str, table: str) -> Cost:

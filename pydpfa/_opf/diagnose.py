@@ -7,25 +7,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._case.case import Case
+from .._case.limits import FLOOR_OUT_OF_REACH
 from .._errors import listed
 from .._problem import Factors, FreeDemand, Point, Problem, Solution, Status
-from .._results.base import mw
 from .._results.diagnosis import Diagnosis
-from .base_case import Today, check_today
+from .._results.sentences import mw
+from .base_case import BaseLoad, check_base_load
 from .bound import proves_infeasible
 from .floor import exempted, forced_mvar, highest_floor, within_reach
 from .relief import Relief, least_relief
 from .solver import Solver
 
-_BASE_CASE = "The base case is already infeasible: today's load cannot be served within the limits."
-_OUT_OF_REACH = "no growth within the caps meets the floor"
+_BASE_CASE = (
+    "The base case is already infeasible: the base load cannot be served within the limits."
+)
 
 
 @dataclass(frozen=True)
 class Settled:
     """The end of the search for a point.
 
-    `solution.eased`, if it is there, is the optimum of `elastic`. `proven` says that the
+    `solution.elastic_point`, if it is there, is the optimum of `elastic`. `proven` says that the
     relaxation has no point either.
     """
 
@@ -39,7 +41,9 @@ class Settled:
         found = self.solution
         if self.proven:
             return "infeasible"
-        return "failed" if found.status == "infeasible" and not found.eased else found.status
+        return (
+            "failed" if found.status == "infeasible" and not found.elastic_point else found.status
+        )
 
 
 def settle(solver: Solver, problem: Problem, near: Point | None = None) -> Settled:
@@ -60,9 +64,13 @@ def solve_or_explain(solver: Solver, case: Case, problem: Problem) -> Solution |
     if settled.status == "unbounded":
         return _unbounded(problem)
     if settled.status == "failed":
-        known = "A feasible point exists, but no optimum was reached. " if found.eased else ""
+        known = (
+            "A feasible point exists, but no optimum was reached. " if found.elastic_point else ""
+        )
         return _gave_up(solver, found, known)
-    relief = least_relief(case, settled.elastic, found.eased) if found.eased else None
+    relief = (
+        least_relief(case, settled.elastic, found.elastic_point) if found.elastic_point else None
+    )
     if forced_mvar(problem).any():
         exempt = exempt or solver.optimise(exempted(problem))
         diagnosis = _floor_or_base_case(solver, case, problem, exempt, relief)
@@ -83,18 +91,20 @@ def _first_look(solver: Solver, problem: Problem, near: Point | None = None) -> 
     elastic = replace(reachable, elastic=True)
     if reachable is problem:
         return Settled(solver.optimise(problem, near), elastic)
-    eased = solver.optimise(elastic).point
-    return Settled(Solution("infeasible", _OUT_OF_REACH, eased=eased), elastic)
+    elastic_point = solver.optimise(elastic).point
+    return Settled(
+        Solution("infeasible", FLOOR_OUT_OF_REACH.limit, elastic_point=elastic_point), elastic
+    )
 
 
 def _second_look(solver: Solver, problem: Problem, first: Settled) -> Settled:
     found = first.solution
-    feasible = found.status == "failed" and found.eased
+    feasible = found.status == "failed" and found.elastic_point
     if found.status in ("optimal", "unbounded") or feasible:
         return first
     if proves_infeasible(solver, problem):
         return replace(first, proven=True)
-    if found.eased and found.message != _OUT_OF_REACH:
+    if found.elastic_point and found.message != FLOOR_OUT_OF_REACH.limit:
         # The elastic optimum is only local, so look once more before saying that there is no point.
         again = solver.patiently(problem)
         return replace(first, solution=again) if again.point else first
@@ -105,14 +115,14 @@ def _floor_or_base_case(
     solver: Solver, case: Case, problem: Problem, exempt: Solution, relief: Relief | None
 ) -> Diagnosis | None:
     """Each cause with its own relief, where the floor forces growth. None if it cannot be told."""
-    today = check_today(solver, case)
-    if exempt.point or exempt.status == "unbounded" or today.served:
-        return _floor(solver, case, problem, exempt, relief, today)
-    if today.relief is None:
+    base_load = check_base_load(solver, case)
+    if exempt.point or exempt.status == "unbounded" or base_load.served:
+        return _floor(solver, case, problem, exempt, relief, base_load)
+    if base_load.relief is None:
         return None
-    lines = [_BASE_CASE, today.relief.text]
+    lines = [_BASE_CASE, base_load.relief.text]
     # Two local optima of the same relief differ by less than this.
-    if relief and relief.total_mva > 1.01 * today.relief.total_mva:
+    if relief and relief.total_mva > 1.01 * base_load.relief.total_mva:
         lines.append(f"The floor adds to that, as {_must_grow(case, problem)}. {relief.text}")
     return Diagnosis("base case", _lines(*lines))
 
@@ -123,17 +133,19 @@ def _floor(
     problem: Problem,
     exempt: Solution,
     relief: Relief | None,
-    today: Today,
+    base_load: BaseLoad,
 ) -> Diagnosis:
-    offer = "With --exempt-existing (exempt_existing=True), buses keep today's excess MVAr"
+    offer = "With --exempt-existing (exempt_existing=True), buses keep their existing excess MVAr"
     total = None
     if exempt.point:
         margin = float(case.network.base_mva * exempt.point.growth_p.sum())
         total = case.base_mw + margin
-        offer += f", and the maximum load is {mw(total)}, {mw(margin)} above today's"
+        offer += f", and the maximum load is {mw(total)}, {mw(margin)} above the base load"
     other_cause = ""
-    if today.relief:
-        other_cause = f"Apart from the floor, today's load is infeasible too. {today.relief.text}"
+    if base_load.relief:
+        other_cause = (
+            f"Apart from the floor, the base load is infeasible too. {base_load.relief.text}"
+        )
     highest = highest_floor(solver, problem)
     message = _lines(
         "The floor forces more load than the network or the caps allow: "

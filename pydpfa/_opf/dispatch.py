@@ -9,8 +9,10 @@ import numpy as np
 
 from .._case.case import Case, prepare
 from .._case.options import Options
+from .._case.state import state_columns
 from .._errors import InputError
 from .._network import Network
+from .._network.state import with_state
 from .._problem import Array, Cost, Grid, Problem, State
 from .._results.diagnosis import Diagnosis
 from .solver import Solver
@@ -23,20 +25,20 @@ _REACTIVE_WEIGHT = 0.1
 """That of reactive output, against a change of active output. It keeps reactive reserves."""
 
 
-class Start(NamedTuple):
+class StartingDispatch(NamedTuple):
     """`failure` says why no dispatch could be computed. The network is then the one given."""
 
     network: Network
     failure: Diagnosis | None = None
 
 
-def start_from(net: Network, dispatch: Dispatch, options: Options) -> Start:
+def start_from(net: Network, dispatch: Dispatch, options: Options) -> StartingDispatch:
     """A computed dispatch is the nearest to the stored one that keeps the limits.
 
     It leaves a reserve within them if it can, and ignores ratings if it must. A note says which.
     """
     if dispatch == "stored":
-        return Start(net)
+        return StartingDispatch(net)
     if dispatch != "computed":
         raise InputError(f"dispatch is {dispatch!r}: choose stored or computed.")
     options = replace(options, taps=None, shifts=None)
@@ -45,35 +47,37 @@ def start_from(net: Network, dispatch: Dispatch, options: Options) -> Start:
     for grid, flow_limit, keeps in (
         (_with_reserve(case.grid), options.flow_limit, "the limits, with a reserve"),
         (case.grid, options.flow_limit, "the limits"),
-        (case.grid, "none", "the limits of voltages and units, but not the ratings"),
+        (case.grid, "none", "the limits of voltages and generators, but not the ratings"),
     ):
         if point := solver.optimise(Problem((grid,), costs=costs, flow_limit=flow_limit)).point:
-            return Start(_stored(case, point.states[0], keeps))
+            return StartingDispatch(_stored(case, point.states[0], keeps))
     if solver.out_of_time:
         limit = options.time_limit
-        return Start(net, Diagnosis("time limit", f"no dispatch within {limit:g} s. Allow more."))
+        return StartingDispatch(
+            net, Diagnosis("time limit", f"no dispatch within {limit:g} s. Allow more.")
+        )
     message = (
-        "no dispatch was found that serves today's load within the limits of voltages and units. "
+        "no dispatch was found that serves the base load within the voltage and generator limits. "
         "`pydpfa solve CASE` shows the least relief."
     )
-    return Start(net, Diagnosis("base case", message))
+    return StartingDispatch(net, Diagnosis("base case", message))
 
 
 def no_power_flow(dispatch: Dispatch, also: str = "") -> Diagnosis:
     """`also` is a further remedy, as a sentence."""
     if dispatch == "computed":
-        message = "no power flow was found at today's load, even from the computed dispatch."
+        message = "no power flow was found at the base load, even from the computed dispatch."
     else:
         message = (
-            "no power flow was found at today's load, with the stored dispatch and voltage set "
+            "no power flow was found at the base load, with the stored dispatch and voltage set "
             'points. Start from a computed dispatch: --dispatch computed, or dispatch="computed".'
         )
     return Diagnosis("base case", f"{message} {also}".strip())
 
 
 def _distance(case: Case) -> dict[str, Cost]:
-    """Squares, each over its unit's size, so that a shortfall is shared by size."""
-    units = case.grid.generators
+    """Squares, each over its generator's size, so that a shortfall is shared by size."""
+    generators = case.grid.generators
     on = np.flatnonzero(case.column("generators", "in_service"))
     stored = case.column("generators", "pg_mw")[on] / case.network.base_mva
 
@@ -84,8 +88,8 @@ def _distance(case: Case) -> dict[str, Cost]:
         return Cost(np.tile(on, 2), np.repeat([2, 1], len(on)), coefficients, none, none, none)
 
     return {
-        "pg": squares(units.pmin, units.pmax, stored, 1.0),
-        "qg": squares(units.qmin, units.qmax, np.zeros(len(on)), _REACTIVE_WEIGHT),
+        "pg": squares(generators.pmin, generators.pmax, stored, 1.0),
+        "qg": squares(generators.qmin, generators.qmax, np.zeros(len(on)), _REACTIVE_WEIGHT),
     }
 
 
@@ -100,32 +104,14 @@ def _with_reserve(grid: Grid) -> Grid:
 
 
 def _stored(case: Case, state: State, keeps: str) -> Network:
-    net, grid, base = case.network, case.grid, case.network.base_mva
-    solved = {
-        "buses": {"vm_pu": state.vm, "va_deg": np.degrees(state.va + case.angle_offset)},
-        "generators": {
-            "pg_mw": base * state.pg,
-            "qg_mvar": base * state.qg,
-            "vg_pu": state.vm[grid.generators.bus],
-        },
-        "branches": {"tap_pu": state.tap, "shift_deg": np.degrees(state.shift)},
-        "dclines": {
-            "p_from_mw": base * state.dc_p,
-            "q_from_mvar": base * state.dc_q_from,
-            "q_to_mvar": base * state.dc_q_to,
-            "vm_from_pu": state.vm[grid.dclines.from_bus],
-            "vm_to_pu": state.vm[grid.dclines.to_bus],
-        },
-        "svcs": {"b_mvar": base * state.svc_b},
-    }
-    tables = {name: getattr(net, name).copy() for name in solved}
-    for name, columns in solved.items():
-        for column, values in columns.items():
-            tables[name].loc[case.numbers(name), column] = values
+    base, net = (
+        case.network.base_mva,
+        with_state(case.network, state_columns(case, state), case.rows),
+    )
     running = case.column("generators", "in_service")
     change = abs(base * state.pg - case.column("generators", "pg_mw"))[running].sum()
     note = (
         f"The dispatch and voltage set points are computed: the nearest to the stored dispatch "
         f"that keeps {keeps}. Outputs change by {change:,.2f} MW in all."
     )
-    return net.replace(**tables, notes=(*net.notes, note))
+    return net.replace(notes=(*net.notes, note))

@@ -22,7 +22,7 @@ _MOST_ITERATIONS = 600
 
 
 def forced_mvar(problem: Problem) -> Array:
-    """By how much each growing bus is beyond a hard floor today, in p.u."""
+    """By how much each growing bus is beyond a hard floor in the base case, in p.u."""
     loading = problem.loading
     if not isinstance(loading, FreeDemand) or loading.excess_price is not None:
         return np.zeros(len(problem.grids[0].growing))
@@ -31,7 +31,7 @@ def forced_mvar(problem: Problem) -> Array:
 
 
 def exempted(problem: Problem) -> Problem:
-    """The problem in which each bus keeps today's excess MVAr."""
+    """The problem in which each bus keeps its existing excess MVAr."""
     assert isinstance(problem.loading, FreeDemand)
     allowance = problem.loading.allowance + forced_mvar(problem)
     return replace(problem, loading=replace(problem.loading, allowance=allowance))
@@ -76,9 +76,9 @@ def highest_floor(solver: Solver, problem: Problem) -> HighestFloor:
     """
     loading, forced = problem.loading, forced_mvar(problem) > 0
     assert isinstance(loading, FreeDemand)
-    poorest_today = (loading.p0[forced] / np.hypot(loading.p0, loading.q0)[forced]).min()
+    poorest = (loading.p0[forced] / np.hypot(loading.p0, loading.q0)[forced]).min()
     asked = 1 / np.hypot(1, loading.rho.min())
-    met, unmet = int(_STEPS * poorest_today), math.ceil(_STEPS * asked - 1e-9)
+    met, unmet = int(_STEPS * poorest), math.ceil(_STEPS * asked - 1e-9)
     last_iteration = solver.statistics.iterations + _MOST_ITERATIONS
     # A floor that the solver cannot decide lowers the search's ceiling, and is not called unmet.
     ceiling, near = unmet, None
@@ -91,21 +91,21 @@ def highest_floor(solver: Solver, problem: Problem) -> HighestFloor:
             trial = replace(problem, loading=replace(loading, rho=rho))
             if within_reach(trial) is not trial:
                 ceiling = unmet = middle
-            elif (eased := _eased_quickly(solver, trial, near)) is None:
+            elif (elastic_point := _elastic_quickly(solver, trial, near)) is None:
                 ceiling = middle
-            elif violation(trial, eased) <= TOLERANCE:
-                met, near = middle, eased
+            elif violation(trial, elastic_point) <= TOLERANCE:
+                met, near = middle, elastic_point
             else:
-                ceiling, unmet, near = middle, middle, eased
+                ceiling, unmet, near = middle, middle, elastic_point
     return HighestFloor(met / _STEPS, unmet / _STEPS)
 
 
-def _eased_quickly(solver: Solver, problem: Problem, near: Point | None) -> Point | None:
+def _elastic_quickly(solver: Solver, problem: Problem, near: Point | None) -> Point | None:
     """The elastic optimum. The patient attempts could each cost more than the whole search."""
     elastic = replace(problem, elastic=True)
-    ladder = solver.ladder(elastic)
-    warm = solver.attempt(elastic, near, ladder.warm).point if near else None
-    return warm or solver.climb(elastic, ladder.quick).point
+    retries = solver.retries(elastic)
+    warm = solver.attempt(elastic, near, retries.warm).point if near else None
+    return warm or solver.run_attempts(elastic, retries.quick).point
 
 
 @contextlib.contextmanager

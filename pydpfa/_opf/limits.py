@@ -1,4 +1,4 @@
-"""The limits that bind at a point, ranked by what relaxing them is worth."""
+"""The limits that bind at an optimum, ranked by their shadow prices."""
 
 from __future__ import annotations
 
@@ -8,57 +8,47 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from .._case import limits as kinds
 from .._case.case import Case
-from .._network.schema import TABLES
+from .._case.limits import Limit, LimitKind, describe, element_labels
 from .._problem import Array, Factors, FlowLimit, FreeDemand, Grid, Point, Problem, State
 from .._verify import limited_flows
 from .twins import twin_angles, twin_ratings, twin_voltages
 
 _NEGLIGIBLE = 1e-4
-"""The least price that counts, in per unit: above what the barrier and the steadying pull leave."""
+"""The least price that counts, in per unit. The solvers leave smaller ones on slack limits."""
 _VOLTAGE_STEP = 0.01
 """A voltage or tap is priced per this many p.u., a step that compares with one MW or degree."""
 _NUMERIC = {"number": int, "bound": float, "shadow_price": float, "fixed": bool}
-_COLUMNS = (
-    *("limit", "kind", "element", "number", "bound", "unit"),
-    *("shadow_price", "price_unit", "fixed", "twins"),
-)
+_COLUMNS = (*Limit._fields, "bound", "unit", "shadow_price", "price_unit", "fixed", "twins")
 
 
 @dataclass(frozen=True)
-class _Limits:
-    """The binding limits on one quantity, in per unit.
+class _Binding:
+    """The binding limits of one kind, in per unit.
 
-    `at` is each one's element in the grid's `table`, and `price` the gain from relaxing it.
-    `twins` holds, by a limit's place here, the further elements whose limits it stands for.
+    `at` is each one's element in the grid, and `price` the gain from relaxing it. `twins` holds, by
+    a limit's place here, the further elements whose limits it stands for.
     """
 
-    table: str
-    unit: str
+    kind: LimitKind
     at: Array
-    kind: Array
+    is_upper: Array
     bound: Array
     price: Array
     fixed: Array
     twins: dict[int, Array] = field(default_factory=dict)
 
-    def only(self, places: Array) -> _Limits:
+    def only(self, places: Array) -> _Binding:
         twins = {}
         if self.twins:
             having = np.flatnonzero(np.isin(places, list(self.twins)))
             twins = {int(new): self.twins[places[new]] for new in having}
-        return _Limits(
-            table=self.table,
-            unit=self.unit,
-            at=self.at[places],
-            kind=self.kind[places],
-            bound=self.bound[places],
-            price=self.price[places],
-            fixed=self.fixed[places],
-            twins=twins,
-        )
+        arrays = self.at, self.is_upper, self.bound, self.price, self.fixed
+        at, is_upper, bound, price, fixed = (array[places] for array in arrays)
+        return _Binding(self.kind, at, is_upper, bound, price, fixed, twins)
 
-    def merged(self, first: Array) -> _Limits:
+    def merged(self, first: Array) -> _Binding:
         """Twins as one limit. `first` gives each limit the place of the first of its twins.
 
         The price is that of moving the first by one unit, and the others in proportion.
@@ -76,27 +66,25 @@ class _Limits:
         )
         return whole.only(np.flatnonzero(leads))
 
-    def scale(self, base_mva: float) -> float:
-        """How many of the `unit` make one per unit or radian."""
-        return {"p.u.": 1.0, "deg": 180 / np.pi}.get(self.unit, base_mva)
-
     def price_per_step(self, base_mva: float) -> Array:
-        return self.price * (_VOLTAGE_STEP if self.unit == "p.u." else 1 / self.scale(base_mva))
+        step = _VOLTAGE_STEP if self.kind.unit == "p.u." else 1 / self.kind.scale(base_mva)
+        return self.price * step
 
-    def labels(self, case: Case) -> list[str]:
-        elements = element_labels(case, self.table, self.at)
+    def described(self, case: Case) -> dict[str, Array]:
+        """The columns that name these limits. A label lists the twins too."""
+        labels = element_labels(case, self.kind.table, self.at)
         for place, others in self.twins.items():
-            elements[place] = " and ".join(
-                [elements[place], *element_labels(case, self.table, others)]
+            labels[place] = " and ".join(
+                [labels[place], *element_labels(case, self.kind.table, others)]
             )
-        return [f"{kind} of {label}" for kind, label in zip(self.kind, elements, strict=True)]
+        return describe(case, self.kind, self.at, self.is_upper, labels)
 
 
 def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) -> pd.DataFrame:
     """One row a limit, by falling price. `case` is that of the problem's grid number `grid`."""
     base = case.network.base_mva
-    gain, worth = _objective_unit(problem, base)
-    groups = _binding(problem, point, grid)
+    gain, scale = _objective_unit(problem, base)
+    groups = _binding(case, problem, point, grid)
     count = sum(len(limits.at) for limits in groups)
     columns: dict[str, Array] = {
         name: np.empty(count, _NUMERIC.get(name, object)) for name in _COLUMNS
@@ -104,48 +92,32 @@ def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) ->
     columns["twins"][:] = ""
     start = 0
     for limits in groups:
-        rows, numbers = slice(start, start + len(limits.at)), case.numbers(limits.table)
-        step = f"{_VOLTAGE_STEP} p.u." if limits.unit == "p.u." else limits.unit
-        columns["limit"][rows] = limits.labels(case)
-        columns["kind"][rows] = limits.kind
-        columns["element"][rows] = TABLES[limits.table].element
-        columns["number"][rows] = numbers[limits.at]
-        columns["bound"][rows] = limits.scale(base) * limits.bound
-        columns["unit"][rows] = limits.unit
-        columns["shadow_price"][rows] = worth * limits.price_per_step(base)
-        columns["price_unit"][rows] = f"{gain} per {step}"
+        rows, kind = slice(start, start + len(limits.at)), limits.kind
+        for name, values in limits.described(case).items():
+            columns[name][rows] = values
+        step = f"{_VOLTAGE_STEP} " if kind.unit == "p.u." else ""
+        columns["bound"][rows] = kind.scale(base) * limits.bound
+        columns["shadow_price"][rows] = scale * limits.price_per_step(base)
+        columns["price_unit"][rows] = f"{gain} per {step}" + columns["unit"][rows]
         columns["fixed"][rows] = limits.fixed
         for place, others in limits.twins.items():
-            columns["twins"][start + place] = " and ".join(map(str, numbers[others]))
+            numbers = case.numbers(kind.table)[others]
+            columns["twins"][start + place] = " and ".join(map(str, numbers))
         start = rows.stop
     order = np.argsort(-columns["shadow_price"], kind="stable")
     ranked = {name: column[order] for name, column in columns.items()}
     return pd.DataFrame(ranked, index=pd.RangeIndex(1, count + 1, name="rank"), copy=False)
 
 
-def limiting_element(case: Case, problem: Problem, point: Point, grid: int = 0) -> str:
-    """What `first_limit` finds in `binding_limits`, without making the table."""
-    groups = _binding(problem, point, grid)
+def limiting_element(case: Case, problem: Problem, point: Point) -> Limit:
+    """The limit with the highest price. A set point comes last. With none, it is collapse."""
+    groups = _binding(case, problem, point, 0)
     if not all(limits.fixed.all() for limits in groups):
         groups = [g.only(np.flatnonzero(~g.fixed)) for g in groups if not g.fixed.all()]
     if not groups:
-        return ""
+        return kinds.COLLAPSE
     best = max(groups, key=lambda limits: limits.price_per_step(case.network.base_mva).max())
-    return best.only(np.array([best.price.argmax()])).labels(case)[0]
-
-
-def element_labels(case: Case, table: str, at: Array) -> list[str]:
-    """Such as "bus 4", "generator 2 (bus 6)" and "branch 7 (4-5)"."""
-    element, numbers = TABLES[table].element, case.numbers(table)[at].tolist()
-    if table == "buses":
-        return [f"bus {number}" for number in numbers]
-    elements, bus_numbers = getattr(case.grid, table), case.numbers("buses")
-    if table in ("generators", "svcs"):
-        buses = bus_numbers[elements.bus[at]].tolist()
-        return [f"{element} {n} (bus {bus})" for n, bus in zip(numbers, buses, strict=True)]
-    starts = bus_numbers[elements.from_bus[at]].tolist()
-    ends = bus_numbers[elements.to_bus[at]].tolist()
-    return [f"{element} {n} ({a}-{b})" for n, a, b in zip(numbers, starts, ends, strict=True)]
+    return Limit.first(best.only(np.array([best.price.argmax()])).described(case))
 
 
 def _objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:
@@ -163,10 +135,10 @@ def _objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:
     return ("MW", base_mva * load / loading.weight[0]) if load > 0 else ("λ", 1 / loading.weight[0])
 
 
-def _binding(problem: Problem, point: Point, index: int) -> list[_Limits]:
-    """The loading belongs to all grids, and its limits are listed with the first."""
+def _binding(case: Case, problem: Problem, point: Point, index: int) -> list[_Binding]:
+    """The binding limits of one grid. Those of the loading model are listed with the first."""
     grid, state = problem.grids[index], point.states[index]
-    groups = [*_ranges(grid, state), *_ratings(grid, state, problem.flow_limit)]
+    groups = [*_ranges(case, grid, state), *_ratings(grid, state, problem.flow_limit)]
     groups += _capability_curves(grid, state)
     if index == 0:
         groups += _loading_limits(problem, point)
@@ -177,51 +149,42 @@ def _binds(price: Array, slack: Array) -> Array:
     return np.flatnonzero(price > np.maximum(slack, _NEGLIGIBLE))
 
 
-def _ranges(grid: Grid, state: State) -> Iterator[_Limits]:
+def _ranges(case: Case, grid: Grid, state: State) -> Iterator[_Binding]:
     """The limits of the quantities that have a lowest and a highest value."""
-    buses, units, branches, lines = grid.buses, grid.generators, grid.branches, grid.dclines
-    # A condenser's 0 MW is no limit that anyone can relax.
-    active, reactive = (units.pmin != 0) | (units.pmax != 0), (units.qmin != 0) | (units.qmax != 0)
-    values = vars(state) | {"angle": state.va[branches.from_bus] - state.va[branches.to_bus]}
-    taps, shifts = branches.tap_min < branches.tap_max, branches.shift_min < branches.shift_max
-    for name, kind, table, unit, lower, upper, applies in (
-        ("vm", "v{}", "buses", "p.u.", buses.vmin, buses.vmax, True),
-        ("pg", "p{}", "generators", "MW", units.pmin, units.pmax, active),
-        ("qg", "q{}", "generators", "MVAr", units.qmin, units.qmax, active | reactive),
-        ("angle", "ang{}", "branches", "deg", branches.angmin, branches.angmax, branches.on),
-        ("tap", "tap {}", "branches", "p.u.", branches.tap_min, branches.tap_max, taps),
-        ("shift", "shift {}", "branches", "deg", branches.shift_min, branches.shift_max, shifts),
-        ("svc_b", "b{}", "svcs", "MVAr", grid.svcs.bmin, grid.svcs.bmax, True),
-        ("dc_p", "p{}", "dclines", "MW", lines.pmin, lines.pmax, True),
-        ("dc_q_from", "q{} from", "dclines", "MVAr", lines.qmin_from, lines.qmax_from, True),
-        ("dc_q_to", "q{} to", "dclines", "MVAr", lines.qmin_to, lines.qmax_to, True),
-    ):
-        price = state.prices[name] * applies
+    generators, branches = grid.generators, grid.branches
+    # A condenser's 0 MW, or a tap that cannot move, is no limit that anyone can relax.
+    active = (generators.pmin != 0) | (generators.pmax != 0)
+    applies = {
+        kinds.ACTIVE: active,
+        kinds.REACTIVE: active | (generators.qmin != 0) | (generators.qmax != 0),
+        kinds.ANGLE: branches.on,
+        kinds.TAP: branches.tap_min < branches.tap_max,
+        kinds.SHIFT: branches.shift_min < branches.shift_max,
+    }
+    for kind in kinds.RANGES:
+        price = state.prices[kind.variable] * applies.get(kind, True)
         at = np.flatnonzero(abs(price) > _NEGLIGIBLE)
         if not len(at):
             continue
-        above = price[at] > 0
-        slack = np.where(above, upper[at] - values[name][at], values[name][at] - lower[at])
-        binds = _binds(abs(price[at]), slack)
+        (lower, upper), above = kind.limits(grid), price[at] > 0
+        value = kind.values(case, grid, state)[at]
+        binds = _binds(abs(price[at]), np.where(above, upper[at] - value, value - lower[at]))
         at, above = at[binds], above[binds]
-        kinds = np.array([kind.format("min"), kind.format("max")], object)[above.astype(int)]
         bound = np.where(above, upper[at], lower[at])
-        limits = _Limits(table, unit, at, kinds, bound, abs(price[at]), lower[at] == upper[at])
-        if name == "vm":
+        limits = _Binding(kind, at, above, bound, abs(price[at]), lower[at] == upper[at])
+        if kind is kinds.VOLTAGE:
             limits = limits.merged(twin_voltages(grid, state, at, above))
-        elif name == "angle":
+        elif kind is kinds.ANGLE:
             limits = limits.merged(twin_angles(grid, at, above))
         yield limits
 
 
-def _upper(kind: str, table: str, unit: str, at: Array, bound: Array, price: Array) -> _Limits:
-    """Limits that have only one side."""
-    return _Limits(
-        table, unit, at, np.full(len(at), kind, object), bound, price, np.zeros(len(at), bool)
-    )
+def _upper(kind: LimitKind, at: Array, bound: Array, price: Array) -> _Binding:
+    """Limits that have only an upper side."""
+    return _Binding(kind, at, np.ones(len(at), bool), bound, price, np.zeros(len(at), bool))
 
 
-def _ratings(grid: Grid, state: State, flow_limit: FlowLimit) -> Iterator[_Limits]:
+def _ratings(grid: Grid, state: State, flow_limit: FlowLimit) -> Iterator[_Binding]:
     branches = grid.branches
     price = (state.prices["flow_from"] + state.prices["flow_to"]) * branches.on
     if not (price > _NEGLIGIBLE).any():
@@ -229,13 +192,12 @@ def _ratings(grid: Grid, state: State, flow_limit: FlowLimit) -> Iterator[_Limit
     flows = limited_flows(branches, state, flow_limit)
     binding = _binds(price, branches.rate - flows.max(axis=0))
     by_current = branches.by_current[binding]
-    power_unit = "MW" if flow_limit == "mw" else "MVA"
-    for unit, at in ((power_unit, binding[~by_current]), ("MVA at 1 p.u.", binding[by_current])):
-        limits = _upper("rating", "branches", unit, at, branches.rate[at], price[at])
+    for at in (binding[~by_current], binding[by_current]):
+        limits = _upper(kinds.RATING, at, branches.rate[at], price[at])
         yield limits.merged(twin_ratings(grid, at, flows))
 
 
-def _capability_curves(grid: Grid, state: State) -> Iterator[_Limits]:
+def _capability_curves(grid: Grid, state: State) -> Iterator[_Binding]:
     curves = grid.capabilities
     if not len(curves.generator):
         return
@@ -243,16 +205,16 @@ def _capability_curves(grid: Grid, state: State) -> Iterator[_Limits]:
     slack = curves.upper - curves.p * state.pg[curves.generator] - curves.q * qg
     price = state.prices["capability"] * (curves.lower < curves.upper)
     k = _binds(price, slack)
-    yield _upper("capability curve", "generators", "MVAr", curves.generator[k], qg[k], price[k])
+    yield _upper(kinds.CAPABILITY, curves.generator[k], qg[k], price[k])
 
 
-def _loading_limits(problem: Problem, point: Point) -> Iterator[_Limits]:
+def _loading_limits(problem: Problem, point: Point) -> Iterator[_Binding]:
     loading, growing = problem.loading, problem.grids[0].growing
     if isinstance(loading, FreeDemand):
         allowed = loading.rho * (loading.p0 + point.growth_p) + loading.allowance
         price = point.prices["floor"]
         k = _binds(price, allowed - abs(loading.q0 + point.growth_q))
-        yield _upper("power factor floor", "buses", "MVAr", growing[k], allowed[k], price[k])
+        yield _upper(kinds.FLOOR, growing[k], allowed[k], price[k])
         cap, price = loading.cap, point.prices["growth_p"]
     elif isinstance(loading, Factors):
         capped = loading.dp > 0
@@ -263,6 +225,6 @@ def _loading_limits(problem: Problem, point: Point) -> Iterator[_Limits]:
     else:
         return
     k = _binds(price, cap - point.growth_p)
-    caps = _upper("growth cap", "buses", "MW", growing[k], cap[k], price[k])
+    caps = _upper(kinds.GROWTH_CAP, growing[k], cap[k], price[k])
     # Growth cannot fall below 0, so a cap of 0 is a set point.
     yield replace(caps, fixed=cap[k] == 0)

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._case.buses import in_region, selected_buses
 from .._case.case import Case
-from .._case.options import Options
-from .._errors import InputError, NothingGrowsError, listed
+from .._errors import NothingGrowsError, listed
 from .._models import (
     CLF,
     DEFAULT_POWER_FACTOR,
@@ -24,14 +24,13 @@ from .._models import (
     Rates,
 )
 from .._network import rows
-from .._network.schema import PQ
 from .._problem import Array, Factors, FreeDemand, Problem
 
 GROW_LOADED = 'To grow every bus that has load, use --buses loaded (buses="loaded").'
 
 
-def loading_problem(case: Case, model: Model, options: Options) -> Problem:
-    chosen = growing_buses(case, model)
+def loading_problem(case: Case, model: Model) -> Problem:
+    chosen = selected_buses(case, model)
     form = _free if isinstance(model, DPFA) else _factors
     growing, loading = form(case, model, chosen)  # type: ignore[arg-type]
     if not len(growing):
@@ -39,7 +38,9 @@ def loading_problem(case: Case, model: Model, options: Options) -> Problem:
             f"{case.network.name} has no bus that can grow under {model.name}: "
             + _why_none(case, model, chosen)
         )
-    return Problem((replace(case.grid, growing=growing),), loading, flow_limit=options.flow_limit)
+    return Problem(
+        (replace(case.grid, growing=growing),), loading, flow_limit=case.options.flow_limit
+    )
 
 
 def _why_none(case: Case, model: Model, chosen: Array) -> str:
@@ -63,7 +64,7 @@ def noting_unused(case: Case, model: Model) -> Case:
     settings = {name: value for name, value in vars(model).items() if isinstance(value, Mapping)}
     if not settings:
         return case
-    grows, notes = case.numbers("buses")[growing_buses(case, model)], []
+    grows, notes = case.numbers("buses")[selected_buses(case, model)], []
     for name, setting in settings.items():
         if name in ("dp_mw", "dq_mvar"):
             given = [bus for bus, rate in setting.items() if rate]
@@ -75,33 +76,7 @@ def noting_unused(case: Case, model: Model) -> Case:
                 f"{name} at bus {listed(unused)} is not used, as load does not grow there. "
                 "Name the buses that grow (buses=..., or --buses)."
             )
-    return replace(case, notes=(*case.notes, *notes))
-
-
-def growing_buses(case: Case, model: Model) -> Array:
-    """Whether the model lets each of the grid's buses grow."""
-    if model.buses is None:
-        chosen = case.column("buses", "type") == PQ
-    elif isinstance(model.buses, str):
-        chosen = case.grid.buses.pd > 0
-    else:
-        chosen = np.isin(case.rows["buses"], rows(case.network, "buses", model.buses))
-    return chosen & in_region(case, model)
-
-
-def in_region(case: Case, model: Model) -> Array:
-    """Whether each of the grid's buses is in the model's areas and zones."""
-    net, chosen = case.network, np.ones(len(case.rows["buses"]), bool)
-    for column, wanted in (("area", model.areas), ("zone", model.zones)):
-        if wanted is None:
-            continue
-        present = np.unique(net.buses[column].to_numpy())
-        if len(unknown := np.setdiff1d(np.array(wanted), present)):
-            raise InputError(
-                f"{net.name} has no {column} {listed(unknown)}: choose from {listed(present)}."
-            )
-        chosen &= np.isin(case.column("buses", column), np.array(wanted))
-    return chosen
+    return case.noting(*notes)
 
 
 def by_bus(case: Case, setting: PerBus | None, default: float) -> Array:
@@ -115,7 +90,7 @@ def by_bus(case: Case, setting: PerBus | None, default: float) -> Array:
 
 
 def reactive_ratio(power_factor: Array | float) -> Array:
-    """rho: the MVAr for each MW."""
+    """The MVAr for each MW at a power factor, which is tan φ."""
     return np.sqrt(1 - np.square(power_factor)) / power_factor
 
 

@@ -31,7 +31,9 @@ def is_doubtful(problem: Problem, found: Solution) -> bool:
     if not problem.has_objective or len(problem.grids) > 1:
         return False
     low = found.point.states[0].vm.min() < _LOW_PU
-    return bool(low or _worth_of_waste(problem, found.point) > _WASTE * abs(found.objective) + 1e-6)
+    return bool(
+        low or _value_of_losses(problem, found.point) > _WASTE * abs(found.objective) + 1e-6
+    )
 
 
 def fell_far(near: Point, found: Point) -> bool:
@@ -43,7 +45,7 @@ def same_optimum(one: Solution, other: Solution) -> bool:
     return abs(one.objective - other.objective) <= _SAME * max(abs(one.objective), 1)
 
 
-def _worth_of_waste(problem: Problem, point: Point) -> float:
+def _value_of_losses(problem: Problem, point: Point) -> float:
     """The series losses of the branches where losses help the objective, at their shadow prices.
 
     Such a grid gains by circulating power, for example to absorb surplus MVAr. It can do so in

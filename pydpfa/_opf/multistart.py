@@ -40,11 +40,11 @@ def _another(solver: Solver, problem: Problem, random: np.random.Generator) -> S
     Random loads would not do: the barrier method forgets them within a few iterations. With one
     factor there is nothing to tilt, and the dispatch and voltages are drawn instead.
     """
-    ladder = solver.ladder(problem)
+    retries = solver.retries(problem)
     if problem.is_flat:
-        return solver.attempt(problem, cold_start(problem, random), ladder.quick[0])
+        return solver.attempt(problem, cold_start(problem, random), retries.quick[0])
     tilted = solver.optimise(_tilted(problem, random))
-    return solver.attempt(problem, tilted.point, ladder.nearby) if tilted.point else tilted
+    return solver.attempt(problem, tilted.point, retries.nearby) if tilted.point else tilted
 
 
 def _tilted(problem: Problem, random: np.random.Generator) -> Problem:

@@ -11,7 +11,7 @@ from .._models import Model
 from .._problem import Problem, Solution
 from .._results.diagnosis import Diagnosis
 from .._results.solved import OperatingPoint, Result
-from .base_case import about_today
+from .base_case import about_base_load
 from .cautions import about_growth, about_limits
 from .limits import binding_limits
 from .solver import Solver
@@ -41,7 +41,7 @@ def operating_point(
         residuals=answer.residuals,
         max_violation_pu=max(answer.residuals.values()),
         limits=binding_limits(case, problem, answer.point),
-        **point_tables(case, problem, answer.point)._asdict(),
+        **point_tables(case, problem, answer.point),
         seconds=solver.seconds,
     )
 
@@ -59,16 +59,16 @@ def loading_point(
         assert answer.point
         result = replace(result, **vars(totals(case, problem, model, answer.point)))
     elif answer.cause not in ("floor", "unbounded"):
-        # These two still need the warnings: one holds a figure, and the other lacks a limit.
+        # These two still need the warnings: one holds a value, and the other lacks a limit.
         return result
     warnings = (*about_growth(case, problem, model), *about_limits(case, problem))
     return replace(result, warnings=warnings)
 
 
-def with_todays_load(solver: Solver, case: Case, result: Result) -> Result:
-    """The result, with a first warning if today's load is infeasible.
+def with_base_load_warning(solver: Solver, case: Case, result: Result) -> Result:
+    """The result, with a first warning if the base load is infeasible.
 
     `statistics` stay those of the search for the maximum.
     """
-    warnings = about_today(solver, case) if result.status == "optimal" else ()
+    warnings = about_base_load(solver, case) if result.status == "optimal" else ()
     return replace(result, warnings=warnings + result.warnings, seconds=solver.seconds)

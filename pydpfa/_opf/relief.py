@@ -8,10 +8,12 @@ import numpy as np
 import pandas as pd
 
 from .._case.case import Case
+from .._case.limits import element_labels
+from .._network.schema import TABLES
 from .._problem import Array, Point, Problem
 from .._results.limits import first_limit
 from .._verify import TOLERANCE
-from .limits import binding_limits, element_labels
+from .limits import binding_limits
 
 _NO_RELIEF = TOLERANCE / 2
 """Relief below this, in p.u., is the solver's rounding."""
@@ -40,9 +42,9 @@ class Relief:
         return f"{text} The limit most at fault is {first_limit(self.limits)}."
 
 
-def least_relief(case: Case, elastic: Problem, eased: Point) -> Relief:
+def least_relief(case: Case, elastic: Problem, elastic_point: Point) -> Relief:
     """`elastic` may have less reactive load than the case, and that counts as relief too."""
-    relief, base = eased.states[0].relief, case.network.base_mva
+    relief, base = elastic_point.states[0].relief, case.network.base_mva
     reactive_load = case.grid.buses.qd
     cut = _ample(elastic.grids[0].buses.qd - reactive_load, least=0)
     rating_unit = "MW" if elastic.flow_limit == "mw" else "MVA"
@@ -55,11 +57,16 @@ def least_relief(case: Case, elastic: Problem, eased: Point) -> Relief:
     ):
         if len(at := np.flatnonzero(amount)):
             where = {"at": element_labels(case, table, at), "number": case.numbers(table)[at]}
-            what = {"kind": kind, "amount": base * amount[at], "unit": unit}
+            what = {
+                "kind": kind,
+                "amount": base * amount[at],
+                "unit": unit,
+                "element": TABLES[table].element,
+            }
             parts.append(pd.DataFrame(where | what))
     amounts = pd.concat(parts).sort_values("amount", key=abs, ascending=False, kind="stable")
     ranks = pd.RangeIndex(1, len(amounts) + 1, name="rank")
-    return Relief(amounts.set_axis(ranks), binding_limits(case, elastic, eased))
+    return Relief(amounts.set_axis(ranks), binding_limits(case, elastic, elastic_point))
 
 
 def _ample(amount: Array, least: float = _NO_RELIEF) -> Array:

@@ -71,5 +71,5 @@ def _from_own_optima(solver: Solver, problem: Problem, singles: list[Problem]) -
         return None
     least = min(points, key=lambda point: point.growth_p.sum())
     start = replace(least, states=tuple(point.states[0] for point in points), warm=None)
-    found = solver.attempt(problem, start, solver.ladder(problem).nearby)
+    found = solver.attempt(problem, start, solver.retries(problem).nearby)
     return found if found.point else None

@@ -1,4 +1,4 @@
-"""Drive an engine to a checked answer: a ladder of attempts, within the time limit."""
+"""Drive an engine to a checked answer: a sequence of attempts, within the time limit."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from .._case.options import Options
 from .._engines import engine
-from .._problem import Attempt, Ladder, Point, Problem, Solution, Statistics
+from .._problem import Attempt, Point, Problem, RetrySequence, Solution, Statistics
 from .._startup import now
 from .._verify import TOLERANCE, residuals, violation
 from .local_optima import fell_far, has_collapsed, is_doubtful, same_optimum
@@ -48,12 +48,12 @@ class Solver:
 
         `near` is the answer to a like problem with arrays of the same sizes, and is tried first.
         """
-        found = self.attempt(problem, near, self.ladder(problem).warm) if near else None
+        found = self.attempt(problem, near, self.retries(problem).warm) if near else None
         if near is None or found is None or found.point is None:
             return self._second_starts(problem, self._from_cold(problem))
         if not (is_doubtful(problem, found) or fell_far(near, found.point)):
             return found
-        cold = self.climb(problem, self.ladder(problem).quick)
+        cold = self.run_attempts(problem, self.retries(problem).quick)
         if cold.point is None:
             return self._second_starts(problem, found)
         # The search of a solve without `near`, so that a study's row agrees with it.
@@ -61,7 +61,7 @@ class Solver:
 
     def from_afar(self, problem: Problem, near: Point | None) -> Solution:
         """`optimise` for a problem known to be feasible, when other limits bind at `near`."""
-        first = self.attempt(problem, near, self.ladder(problem).far) if near else None
+        first = self.attempt(problem, near, self.retries(problem).far) if near else None
         if first and first.point:
             return self._second_starts(problem, first)
         return self.optimise(problem)
@@ -70,45 +70,54 @@ class Solver:
         """More attempts on a problem that seems to have no point: each solver's next, and random
         starts.
         """
-        ladder = self.ladder(problem)
-        each_solver = {attempt.solver: attempt for attempt in reversed(ladder.patient)}
-        found = self.climb(problem, [a for a in ladder.patient if a is each_solver[a.solver]])
+        retries = self.retries(problem)
+        each_solver = {attempt.solver: attempt for attempt in reversed(retries.patient)}
+        found = self.run_attempts(
+            problem, [a for a in retries.patient if a is each_solver[a.solver]]
+        )
         if found.point is None:
             starts = itertools.islice(self._random_starts(problem), _probes(problem))
             found = next((other for other in starts if other.point), found)
         return self._second_starts(problem, found)
 
     def _from_cold(self, problem: Problem) -> Solution:
-        ladder = self.ladder(problem)
-        quick = self.climb(problem, ladder.quick)
+        retries = self.retries(problem)
+        quick = self.run_attempts(problem, retries.quick)
         if quick.status in _SETTLED:
             return quick
         # A solver takes hundreds of slow iterations to call a problem infeasible. The elastic
         # problem always has a solution, and tells in a few dozen.
-        eased = None
+        elastic_point = None
         if len(problem.grids) == 1 and not problem.elastic:
-            eased = self.optimise(replace(problem, elastic=True)).point
-        if eased and violation(problem, eased) > TOLERANCE:
-            return Solution("infeasible", "it needs relief", eased=eased)
-        solution = self.climb(problem, ladder.patient)
-        if eased and solution.status not in _SETTLED:
-            solution = self.attempt(problem, replace(eased, warm=None), ladder.from_feasible)
+            elastic_point = self.optimise(replace(problem, elastic=True)).point
+        if elastic_point and violation(problem, elastic_point) > TOLERANCE:
+            return Solution("infeasible", "it needs relief", elastic_point=elastic_point)
+        solution = self.run_attempts(problem, retries.patient)
+        if elastic_point and solution.status not in _SETTLED:
+            solution = self.attempt(
+                problem, replace(elastic_point, warm=None), retries.from_feasible
+            )
             if solution.status not in _SETTLED:
-                return replace(solution, status="failed", eased=eased)
+                return replace(solution, status="failed", elastic_point=elastic_point)
         return solution
 
-    def _second_starts(self, problem: Problem, first: Solution, rugged: bool = False) -> Solution:
+    def _second_starts(
+        self, problem: Problem, first: Solution, has_several_optima: bool = False
+    ) -> Solution:
         """The best of further starts, if the first optimum is in doubt.
 
-        A few probe for another optimum. If there is one, so that the problem is `rugged`, twice
-        as many are made.
+        A few probe for another optimum. If there is one, so that the problem `has_several_optima`,
+        twice as many are made.
         """
-        if not (rugged or is_doubtful(problem, first)):
+        if not (has_several_optima or is_doubtful(problem, first)):
             return first
         best = first
         for count, other in enumerate(self._random_starts(problem), 1):
-            best, rugged = _better(best, other), rugged or _disagree(first, other)
-            if count >= _probes(problem) * (2 if rugged else 1):
+            best, has_several_optima = (
+                _better(best, other),
+                has_several_optima or _disagree(first, other),
+            )
+            if count >= _probes(problem) * (2 if has_several_optima else 1):
                 break
         return best
 
@@ -116,16 +125,16 @@ class Solver:
         """Always the same ones, and other than those that `solve` draws from a seed."""
         random = np.random.default_rng(np.random.SeedSequence(0, spawn_key=(0,)))
         # For least cost, an engine's first attempt may bring a start of its own.
-        attempt = self.ladder(problem).quick[-1 if problem.costs else 0]
+        attempt = self.retries(problem).quick[-1 if problem.costs else 0]
         while not self.out_of_time:
             yield self.attempt(problem, cold_start(problem, random), attempt)
 
-    def ladder(self, problem: Problem) -> Ladder:
+    def retries(self, problem: Problem) -> RetrySequence:
         solver = "ipopt" if self.options.solver_options else self.options.solver
-        return self._engine.ladder(problem, solver)
+        return self._engine.retries(problem, solver)
 
-    def climb(self, problem: Problem, attempts: Sequence[Attempt]) -> Solution:
-        """Try each rung from a cold start, until one settles the problem or two find no point."""
+    def run_attempts(self, problem: Problem, attempts: Sequence[Attempt]) -> Solution:
+        """Make each attempt from a cold start, until one settles it or two find no point."""
         start, infeasible = cold_start(problem), None
         for attempt in attempts:
             solution = self.attempt(problem, start, attempt)

@@ -31,7 +31,7 @@ def _quiet_state(grid: Grid, random: np.random.Generator | None) -> State:
         values[k] = lower[k] + (upper[k] - lower[k]) * (random.random(k.sum()) if random else 0.5)
         return values
 
-    buses, units, branches, lines = grid.buses, grid.generators, grid.branches, grid.dclines
+    buses, generators, branches, lines = grid.buses, grid.generators, grid.branches, grid.dclines
     tap = within(branches.tap_min, branches.tap_max)
     shift = within(branches.shift_min, branches.shift_max)
     on, count = branches.on, len(buses.pd)
@@ -43,8 +43,8 @@ def _quiet_state(grid: Grid, random: np.random.Generator | None) -> State:
     return State(
         vm=np.clip(vm, buses.vmin, buses.vmax),
         va=potentials(*edges, shift, 1.0 * buses.reference, np.zeros(count)),
-        pg=within(units.pmin, units.pmax),
-        qg=within(units.qmin, units.qmax),
+        pg=within(generators.pmin, generators.pmax),
+        qg=within(generators.qmin, generators.qmax),
         tap=tap,
         shift=shift,
         svc_b=within(grid.svcs.bmin, grid.svcs.bmax),

@@ -48,7 +48,7 @@ def set_steps(solver: Solver, net: Network, problem_of: Callable[[Case], Problem
         note = "The option steps frees nothing: no switched shunt or tap in use has steps."
         return _noting(net, note)
     freed = prepare(_freed(net, devices), solver.options)
-    search = _Search(solver, freed, problem_of(freed), devices)
+    search = _StepSearch(solver, freed, problem_of(freed), devices)
     top = solver.optimise(search.problem)
     if top.point is None:
         note = "No optimum was found even with shunts and taps freed, so they stay as stored."
@@ -129,7 +129,7 @@ def _set(net: Network, devices: _Devices, settings: Array, *, pinned: bool) -> N
     return net.replace(buses=buses, branches=branches)
 
 
-class _Search:
+class _StepSearch:
     """Solves of the freed problem with some devices held. NaN in `held` leaves one free."""
 
     def __init__(self, solver: Solver, case: Case, problem: Problem, devices: _Devices) -> None:

@@ -1,4 +1,4 @@
-"""The figures of a loading point."""
+"""The values of a loading point."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from .._graph import components
 from .._models import Model
 from .._problem import Array, Factors, FreeDemand, Grid, Point, Problem
 
-_FEW_UNITS = 0.005
-"""Spare generation below this share of the margin is a few small units behind a congested line,
-which do not make the network the limit."""
+_FEW_GENERATORS = 0.005
+"""Spare generation below this share of the margin is a few small generators behind a congested
+line, which do not make the network the limit."""
 _ROUNDING = 1e-5
 
 
@@ -35,7 +35,7 @@ def totals(case: Case, problem: Problem, model: Model, point: Point) -> Totals:
     margin = point.growth_p.sum()
     reactive = grid.buses.qd + np.bincount(grid.growing, point.growth_q, len(grid.buses.qd))
     spare = (grid.generators.pmax - point.states[0].pg)[_can_help(grid)].sum()
-    exhausted = spare <= _FEW_UNITS * margin + _ROUNDING
+    exhausted = spare <= _FEW_GENERATORS * margin + _ROUNDING
     uncapped: Literal["generation", "network"] = "generation" if exhausted else "network"
     return Totals(
         total_mw=float(base * (grid.buses.pd.sum() + margin)),

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._graph import components
 from .._problem import Array, Grid, State
 
 _ALIKE = 1e-2
@@ -88,19 +89,28 @@ def _sharing(key: Array, within: Array | None = None) -> tuple[Array, Array]:
 
 def _empty(grid: Grid) -> Array:
     """Whether each bus has nothing on it but branches."""
-    buses, units, lines = grid.buses, grid.generators, grid.dclines
+    buses, generators, lines = grid.buses, grid.generators, grid.dclines
     empty = (buses.pd == 0) & (buses.qd == 0) & (buses.gs == 0) & (buses.bs == 0)
-    running = (units.pmin != 0) | (units.pmax != 0) | (units.qmin != 0) | (units.qmax != 0)
-    for used in (units.bus[running], grid.growing, grid.svcs.bus, lines.from_bus, lines.to_bus):
+    running = (
+        (generators.pmin != 0)
+        | (generators.pmax != 0)
+        | (generators.qmin != 0)
+        | (generators.qmax != 0)
+    )
+    for used in (
+        generators.bus[running],
+        grid.growing,
+        grid.svcs.bus,
+        lines.from_bus,
+        lines.to_bus,
+    ):
         empty[used] = False
     return empty
 
 
 def _firsts(count: int, pairs: Array) -> Array:
     """The lowest place that each is joined to by a chain of `pairs`, which has two rows."""
-    first = np.arange(count)
-    while (first[pairs[0]] != first[pairs[1]]).any():
-        lower = first[pairs].min(axis=0)
-        for places in pairs:
-            np.minimum.at(first, places, lower)
-    return first
+    if not pairs.size:
+        return np.arange(count)
+    group = components(count, *pairs)
+    return np.unique(group, return_index=True)[1][group]

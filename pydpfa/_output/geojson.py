@@ -37,7 +37,7 @@ def write(outcome: Outcome, path: Path) -> None:
     """A feature for each row of `buses`. One without coordinates has no geometry."""
     known, tables = coordinates(outcome.network, path), outcome.tables
     if "buses" not in tables or tables["buses"].empty:
-        raise NoSolutionError(f"{outcome.network.name} has no figures by bus ({outcome.status}).")
+        raise NoSolutionError(f"{outcome.network.name} has no values by bus ({outcome.status}).")
     rows = {row["bus"]: row for row in plain(tables["buses"])}
     for name in _BY_BUS:
         if name in tables and tables[name].index.names == ["bus", "rank"]:

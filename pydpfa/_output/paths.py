@@ -17,7 +17,6 @@ from .sets import SUMMARY, FileSet
 FOLDER = "/"
 NETWORK_ENDINGS = (".pm.json", ".m")
 _ENDINGS = (".pm.json", ".json", ".m", ".xlsx", ".csv", ".html", ".geojson")
-_MAIN_TABLES = ("models", "outages", "points", "buses")
 
 
 def ending_of(path: AnyPath) -> str:
@@ -37,7 +36,7 @@ def ending_of(path: AnyPath) -> str:
 def main_table(kind: type[Outcome], tables: Iterable[str]) -> str:
     """Which of a result's tables goes to out.csv itself."""
     names = list(tables)
-    return next(name for name in (kind.main_table, *_MAIN_TABLES, *names) if name in names)
+    return next(name for name in (kind.main_table, *names) if name in names)
 
 
 def touched(path: AnyPath, kind: type[Outcome]) -> list[Path]:
@@ -61,7 +60,7 @@ def check_writable(path: AnyPath, kind: type[Outcome] | None = None) -> None:
         )
     if kind and ending == ".geojson" and "buses" not in kind.table_names():
         raise InputError(
-            f"{os.fspath(path)}: this result has no figures by bus to write as GeoJSON. "
+            f"{os.fspath(path)}: this result has no values by bus to write as GeoJSON. "
             "Use .json, .csv, .xlsx or .html."
         )
     _check_place(path, is_folder=ending == FOLDER)

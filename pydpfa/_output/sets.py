@@ -5,34 +5,16 @@ from __future__ import annotations
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from .. import _compat
 from .._errors import InputError, listed
-from .._formats.sheets.networks import RESULT_PREFIX
 
 SUMMARY = "summary"
 LISTING = "saved_tables"
 """The item of the summary that names each table of its set."""
-
-# The first release listed no tables. These are the ones that it wrote, and how their headers begin.
-_UNLISTED = {
-    "branches": "branch,name,from_bus,to_bus,in_service,p_from_mw,",
-    "buses": "bus,name,base_pd_mw,base_qd_mvar,",
-    "dclines": "dcline,name,from_bus,to_bus,in_service,p_from_mw,",
-    "generators": "generator,name,bus,in_service,pg_mw,",
-    "left_out": "outage,status,limit,",
-    "limits": "rank,limit,kind,",
-    "quantiles": "quantile,total_mw,",
-    "relief": "rank,at,number,",
-    "scenarios": "scenario,status,total_mw,",
-    "svcs": "svc,name,bus,in_service,b_mvar,q_mvar",
-    "validation": "scenario,status,limit,",
-    "voltages": "point,",
-} | {f"table_{number}": "system,quantity," for number in range(1, 10)}
-_UNLISTED_IN_FOLDERS = (*_UNLISTED, "checks", "inputs", "models", "outages", "points")
-_UNLISTED_NETWORK = ("network", "buses", "generators", "branches", "dclines", "svcs", "costs")
 
 
 @dataclass(frozen=True)
@@ -53,7 +35,9 @@ class FileSet:
         if not items:
             return []
         tables = [name for item, name in items if item == LISTING and re.fullmatch(r"\w+", name)]
-        tables = tables or self._unlisted({item for item, _ in items})
+        tables = tables or _compat.unlisted_tables(
+            self.is_folder, dict(items), lambda table, most: _text(self.file(table), most)
+        )
         files = map(self.file, dict.fromkeys([SUMMARY, *tables]))
         return [file for file in files if file.is_file()]
 
@@ -67,16 +51,6 @@ class FileSet:
                 "result saved there: choose another name, or move it away."
             )
 
-    def _unlisted(self, items: Collection[str]) -> list[str]:
-        """The tables of a set from the first release, with any that it left from runs before."""
-        if self.is_folder:
-            tables = [RESULT_PREFIX + name for name in _UNLISTED_IN_FOLDERS]
-            has_network = self.file(f"{RESULT_PREFIX}generators").is_file()
-            return [*tables, *_UNLISTED_NETWORK] if has_network else tables
-        tables = [name for name, start in _UNLISTED.items() if _begins(self.file(name), start)]
-        # The table of inputs has the user's own columns, so only the kind of study tells.
-        return [*tables, "inputs"] if "settings.quantiles" in items else tables
-
 
 def _summary_items(path: Path) -> list[tuple[str, str]]:
     """The rows of a summary of ours, or none if the file is anything else."""
@@ -89,12 +63,6 @@ def _summary_items(path: Path) -> list[tuple[str, str]]:
     except csv.Error:
         return []
     return [(row[0], row[1]) for row in rows if len(row) == 2]
-
-
-def _begins(path: Path, start: str) -> bool:
-    """A table without columns was written as an empty line."""
-    text = _text(path, len(start))
-    return text in (start, "\n", '""\n')
 
 
 def _text(path: Path, most: int = -1) -> str | None:

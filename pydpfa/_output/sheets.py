@@ -12,13 +12,13 @@ from .sets import SUMMARY
 
 
 def result_sheets(outcome: Outcome) -> dict[str, pd.DataFrame]:
-    """The result's tables, and then one named summary with its single figures."""
+    """The result's tables, and then one named summary with its single values."""
     tables = {
         name: table.reset_index(drop=table.index.names == [None])
         for name, table in outcome.tables.items()
     }
-    figures = {key: value for key, value in outcome.to_dict().items() if key not in tables}
-    summary = pd.DataFrame(list(_flat("", figures)), columns=["item", "value"], dtype=object)
+    values = {key: value for key, value in outcome.to_dict().items() if key not in tables}
+    summary = pd.DataFrame(list(_flat("", values)), columns=["item", "value"], dtype=object)
     return tables | {SUMMARY: summary}
 
 

@@ -6,6 +6,7 @@ Anything else is an object whose key `is` says what it holds. Each network is st
 
 from __future__ import annotations
 
+import base64
 import dataclasses
 import datetime
 import json
@@ -19,10 +20,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__
+from .. import __version__, _compat
 from .._errors import InputError
 from .._formats import jsontext
 from .._formats.atomic import write_texts
+from .._formats.embedded import EmbeddedFile
 from .._formats.extension import RESULT_FORMAT, check_version
 from .._formats.text import Source
 from .._network import Network
@@ -100,6 +102,8 @@ def _encoded(value: Any, networks: dict[int, tuple[int, Any]]) -> Any:
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):
         return {"is": "float", "value": str(value)}
+    if isinstance(value, EmbeddedFile):
+        return {"is": "file", "path": str(value), "zlib": base64.b64encode(value.content).decode()}
     if value is None or isinstance(value, str | int | float):
         return value
     if value is pd.NA:
@@ -181,6 +185,8 @@ def _decoded(stored: Any, networks: list[Network]) -> Any:
             return float(stored["value"])
         case "time":
             return _stored_times(stored).iloc[0]
+        case "file":
+            return EmbeddedFile.of(stored["path"], base64.b64decode(stored["zlib"]))
         case "list":
             return list(_decoded(stored["items"], networks))
         case "dict":
@@ -191,7 +197,8 @@ def _decoded(stored: Any, networks: list[Network]) -> Any:
         case "network":
             return networks[stored["number"]]
         case "object" if kind := STORED.get(stored["class"]):
-            return kind(**{key: _decoded(item, networks) for key, item in stored["fields"].items()})
+            fields = {key: _decoded(item, networks) for key, item in stored["fields"].items()}
+            return kind(**_compat.result_fields(stored["class"], fields))
     raise ValueError(f"unknown kind {stored.get('class', stored['is'])}")
 
 

@@ -6,12 +6,13 @@ then one line a row. Only a line with its line end counts, so one cut short is w
 
 from __future__ import annotations
 
-import itertools
 import json
 import os
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
+from .. import __version__
+from .._compat import checkpoint_row
 from .._errors import InputError
 from .._formats.atomic import unwritable, write_texts
 from .records import decoded, encoded
@@ -21,20 +22,21 @@ FORMAT = "pydpfa checkpoint"
 VERSION = 1
 
 
-class OtherStudyError(InputError):
-    """The file is a checkpoint, but of other inputs, whose digest is `inputs`."""
-
-    inputs: Any = None
-
-
 class Checkpoint:
-    """`inputs` is the study's digest. A file with one of the `former` digests is resumed too."""
+    """The file of the study whose digest is `inputs`. `is_old` says that pydpfa 0.1.0 began it.
 
-    def __init__(self, path: str | os.PathLike[str], inputs: str, former: Iterable[str]) -> None:
+    `former` has the digests that earlier releases gave the study, each with any reason to refuse
+    it.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], inputs: str, former: Iterable[tuple[str, str]]
+    ) -> None:
         self._path = os.fspath(path)
         # By stage and label, the number and text of each line that earlier runs wrote.
         self._lines: dict[str, dict[str, tuple[int, bytes]]] = {}
         header = {"format": FORMAT, "format_version": VERSION, "inputs": inputs}
+        header["written_by"] = f"pydpfa {__version__}"
         try:
             if not os.path.exists(path) or (os.path.isfile(path) and not os.path.getsize(path)):
                 write_texts({path: json.dumps(header) + "\n"})  # type: ignore[dict-item]
@@ -49,13 +51,13 @@ class Checkpoint:
             raise
 
     def records(self, stage: str, labels: Iterable[str], kind: type[Record]) -> dict[str, Record]:
-        """Those that earlier runs finished."""
+        """The records that earlier runs finished, by their labels."""
         lines, found = self._lines.get(stage, {}), {}
         for label in labels:
             if label in lines:
                 number, line = lines[label]
                 try:
-                    found[label] = decoded(kind, json.loads(line)["row"])
+                    found[label] = decoded(kind, checkpoint_row(json.loads(line)["row"]))
                 except TypeError:
                     raise self._damaged(number) from None
         return found
@@ -71,7 +73,7 @@ class Checkpoint:
     def close(self) -> None:
         self._file.close()
 
-    def _check(self, inputs: str, former: Iterable[str]) -> None:
+    def _check(self, inputs: str, former: Iterable[tuple[str, str]]) -> None:
         try:
             found = json.loads(self._file.readline(1000))
         except ValueError:
@@ -83,13 +85,16 @@ class Checkpoint:
                 f"{self._path} has version {found.get('format_version')} of the checkpoint "
                 f"format, and this pydpfa reads version {VERSION}: upgrade pydpfa."
             )
-        if all(found.get("inputs") != known for known in itertools.chain([inputs], former)):
-            error = OtherStudyError(
+        self.is_old = "written_by" not in found
+        if found.get("inputs") == inputs:
+            return
+        refusal = next((why for digest, why in former if digest == found.get("inputs")), None)
+        if refusal != "":
+            raise InputError(
                 f"{self._path} is the checkpoint of another study, network, model or options: "
                 "repeat that run's inputs, or delete the file, or choose another path."
+                + (f" {refusal}" if refusal else "")
             )
-            error.inputs = found.get("inputs")
-            raise error
 
     def _read(self) -> None:
         end = self._file.tell()

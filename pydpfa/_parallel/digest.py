@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .clock import stopping
 
 
 def digest(value: Any) -> str:
-    """Of the content alone: the same on every platform, and with every NumPy and pandas.
+    """A digest of the content alone: the same on every platform, and with every NumPy and pandas.
 
     A dataclass enters under its name or, if it has been renamed, its `stored_as`. A long sequence
     is taken item by item, and raises TimeoutError if the run's time limit comes first.
@@ -27,15 +27,13 @@ def digest(value: Any) -> str:
     return found.hexdigest()
 
 
-def network_content(net: Network, columns: Mapping[str, Collection[str]] | None = None) -> Any:
-    """What stands for a network in a digest: all that it holds, or these columns by table."""
+def _network_content(net: Network) -> Any:
+    """What stands for a network in a digest. The source's identifiers change no answer."""
     parts: dict[str, Any] = {"base_mva": net.base_mva}
-    for name in columns or TABLES:
-        schema = TABLES[name]
+    for name, schema in TABLES.items():
         for key, cells in getattr(net, name).reset_index().items():
             default = schema.columns[key].default if key in schema.columns else None
-            wanted = columns is None or key in columns[name]
-            if wanted and not (cells.isna() | (cells == default)).all():
+            if not (key.startswith("source_") or (cells.isna() | (cells == default)).all()):
                 parts[f"{name}.{key}"] = _hashed(cells.tolist())
     return parts
 
@@ -62,7 +60,7 @@ def _pieces(value: Any) -> Iterator[str]:
 def _content(value: Any) -> Any:
     """Whatever stands at its default is left out, so that a new field spoils no checkpoint."""
     if isinstance(value, Network):
-        return network_content(value)
+        return _network_content(value)
     if dataclasses.is_dataclass(value):
         changed = {
             field.name: item

@@ -50,7 +50,7 @@ def decoded(kind: Any, value: Any) -> Any:
 
 
 def table(kind: type, records: Sequence[Any], index: pd.Index, *columns: str) -> pd.DataFrame:
-    """These fields of records of this `kind`. A figure that is None becomes NaN."""
+    """These fields of records of this `kind`. A number that is None becomes NaN."""
     # One record may stand for a million tasks that the time limit left unfinished.
     identities = np.fromiter(map(id, records), np.uint64, len(records))
     _, first, copies = np.unique(identities, return_index=True, return_inverse=True)
@@ -60,6 +60,8 @@ def table(kind: type, records: Sequence[Any], index: pd.Index, *columns: str) ->
         values = [getattr(records[k], name) for k in first]
         if annotation is str or get_origin(annotation) is Literal:
             found[name] = pd.array(values, dtype=pd.Series([""]).dtype)[copies]
+        elif annotation == int | None:
+            found[name] = pd.array(values, "Int64")[copies]
         else:
             dtype = annotation if annotation in (int, bool) else float
             found[name] = np.array(values, dtype)[copies]

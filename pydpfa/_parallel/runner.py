@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, Self, TypedDict, TypeVar
 
+from .._compat import OLD_CHECKPOINT, FormerIdentity
 from .._errors import InputError, SetupError
 from .checkpoint import Checkpoint
 from .clock import Clock
@@ -43,11 +44,9 @@ class Sharing:
     progress: bool = True
 
     @classmethod
-    def split(cls, keywords: Mapping[str, Any]) -> tuple[Sharing, dict[str, Any]]:
-        """The sharing that a study's keywords ask for, and its other keywords."""
-        others = dict(keywords)
-        own = {field.name: others.pop(field.name, field.default) for field in fields(cls)}
-        return cls(**own), others
+    def of(cls, keywords: Mapping[str, Any]) -> Sharing:
+        """The sharing that a study's keywords ask for."""
+        return cls(**{f.name: keywords[f.name] for f in fields(cls) if f.name in keywords})
 
     def __post_init__(self) -> None:
         if self.jobs is None:
@@ -125,7 +124,11 @@ class Runner(contextlib.ExitStack):
         remedy = "Run it again to resume." if self.keeps else "A checkpoint lets it resume."
         return (f"The time limit of {self._clock.limit:g} s left the study unfinished. {remedy}",)
 
-    def resume(self, identity: Any, *former: Any) -> None:
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (OLD_CHECKPOINT,) if self._checkpoint and self._checkpoint.is_old else ()
+
+    def resume(self, identity: Any, former: Iterable[FormerIdentity] = ()) -> None:
         """Open the checkpoint, if one was asked for. `identity` is all that decides the records.
 
         `former` are the identities that earlier releases gave the same study.
@@ -134,7 +137,8 @@ class Runner(contextlib.ExitStack):
         if (path := self._sharing.checkpoint) is None or self.out_of_time:
             return
         with self._clock.timing(), contextlib.suppress(TimeoutError):
-            self._checkpoint = Checkpoint(path, digest(identity), map(digest, former))
+            digests = ((digest(earlier), refusal) for earlier, refusal in former)
+            self._checkpoint = Checkpoint(path, digest(identity), digests)
             self.callback(self._checkpoint.close)
 
     def stored(

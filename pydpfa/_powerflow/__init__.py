@@ -1,1 +1,1 @@
-"""Power flows, and what is built on them."""
+"""The AC power flow, before and after a contingency, and the continuation power flow."""

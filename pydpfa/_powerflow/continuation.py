@@ -1,4 +1,4 @@
-"""Follow a power flow up to its nose and round it.
+"""The continuation power flow: follow the PV curve up to its nose and round it.
 
 Each step predicts along the tangent, and corrects with the fastest voltage or angle held. That
 quantity passes smoothly through the nose, where the factor turns back. A bus that reaches a
@@ -13,11 +13,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._case.case import Case
 from .._problem import Array
-from .newton import NEVER
-from .records import Flow, Path
-from .solver import Newton, Solved, between, moved
+from .newton import FIXED_TYPES
+from .records import Flow, LoadingDirection, Solved
+from .solver import Newton, between, moved
 from .system import System
 
 _STEP = 0.02
@@ -30,15 +29,15 @@ _RADIANS = 4.0
 _AT_LIMIT = 1e-7
 _TOLERANCE = 1e-8
 _ROUGH = 0.002
-"""The drift of the Jacobian that a tangent may have, away from the nose."""
+"""The threshold to which the Jacobian is updated for a tangent, away from the nose."""
 LOWEST_VOLTAGE = 0.05
 _MOST_STEPS = 400
-"""Besides those that end at a reactive limit."""
+"""Steps that end at a reactive limit are not counted."""
 
 
 @dataclass(frozen=True)
-class Mark:
-    """A point of the curve. `reached` has a (bus, side) for each limit that is reached there.
+class CurvePoint:
+    """A point of the curve. `reached` has the bus and the side of each limit that is met there.
 
     `tangent` is there at the nose.
     """
@@ -57,14 +56,14 @@ class Mark:
 
 
 class Continuation:
-    def __init__(self, system: System, path: Path) -> None:
-        self.system, self.path, self.newton = system, path, Newton(system)
-        branches, self._regulators = system.grid.branches, system.circuit.regulators
+    def __init__(self, system: System, direction: LoadingDirection) -> None:
+        self.system, self.direction, self.newton = system, direction, Newton(system)
+        branches, self._pv = system.case.grid.branches, system.equations.pv
         self._from, self._to = branches.from_bus[branches.on], branches.to_bus[branches.on]
 
-    def trace(self, case: Case) -> Iterator[Mark]:
-        """From today's load until the factor is back at 0, or for as far as it can be followed."""
-        if (here := self._today(case)) is None:
+    def trace(self) -> Iterator[CurvePoint]:
+        """Yield points from the base case until the factor is back at 0, or the curve is lost."""
+        if (here := self._base_case()) is None:
             return
         yield here
         step, rising, steps = _STEP, True, 0
@@ -83,44 +82,44 @@ class Continuation:
                 continue
             step, steps, tangent = min(2 * step, _STEP), steps + (not end.reached), ahead
             if end.reached:
-                end, tangent = self._released(end)
+                end, tangent = self._switched(end)
                 if rising and tangent and tangent.factor[0] < 0:
                     end, rising = replace(end, tangent=tangent), False
             yield (here := end)
             if not rising and (here.factor <= 0 or here.flow.vm.min() < LOWEST_VOLTAGE):
                 return
 
-    def _today(self, case: Case) -> Mark | None:
-        """Buses beyond their limits give up their voltages together, until none is left."""
-        solved = self.newton.today(case, self.system, switch=False)
+    def _base_case(self) -> CurvePoint | None:
+        """Solve the base case. PV buses beyond their limits switch to PQ, until none is left."""
+        solved = self.newton.solve_base_case(self.system, switch=False)
         reached: tuple[tuple[int, int], ...] = ()
         while solved and (sides := self._beyond(solved.outputs.q, solved.flow)).any():
-            buses, sides = self._regulators.bus[sides != 0], sides[sides != 0]
+            buses, sides = self._pv.bus[sides != 0], sides[sides != 0]
             reached += tuple(zip(buses.tolist(), sides.tolist(), strict=True))
-            solved = self._solve(_with_side(solved.flow, buses, sides), self.path)
-        return Mark(solved, reached) if solved else None
+            solved = self._solve(_with_q_status(solved.flow, buses, sides), self.direction)
+        return CurvePoint(solved, reached) if solved else None
 
-    def _advance(self, here: Solved, tangent: Flow, step: float, rising: bool) -> Mark | None:
+    def _advance(self, here: Solved, tangent: Flow, step: float, rising: bool) -> CurvePoint | None:
         """The step's end, or None if a shorter one must be tried."""
-        path, guess = self._holding(tangent), moved(here.flow, step, tangent)
+        direction, guess = self._holding(tangent), moved(here.flow, step, tangent)
         if not rising and guess.factor[0] < 0:
             back = moved(here.flow, -here.flow.factor[0] / tangent.factor[0], tangent)
-            path, guess = self.path, back._replace(factor=np.zeros(1))
-        end = self._foreseen_limit(here, tangent, guess)
+            direction, guess = self.direction, back._replace(factor=np.zeros(1))
+        end = self._predicted_limit(here, tangent, guess)
         if end is None:
-            found = self._solve(guess, path)
+            found = self._solve(guess, direction)
             if found is None or self._distance(found.flow, guess) > step / 2:
                 return None
-            end = Mark(found)
+            end = CurvePoint(found)
         if not rising and end.factor < 0:
             return None
         return self._first_limit(here, end)
 
-    def _foreseen_limit(self, here: Solved, tangent: Flow, guess: Flow) -> Mark | None:
+    def _predicted_limit(self, here: Solved, tangent: Flow, guess: Flow) -> CurvePoint | None:
         """Go straight to a limit that the tangent meets on its way, which saves a solve."""
-        if not self.system.limited.any():
+        if not self.system.q_limited.any():
             return None
-        probe = self._solve(moved(here.flow, _PROBE, tangent), self.path, math.inf)
+        probe = self._solve(moved(here.flow, _PROBE, tangent), self.direction, math.inf)
         if probe is None:
             return None
         length = self._distance(guess, here.flow)
@@ -131,9 +130,9 @@ class Continuation:
         close = self._distance(aim, here.flow) / 2 + _PROBE
         return end if end and self._distance(end.flow, aim) < close else None
 
-    def _first_limit(self, here: Solved, end: Mark) -> Mark | None:
+    def _first_limit(self, here: Solved, end: CurvePoint) -> CurvePoint | None:
         """Cut the step short where the first bus reaches a limit."""
-        for _ in self._regulators.bus:
+        for _ in self._pv.bus:
             if not self._beyond(end.solved.outputs.q, here.flow).any():
                 break
             found, aim = self._at_limit(here, end.flow, end.solved.outputs.q)
@@ -143,73 +142,75 @@ class Continuation:
             end = found
         return end
 
-    def _at_limit(self, here: Solved, there: Flow, q: Array) -> tuple[Mark | None, Flow]:
+    def _at_limit(self, here: Solved, there: Flow, q: Array) -> tuple[CurvePoint | None, Flow]:
         """The first limit on the way to the outputs `q`, and the guess that it was found from."""
-        regulators, sides = self._regulators, self._beyond(q, here.flow)
+        pv, sides = self._pv, self._beyond(q, here.flow)
         passing = np.flatnonzero(sides)
-        limits = np.where(sides > 0, regulators.qmax, regulators.qmin)[passing]
-        buses, start = regulators.bus[passing], here.outputs.q
+        limits = np.where(sides > 0, pv.qmax, pv.qmin)[passing]
+        buses, start = pv.bus[passing], here.outputs.q
         shares = np.clip((limits - start[buses]) / (q[buses] - start[buses]), 0, 1)
         bus, side = int(buses[shares.argmin()]), int(sides[passing[shares.argmin()]])
         guess = between(here.flow, shares.min(), there)
         # With both its voltage and its limit held, the factor is what is left to find.
-        found = self._solve(_with_side(guess, bus, side), self.path._replace(held=bus))
+        found = self._solve(_with_q_status(guess, bus, side), self.direction._replace(held=bus))
         if found is None:
             return None, guess
-        still_held = found._replace(flow=found.flow._replace(side=here.flow.side))
-        return Mark(still_held, ((bus, side),)), guess
+        still_held = found._replace(flow=found.flow._replace(q_status=here.flow.q_status))
+        return CurvePoint(still_held, ((bus, side),)), guess
 
-    def _released(self, mark: Mark) -> tuple[Mark, Flow | None]:
-        """The bus gives up its voltage. At its highest output, that can only fall."""
-        ((bus, side),) = mark.reached
-        solved = mark.solved._replace(flow=_with_side(mark.flow, bus, side))
+    def _switched(self, point: CurvePoint) -> tuple[CurvePoint, Flow | None]:
+        """Switch a bus to PQ, and find the new tangent. At qmax its voltage can only fall."""
+        ((bus, side),) = point.reached
+        solved = point.solved._replace(flow=_with_q_status(point.flow, bus, side))
         tangent = self._tangent(solved)
         if tangent and side * tangent.vm[bus] > 0:
             tangent = _scaled(tangent, -1)
-        return replace(mark, solved=solved), tangent
+        return replace(point, solved=solved), tangent
 
-    def _nose(self, low: Solved, at_low: Flow, high: Solved, at_high: Flow) -> Mark | None:
-        """Where the factor's slope is 0, by false position."""
-        path, ends = self._holding(at_low), [low.flow, high.flow]
+    def _nose(self, low: Solved, at_low: Flow, high: Solved, at_high: Flow) -> CurvePoint | None:
+        """Find the point at which the factor's slope is 0, by false position."""
+        direction, ends = self._holding(at_low), [low.flow, high.flow]
         slopes, last = [at_low.factor[0], at_high.factor[0]], None
         for _ in range(60):
             found = self._solve(
-                between(ends[0], slopes[0] / (slopes[0] - slopes[1]), ends[1]), path
+                between(ends[0], slopes[0] / (slopes[0] - slopes[1]), ends[1]), direction
             )
-            if found is None or (tangent := self._onward(found, at_low, drift=0.0)) is None:
+            if found is None or (tangent := self._onward(found, at_low, threshold=0.0)) is None:
                 return None
             slope = tangent.factor[0]
             if abs(slope) < 1e-7 * abs(found.flow.factor[0]) or self._distance(*ends) < 1e-7:
                 beyond = self._beyond(found.outputs.q, found.flow).any()
-                return None if beyond else Mark(found, tangent=tangent)
+                return None if beyond else CurvePoint(found, tangent=tangent)
             replaced = int(slope < 0)
             if replaced == last:
                 slopes[1 - replaced] /= 2
             ends[replaced], slopes[replaced], last = found.flow, slope, replaced
         return None
 
-    def _solve(self, guess: Flow, path: Path, tolerance: float = _TOLERANCE) -> Solved | None:
-        return self.newton.solve(self.system, guess, path, NEVER, tolerance)
+    def _solve(
+        self, guess: Flow, direction: LoadingDirection, tolerance: float = _TOLERANCE
+    ) -> Solved | None:
+        return self.newton.solve(self.system, guess, direction, FIXED_TYPES, tolerance)
 
-    def _tangent(self, at: Solved, drift: float = _ROUGH) -> Flow | None:
-        """Of size 1, with the factor rising."""
-        self.newton.linearise(self.system, at, drift)
-        slope = self.newton.slope(self.system, at.flow, self.path)
+    def _tangent(self, at: Solved, threshold: float = _ROUGH) -> Flow | None:
+        """The tangent of size 1 along which the factor rises."""
+        self.newton.linearise(self.system, at, threshold)
+        slope = self.newton.tangent(self.system, at.flow, self.direction)
         size = self._moves(slope).max()
         return _scaled(slope, 1 / size) if 1e-12 < size < math.inf else None
 
-    def _onward(self, at: Solved, before: Flow, drift: float = _ROUGH) -> Flow | None:
-        """The tangent that goes on the way of an earlier one."""
-        if (tangent := self._tangent(at, drift)) is None:
+    def _onward(self, at: Solved, before: Flow, threshold: float = _ROUGH) -> Flow | None:
+        """The tangent that points the same way as an earlier one."""
+        if (tangent := self._tangent(at, threshold)) is None:
             return None
         agreement = tangent.vm @ before.vm + self._angles(tangent) @ self._angles(before)
         return tangent if agreement > 0 else _scaled(tangent, -1)
 
     def _beyond(self, q: Array, flow: Flow) -> Array:
-        """For each regulator that holds its voltage, 1 above its limits and −1 below; else 0."""
-        bus, _, qmin, qmax = self._regulators
+        """For each PV bus that holds its voltage, 1 above its limits and −1 below; else 0."""
+        bus, _, qmin, qmax = self._pv
         above, below = q[bus] > qmax + _AT_LIMIT, q[bus] < qmin - _AT_LIMIT
-        return (above.astype(int) - below) * (flow.side[bus] == 0)
+        return (above.astype(int) - below) * (flow.q_status[bus] == 0)
 
     def _angles(self, change: Flow) -> Array:
         return (change.va[self._from] - change.va[self._to]) / _RADIANS
@@ -220,18 +221,18 @@ class Continuation:
     def _distance(self, flow: Flow, other: Flow) -> float:
         return float(self._moves(moved(flow, -1, other)).max())
 
-    def _holding(self, tangent: Flow) -> Path:
-        """The path on which the fastest quantity is held."""
+    def _holding(self, tangent: Flow) -> LoadingDirection:
+        """The direction on which the fastest quantity is held."""
         fastest = int(self._moves(tangent).argmax())
         if (branch := fastest - len(tangent.vm)) < 0:
-            return self.path._replace(held=fastest)
-        return self.path._replace(held=int(self._from[branch]), against=int(self._to[branch]))
+            return self.direction._replace(held=fastest)
+        return self.direction._replace(held=int(self._from[branch]), against=int(self._to[branch]))
 
 
-def _with_side(flow: Flow, buses: Array | int, sides: Array | int) -> Flow:
-    side = flow.side.copy()
+def _with_q_status(flow: Flow, buses: Array | int, sides: Array | int) -> Flow:
+    side = flow.q_status.copy()
     side[buses] = sides
-    return flow._replace(side=side)
+    return flow._replace(q_status=side)
 
 
 def _scaled(change: Flow, times: float) -> Flow:

@@ -1,9 +1,14 @@
-"""Newton's method for the power flow, with reactive limits and a shared slack. All compiled.
+"""Newton's method for the power flow, with reactive limits and a distributed slack, compiled.
 
-Every bus has the same two unknowns and two equations, so that one pattern serves every outage and
-every set of reactive limits. A held voltage is a huge entry on the diagonal. No bus is the slack:
-a spring ties one angle of each island to the ground, and the balance is then chosen so that the
-spring carries nothing.
+Every bus has the same two unknowns, its angle and the logarithm of its voltage, and the same two
+equations. So one sparsity pattern serves every outage and every set of PV buses. A PV bus has a
+huge entry on the diagonal, which holds its voltage.
+
+No bus is the slack. One bus of each island is given an extra conductance to the angle 0, which
+makes the Jacobian regular. The island's balance is then chosen so that this angle does not move.
+
+The Jacobian is not factorised at every iteration, but only where the voltages have moved, and only
+when convergence slows down. This is the "dishonest" Newton method.
 """
 
 from __future__ import annotations
@@ -15,180 +20,245 @@ import numpy as np
 from .._problem import Array
 from .._sparse import lu
 from .._sparse.compiled import compiled, inlined
-from .records import Circuit, Flow, Jacobian, Layout, Outputs, Path
+from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Topology
 
 LU_DIGEST = "cf93f802980f"
-"""Of `lu.py`, which is compiled into these functions. A test keeps it current, so that a change
-there is a change here, and numba compiles both again."""
+"""A digest of `lu.py`, which is compiled into these functions. A test keeps it current, so that a
+change there is a change here, and numba compiles both again."""
 
-_FREE, _HELD, _DEAD, _ANCHOR = 0, 1, 2, 4
-_HUGE = 1e20
-_DRIFT = 0.01
-"""The relative change at which a branch's derivatives are renewed."""
-_SLOW = 0.2
-"""A step that leaves more than this share of the mismatch calls for newer derivatives."""
+FIXED_TYPES, FAST, ROBUST = 0, 1, 2
+"""The modes of a solve. In the first, no bus switches between PV and PQ. In the second, buses
+switch as soon as the mismatch is small. In the third, they switch only when it has nearly
+converged, every step has the exact Jacobian, and the solve gives up later."""
+
+# The following pairs are for the modes FAST (and FIXED_TYPES), and ROBUST.
+_MOST_ITERATIONS = 40, 150
+_MOST_SWITCHINGS = 12, 60
+_MOST_STALLS = 2, 8
+_SWITCHING_MISMATCH = 0.05, 1e-5
+"""Below this mismatch, reactive outputs are accurate enough to be held against their limits."""
+_SWITCH_SINGLY_AFTER = 8
+"""In the robust mode, after so many switchings only one bus switches at a time."""
+
+_DIVERGED = 1e8
+_ROUNDING = 3e-7
+"""A mismatch that is accepted if it no longer halves. Tiny impedances let it fall no further."""
+_SLOW, _STALLED = 0.2, 0.8
+"""A step is slow, or has stalled, if it leaves more than this share of the mismatch."""
+_LARGE_MISMATCH = 0.5
+"""Above this, the voltages move so far that the Jacobian is updated even after a fast step."""
+_KEEP, _WHERE_MOVED, _EVERYWHERE = np.inf, 0.01, 0.0
+"""How far to update the Jacobian: the relative change of voltage at which a branch is updated."""
 _LONGEST_VOLTAGE, _LONGEST_ANGLE = 0.25, 0.8
 """The longest step: in the logarithm of a voltage, and in radians across a branch."""
 _AT_LIMIT, _AT_SET_POINT = 1e-7, 1e-9
-_ROUNDING = 3e-7
-"""A mismatch that will do where tiny impedances let it fall no further."""
+"""By how much a reactive output, or a voltage, must be off before its bus switches."""
 
-NEVER, EAGERLY, CAREFULLY = 0, 1, 2
-"""When buses reach and leave their reactive limits: not at all, as soon as it seems due, or only
-once the equations are solved. The last also takes Newton's exact steps, and gives up later."""
+_PQ, _PV, _DEAD, _REFERENCE = 0, 1, 2, 4
+_HUGE = 1e20
 
 
 @compiled
 def solve(
-    layout: Layout,
-    circuit: Circuit,
-    path: Path,
-    switching: int,
+    topology: Topology,
+    equations: Equations,
+    direction: LoadingDirection,
+    mode: int,
     tolerance: float,
     jacobian: Jacobian,
     flow: Flow,
     outputs: Outputs,
 ) -> int:
-    """Turn a guess into a flow. Gives the number of iterations, which is negative on failure."""
-    count, careful = len(flow.vm), switching == CAREFULLY
-    step, tangent = np.empty((count, 2)), np.empty((count, 2))
-    rise, tangent_rise = np.empty(len(flow.balance)), np.empty(len(flow.balance))
-    needed, slope = np.empty(count, np.complex128), np.empty(count)
-    phasors(flow.vm, flow.va, outputs.voltage)
-    before, drift, setbacks, rounds = np.inf, _DRIFT, 0, 0
-    for iteration in range(150 if careful else 40):
-        _needs(layout, circuit, path, flow, outputs.voltage, needed)
-        _share(layout, circuit, flow.balance, outputs.added, needed, slope)
-        worst = _mismatch(layout, circuit, flow, needed, step, outputs.q)
-        if not worst < 1e8:
+    """Turn a guess into a solution. Returns the number of iterations, negative on failure."""
+    count, robust = len(flow.vm), int(mode == ROBUST)
+    step, balance_step = np.empty((count, 2)), np.empty(len(flow.balance))
+    needed, participation = np.empty(count, np.complex128), np.empty(count)
+    _phasors(flow.vm, flow.va, outputs.voltage)
+    previous, update, stalls, switchings = np.inf, _WHERE_MOVED, 0, 0
+    for iteration in range(_MOST_ITERATIONS[robust]):
+        # 1. The mismatch of each bus. It becomes the right-hand side, in `step`.
+        _power_needed(topology, equations, direction, flow, outputs.voltage, needed)
+        _distribute_slack(topology, equations, flow.balance, outputs.added, needed, participation)
+        mismatch = _mismatch(topology, equations, flow, needed, step, outputs.q)
+        if not mismatch < _DIVERGED:
             break
-        solved = worst < tolerance or (worst < _ROUNDING and worst > before / 2)
-        due = solved or (worst < 1e-5 if careful else iteration > 0 and worst < 0.05)
-        if switching != NEVER and due and _switch(circuit, flow, outputs.q, careful and rounds > 8):
-            _mismatch(layout, circuit, flow, needed, step, outputs.q)
-            worst, drift, rounds = np.inf, _DRIFT, rounds + 1
-            if rounds > (60 if careful else 12):
-                break
-        elif solved:
+        converged = mismatch < tolerance or previous / 2 < mismatch < _ROUNDING
+
+        # 2. Switch buses between PV and PQ. The solve ends when it has converged and none does.
+        is_near = mismatch < _SWITCHING_MISMATCH[robust] and (iteration > 0 or mode == ROBUST)
+        may_switch = mode != FIXED_TYPES and (converged or is_near)
+        singly = mode == ROBUST and switchings > _SWITCH_SINGLY_AFTER
+        if may_switch and _switch_types(equations, flow, outputs.q, singly):
+            _mismatch(topology, equations, flow, needed, step, outputs.q)
+            mismatch, update, switchings = np.inf, _WHERE_MOVED, switchings + 1
+        elif converged:
             return iteration
         elif iteration > 0:
-            if worst > 0.8 * before and drift < np.inf:
-                setbacks += 1
-                if setbacks > (8 if careful else 2):
-                    break
-            # Derivatives that were just renewed in part, to no avail, are renewed in full.
-            slow = worst > _SLOW * before
-            drift = np.inf if not slow else _DRIFT if drift == np.inf else 0.0
-            if worst > 0.5:
-                drift = min(drift, _DRIFT)
-        before = worst
-        _renew(layout, circuit, flow, outputs.voltage, slope, 0.0 if careful else drift, jacobian)
-        respond(layout, jacobian, step, rise)
-        growth = 0.0
-        if path.held >= 0:
-            along(layout, path, jacobian, tangent, tangent_rise)
-            growth = -_held(layout, path, step) / _held(layout, path, tangent)
-            for at in range(count):
-                step[at, 0] += growth * tangent[at, 0]
-                step[at, 1] += growth * tangent[at, 1]
-            for island in range(len(rise)):
-                rise[island] += growth * tangent_rise[island]
-        length = _length(layout, circuit, step)
-        flow.factor[0] += length * growth
-        for island in range(len(rise)):
-            flow.balance[island] += length * rise[island]
-        _advance(layout, step, length, flow, outputs.voltage)
+            stalls += update != _KEEP and mismatch > _STALLED * previous
+            update = _next_update(update, mismatch, previous)
+        if switchings > _MOST_SWITCHINGS[robust] or stalls > _MOST_STALLS[robust]:
+            break
+        previous = mismatch
+
+        # 3. Update the Jacobian, solve for Newton's step, and take as much of it as is safe.
+        threshold = _EVERYWHERE if robust else update
+        _update_jacobian(
+            topology, equations, flow, outputs.voltage, participation, threshold, jacobian
+        )
+        _back_substitute(topology, equations, jacobian, step, balance_step)
+        factor_step = 0.0
+        if direction.held >= 0:
+            factor_step = _hold_parameter(
+                topology, equations, direction, jacobian, step, balance_step
+            )
+        length = _step_length(topology, equations, step)
+        flow.factor[0] += length * factor_step
+        for island in range(len(balance_step)):
+            flow.balance[island] += length * balance_step[island]
+        _advance(topology, step, length, flow, outputs.voltage)
     return -1 - iteration
 
 
+@inlined
+def _next_update(last: float, mismatch: float, previous: float) -> float:
+    """How far to update the Jacobian. After a slow step, that is further than the last time."""
+    if mismatch > _SLOW * previous:
+        return _WHERE_MOVED if last == _KEEP else _EVERYWHERE
+    return _WHERE_MOVED if mismatch > _LARGE_MISMATCH else _KEEP
+
+
 @compiled
-def phasors(vm: Array, va: Array, voltage: Array) -> None:
+def _hold_parameter(
+    topology: Topology,
+    equations: Equations,
+    direction: LoadingDirection,
+    jacobian: Jacobian,
+    step: Array,
+    rise: Array,
+) -> float:
+    """Add to a step the change of load that holds the continuation parameter, and return that."""
+    by_factor, rise_by_factor = np.empty_like(step), np.empty_like(rise)
+    tangent(topology, equations, direction, jacobian, by_factor, rise_by_factor)
+    growth = -_held(topology, direction, step) / _held(topology, direction, by_factor)
+    for at in range(len(step)):
+        step[at, 0] += growth * by_factor[at, 0]
+        step[at, 1] += growth * by_factor[at, 1]
+    for island in range(len(rise)):
+        rise[island] += growth * rise_by_factor[island]
+    return growth
+
+
+@compiled
+def _phasors(vm: Array, va: Array, voltage: Array) -> None:
     for bus in range(len(vm)):
         voltage[bus] = complex(vm[bus] * math.cos(va[bus]), vm[bus] * math.sin(va[bus]))
 
 
 @compiled
 def linearise(
-    layout: Layout, circuit: Circuit, flow: Flow, outputs: Outputs, drift: float, jacobian: Jacobian
+    topology: Topology,
+    equations: Equations,
+    flow: Flow,
+    outputs: Outputs,
+    threshold: float,
+    jacobian: Jacobian,
 ) -> None:
-    """Bring the Jacobian to within `drift` of a solved flow."""
-    needed, slope = np.zeros(len(flow.vm), np.complex128), np.empty(len(flow.vm))
-    _share(layout, circuit, flow.balance, outputs.added, needed, slope)
-    _renew(layout, circuit, flow, outputs.voltage, slope, drift, jacobian)
+    """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
+    needed, participation = np.zeros(len(flow.vm), np.complex128), np.empty(len(flow.vm))
+    _distribute_slack(topology, equations, flow.balance, outputs.added, needed, participation)
+    _update_jacobian(topology, equations, flow, outputs.voltage, participation, threshold, jacobian)
 
 
 @compiled
-def along(layout: Layout, path: Path, jacobian: Jacobian, change: Array, rise: Array) -> None:
-    """The derivatives by the path's factor: of the unknowns, by position, and of the balance."""
+def tangent(
+    topology: Topology,
+    equations: Equations,
+    direction: LoadingDirection,
+    jacobian: Jacobian,
+    change: Array,
+    rise: Array,
+) -> None:
+    """Write the derivatives by the loading factor: of the unknowns, and of each balance."""
     for at in range(len(change)):
         change[at, 0] = change[at, 1] = 0.0
-    for k in range(len(path.bus)):
-        at = layout.pattern.position[path.bus[k]]
-        if not jacobian.role[at] & _DEAD:
-            change[at, 0] -= path.growth[k].real
-            change[at, 1] -= path.growth[k].imag
-    respond(layout, jacobian, change, rise)
+    for k in range(len(direction.bus)):
+        at = topology.pattern.position[direction.bus[k]]
+        if not jacobian.bus_type[at] & _DEAD:
+            change[at, 0] -= direction.growth[k].real
+            change[at, 1] -= direction.growth[k].imag
+    _back_substitute(topology, equations, jacobian, change, rise)
 
 
 @compiled
-def respond(layout: Layout, jacobian: Jacobian, change: Array, rise: Array) -> None:
-    """Turn injections into the change that they cause, with the `rise` of each balance."""
-    lu.solve(layout.pattern, jacobian.lower, jacobian.upper, change)
-    response, order = jacobian.response, layout.pattern.order
+def _back_substitute(
+    topology: Topology, equations: Equations, jacobian: Jacobian, change: Array, rise: Array
+) -> None:
+    """Turn injections into the `change` of voltages and the `rise` of balances that they cause."""
+    lu.solve(topology.pattern, jacobian.lower, jacobian.upper, change)
+    response, order = jacobian.response, topology.pattern.order
     for island in range(len(rise)):
-        anchor = jacobian.anchor[island]
-        dark = jacobian.role[anchor] & _DEAD
-        rise[island] = 0.0 if dark else -change[anchor, 0] / response[anchor, 0]
+        reference = jacobian.reference[island]
+        rise[island] = 0.0 if reference < 0 else -change[reference, 0] / response[reference, 0]
     for at in range(len(change)):
-        times = rise[layout.island[order[at]]]
+        times = rise[equations.island[order[at]]]
         change[at, 0] += times * response[at, 0]
         change[at, 1] += times * response[at, 1]
 
 
 @compiled
-def _needs(
-    layout: Layout, circuit: Circuit, path: Path, flow: Flow, voltage: Array, needed: Array
+def _power_needed(
+    topology: Topology,
+    equations: Equations,
+    direction: LoadingDirection,
+    flow: Flow,
+    voltage: Array,
+    needed: Array,
 ) -> None:
-    """The complex power that each bus lacks, before its units respond or regulate."""
-    bus, own, mutual = layout.bus, circuit.own, circuit.mutual
+    """Write the complex power that each bus needs from the slack and from voltage control."""
+    bus, own, mutual = topology.bus, equations.own, equations.mutual
     for at in range(len(needed)):
         needed[at] = 0
-    for branch in range(len(circuit.on)):
-        if circuit.on[branch]:
+    for branch in range(len(equations.on)):
+        if equations.on[branch]:
             start, end = bus[2 * branch], bus[2 * branch + 1]
             near, far = voltage[start], voltage[end]
             needed[start] += own[2 * branch] * near + mutual[2 * branch] * far
             needed[end] += own[2 * branch + 1] * far + mutual[2 * branch + 1] * near
     for at in range(len(needed)):
-        drawn = circuit.demand[at] + _times(flow.vm[at] * flow.vm[at], circuit.shunt[at])
+        drawn = equations.demand[at] + _times(flow.vm[at] * flow.vm[at], equations.shunt[at])
         needed[at] = voltage[at] * needed[at].conjugate() + drawn
-    for k in range(len(path.bus)):
-        needed[path.bus[k]] += _times(flow.factor[0], path.growth[k])
+    for k in range(len(direction.bus)):
+        needed[direction.bus[k]] += _times(flow.factor[0], direction.growth[k])
 
 
 @compiled
-def _share(
-    layout: Layout, circuit: Circuit, balance: Array, added: Array, needed: Array, slope: Array
+def _distribute_slack(
+    topology: Topology,
+    equations: Equations,
+    balance: Array,
+    added: Array,
+    needed: Array,
+    participation: Array,
 ) -> None:
-    """Share each island's balance among its units, and take that off what their buses need."""
-    units, live, position = circuit.responders, circuit.live, layout.pattern.position
-    for at in range(len(slope)):
-        slope[at] = 0.0
+    """Share each island's balance among its generators, and take that off their buses' needs."""
+    slack, live, position = equations.slack, equations.live, topology.pattern.position
+    for at in range(len(participation)):
+        participation[at] = 0.0
     for island in range(len(balance)):
-        first, end = units.starts[island], units.starts[island + 1]
-        way, sign = (0, 1.0) if balance[island] >= 0 else (1, -1.0)
-        weight, room = units.weight[way], units.room[way]
-        # Raise the level until no further unit stops.
+        first, end = slack.starts[island], slack.starts[island + 1]
+        row, sign = (0, 1.0) if balance[island] >= 0 else (1, -1.0)
+        weight, reserve = slack.weight[row], slack.reserve[row]
+        # Each adds level·weight, up to its reserve. Raise the level until no further one stops.
         level, left, moving, total, members = 0.0, 0.0, 0.0, 0.0, 0
         while True:
             left, moving, total, members = abs(balance[island]), 0.0, 0.0, 0
             for k in range(first, end):
-                if live[units.bus[k]]:
+                if live[slack.bus[k]]:
                     total, members = total + weight[k], members + 1
-                    if level * weight[k] < room[k]:
+                    if level * weight[k] < reserve[k]:
                         moving += weight[k]
                     else:
-                        left -= room[k]
+                        left -= reserve[k]
             if moving == 0 or not left / moving > level:
                 break
             level = left / moving
@@ -196,66 +266,66 @@ def _share(
             balance[island] = 0.0
         for k in range(first, end):
             added[k] = 0.0
-            if not live[units.bus[k]]:
+            if not live[slack.bus[k]]:
                 continue
-            amount, share = min(level * weight[k], room[k]), 0.0
+            amount, share = min(level * weight[k], reserve[k]), 0.0
             if moving == 0:
                 share = weight[k] / total if total > 0 else 1 / members
                 amount += share * left
-            elif amount < room[k]:
+            elif amount < reserve[k]:
                 share = weight[k] / moving
             added[k] = sign * amount
-            needed[units.bus[k]] -= added[k]
-            slope[position[units.bus[k]]] += share
+            needed[slack.bus[k]] -= added[k]
+            participation[position[slack.bus[k]]] += share
 
 
 @compiled
 def _mismatch(
-    layout: Layout, circuit: Circuit, flow: Flow, needed: Array, step: Array, q: Array
+    topology: Topology, equations: Equations, flow: Flow, needed: Array, step: Array, q: Array
 ) -> float:
     """Write the right-hand side of Newton's step, and give its largest entry."""
-    position, regulators, worst = layout.pattern.position, circuit.regulators, 0.0
+    position, pv, worst = topology.pattern.position, equations.pv, 0.0
     for bus in range(len(needed)):
-        lack = needed[bus] if circuit.live[bus] else 0j
-        step[position[bus], 0], step[position[bus], 1] = -lack.real, -lack.imag
-    for k in range(len(regulators.bus)):
-        bus = regulators.bus[k]
-        if circuit.live[bus]:
+        missing = needed[bus] if equations.live[bus] else 0j
+        step[position[bus], 0], step[position[bus], 1] = -missing.real, -missing.imag
+    for k in range(len(pv.bus)):
+        bus = pv.bus[k]
+        if equations.live[bus]:
             q[bus], at = needed[bus].imag, position[bus]
-            if flow.side[bus] == 0:
-                step[at, 1] = regulators.vm[k] / flow.vm[bus] - 1
+            if flow.q_status[bus] == 0:
+                step[at, 1] = pv.vm[k] / flow.vm[bus] - 1
             else:
-                step[at, 1] += regulators.qmax[k] if flow.side[bus] > 0 else regulators.qmin[k]
+                step[at, 1] += pv.qmax[k] if flow.q_status[bus] > 0 else pv.qmin[k]
     total = 0.0
     for at in range(len(step)):
         worst = max(worst, abs(step[at, 0]), abs(step[at, 1]))
         total += step[at, 0] + step[at, 1]
-    for bus in regulators.bus:
-        if flow.side[bus] == 0:
+    for bus in pv.bus:
+        if flow.q_status[bus] == 0:
             step[position[bus], 1] *= _HUGE
     return worst if math.isfinite(total) else np.inf
 
 
 @compiled
-def _switch(circuit: Circuit, flow: Flow, q: Array, singly: bool) -> bool:
-    """Move buses to the limits that they pass, and back once they pass their set points.
+def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool) -> bool:
+    """Switch PV buses to PQ at a reactive limit, and back once they pass their set points.
 
-    Moving all at once can go round in a circle, which moving them `singly` breaks.
+    Switching all at once can cycle, which switching them `singly` prevents.
     """
-    regulators, moved = circuit.regulators, False
-    for k in range(len(regulators.bus)):
-        bus = regulators.bus[k]
-        if not circuit.live[bus]:
+    pv, moved = equations.pv, False
+    for k in range(len(pv.bus)):
+        bus = pv.bus[k]
+        if not equations.live[bus]:
             continue
-        side = flow.side[bus]
-        if side == 0 and q[bus] > regulators.qmax[k] + _AT_LIMIT:
-            flow.side[bus] = 1
-        elif side == 0 and q[bus] < regulators.qmin[k] - _AT_LIMIT:
-            flow.side[bus] = -1
-        elif side * (flow.vm[bus] - regulators.vm[k]) > _AT_SET_POINT:
-            flow.side[bus] = 0
-            if regulators.qmin[k] == regulators.qmax[k]:
-                flow.side[bus] = -side
+        q_status = flow.q_status[bus]
+        if q_status == 0 and q[bus] > pv.qmax[k] + _AT_LIMIT:
+            flow.q_status[bus] = 1
+        elif q_status == 0 and q[bus] < pv.qmin[k] - _AT_LIMIT:
+            flow.q_status[bus] = -1
+        elif q_status * (flow.vm[bus] - pv.vm[k]) > _AT_SET_POINT:
+            flow.q_status[bus] = 0
+            if pv.qmin[k] == pv.qmax[k]:
+                flow.q_status[bus] = -q_status
                 continue
         else:
             continue
@@ -266,79 +336,86 @@ def _switch(circuit: Circuit, flow: Flow, q: Array, singly: bool) -> bool:
 
 
 @compiled
-def _renew(
-    layout: Layout,
-    circuit: Circuit,
+def _update_jacobian(
+    topology: Topology,
+    equations: Equations,
     flow: Flow,
     voltage: Array,
-    slope: Array,
-    drift: float,
+    participation: Array,
+    threshold: float,
     jacobian: Jacobian,
 ) -> None:
-    """Factorise again where a bus has a new role, or a branch has moved by more than `drift`."""
-    pattern = layout.pattern
+    """Factorise again where a bus has a new type, or voltages have moved by the threshold."""
+    pattern = topology.pattern
     stale = np.zeros(len(voltage), np.bool_)
     changed = False
-    if drift < np.inf:
-        changed = _new_roles(layout, circuit, flow, jacobian, stale)
-        changed |= _drifted(layout, circuit, flow, voltage, drift, jacobian, stale)
+    if threshold < np.inf:
+        changed = _mark_new_types(topology, equations, flow, jacobian, stale)
+        changed |= _mark_moved(topology, equations, flow, voltage, threshold, jacobian, stale)
     if changed:
         lu.spread(pattern, stale)
-        _assemble(layout, circuit, flow, jacobian, stale)
+        _assemble(topology, equations, flow, jacobian, stale)
         lu.factorise(pattern, jacobian.lower, jacobian.upper, stale)
-    for at in range(len(slope)):
-        changed |= abs(slope[at] - jacobian.slope[at]) > 1e-9
+    for at in range(len(participation)):
+        changed |= abs(participation[at] - jacobian.participation[at]) > 1e-9
     if changed:
-        for at in range(len(slope)):
-            jacobian.slope[at] = jacobian.response[at, 0] = slope[at]
+        for at in range(len(participation)):
+            jacobian.participation[at] = jacobian.response[at, 0] = participation[at]
             jacobian.response[at, 1] = 0.0
         lu.solve(pattern, jacobian.lower, jacobian.upper, jacobian.response)
 
 
 @compiled
-def _new_roles(
-    layout: Layout, circuit: Circuit, flow: Flow, jacobian: Jacobian, stale: Array
+def _mark_new_types(
+    topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> bool:
-    pattern, changed = layout.pattern, False
-    role = np.empty(len(stale), np.int8)
-    for at in range(len(role)):
+    """Mark the positions whose bus type has changed as stale, and say whether there are any."""
+    pattern, changed = topology.pattern, False
+    bus_type, references = np.empty(len(stale), np.int8), jacobian.reference[: len(flow.balance)]
+    for island in range(len(references)):
+        references[island] = -1
+    for at in range(len(bus_type)):
         bus = pattern.order[at]
-        role[at] = _FREE if circuit.live[bus] else _DEAD
-        if circuit.live[bus]:
-            jacobian.anchor[layout.island[bus]] = at
-    for bus in circuit.regulators.bus:
-        if circuit.live[bus] and flow.side[bus] == 0:
-            role[pattern.position[bus]] = _HELD
-    for at in jacobian.anchor:
-        role[at] |= _ANCHOR
-    for at in range(len(role)):
-        if role[at] != jacobian.role[at]:
-            jacobian.role[at] = role[at]
+        bus_type[at] = _PQ if equations.live[bus] else _DEAD
+        if equations.live[bus]:
+            references[equations.island[bus]] = at
+    for bus in equations.pv.bus:
+        if equations.live[bus] and flow.q_status[bus] == 0:
+            bus_type[pattern.position[bus]] = _PV
+    for at in references:
+        if at >= 0:
+            bus_type[at] |= _REFERENCE
+    for at in range(len(bus_type)):
+        if bus_type[at] != jacobian.bus_type[at]:
+            jacobian.bus_type[at] = bus_type[at]
             stale[at] = changed = True
     return changed
 
 
 @compiled
-def _drifted(
-    layout: Layout,
-    circuit: Circuit,
+def _mark_moved(
+    topology: Topology,
+    equations: Equations,
     flow: Flow,
     voltage: Array,
-    drift: float,
+    threshold: float,
     jacobian: Jacobian,
     stale: Array,
 ) -> bool:
-    """A branch is renewed whole: only then do its large terms cancel as they should."""
-    position, square, changed = layout.pattern.position, jacobian.square, False
-    for branch in range(len(circuit.on)):
-        start, end = layout.bus[2 * branch], layout.bus[2 * branch + 1]
+    """Mark the ends of each branch whose voltages have moved as stale, and say whether any has.
+
+    A branch is updated whole, because only then do its large terms cancel as they should.
+    """
+    position, square, changed = topology.pattern.position, jacobian.square, False
+    for branch in range(len(equations.on)):
+        start, end = topology.bus[2 * branch], topology.bus[2 * branch + 1]
         product, near, far = 0j, 0.0, 0.0
-        if circuit.on[branch]:
+        if equations.on[branch]:
             product = voltage[start] * voltage[end].conjugate()
             near, far = flow.vm[start] * flow.vm[start], flow.vm[end] * flow.vm[end]
-        turn = product - jacobian.product[branch]
-        moved = abs(turn.real) + abs(turn.imag) + abs(near - square[2 * branch]) / 2
-        if not moved <= drift * near:
+        change = product - jacobian.product[branch]
+        moved = abs(change.real) + abs(change.imag) + abs(near - square[2 * branch]) / 2
+        if not moved <= threshold * near:
             jacobian.product[branch] = product
             square[2 * branch], square[2 * branch + 1] = near, far
             stale[position[start]] = stale[position[end]] = changed = True
@@ -347,14 +424,14 @@ def _drifted(
 
 @compiled
 def _assemble(
-    layout: Layout, circuit: Circuit, flow: Flow, jacobian: Jacobian, stale: Array
+    topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> None:
     """Write the derivatives into the stale columns.
 
     A terminal takes S = own + mutual, its two powers. So ∂S is j·mutual by its bus's angle and
     2·own + mutual by its voltage; and −j·mutual and mutual by those of the other end.
     """
-    pattern, lower, upper = layout.pattern, jacobian.lower, jacobian.upper
+    pattern, lower, upper = topology.pattern, jacobian.lower, jacobian.upper
     for at in range(len(stale)):
         if not stale[at]:
             continue
@@ -362,70 +439,76 @@ def _assemble(
         for block in range(diagonal, pattern.starts[at + 1]):
             for entry in range(4):
                 lower[block, entry] = upper[block, entry] = 0.0
-        own, mutuals = _times(flow.vm[bus] * flow.vm[bus], circuit.shunt[bus]), 0j
-        for k in range(layout.starts[at], layout.starts[at + 1]):
-            terminal = layout.terminals[k]
+        own, mutuals = _times(flow.vm[bus] * flow.vm[bus], equations.shunt[bus]), 0j
+        for k in range(topology.starts[at], topology.starts[at + 1]):
+            terminal = topology.terminals[k]
             branch, other = terminal >> 1, terminal ^ 1
             product = jacobian.product[branch]
             product = product.conjugate() if terminal & 1 else product
-            mutual = product * circuit.mutual[terminal].conjugate()
-            own += _times(jacobian.square[terminal], circuit.own[terminal].conjugate())
+            mutual = product * equations.mutual[terminal].conjugate()
+            own += _times(jacobian.square[terminal], equations.own[terminal].conjugate())
             mutuals += mutual
-            if pattern.position[layout.bus[other]] > at:
-                _add(upper, layout.block[branch], mutual)
-                _add(lower, layout.block[branch], (product * circuit.mutual[other]).conjugate())
+            if pattern.position[topology.bus[other]] > at:
+                _add_block(upper, topology.block[branch], mutual)
+                _add_block(
+                    lower, topology.block[branch], (product * equations.mutual[other]).conjugate()
+                )
         lower[diagonal, 0], lower[diagonal, 1] = -mutuals.imag, 2 * own.real + mutuals.real
         lower[diagonal, 2], lower[diagonal, 3] = mutuals.real, 2 * own.imag + mutuals.imag
-        if jacobian.role[at] & _HELD:
+        if jacobian.bus_type[at] & _PV:
             lower[diagonal, 3] = _HUGE
-        if jacobian.role[at] & _DEAD:
+        if jacobian.bus_type[at] & _DEAD:
             lower[diagonal, 0] = lower[diagonal, 3] = _HUGE
-        if jacobian.role[at] & _ANCHOR:
+        if jacobian.bus_type[at] & _REFERENCE:
             lower[diagonal, 0] += 1 + abs(mutuals)
 
 
 @compiled
-def _length(layout: Layout, circuit: Circuit, step: Array) -> float:
+def _step_length(topology: Topology, equations: Equations, step: Array) -> float:
     """The share of a step that is safe to take."""
-    position, voltage, angle = layout.pattern.position, 0.0, 0.0
+    position, voltage, angle = topology.pattern.position, 0.0, 0.0
     for at in range(len(step)):
         angle, voltage = max(angle, abs(step[at, 0])), max(voltage, abs(step[at, 1]))
     if 2 * angle > _LONGEST_ANGLE:
         angle = 0.0
-        for branch in range(len(circuit.on)):
-            if circuit.on[branch]:
-                start, end = position[layout.bus[2 * branch]], position[layout.bus[2 * branch + 1]]
+        for branch in range(len(equations.on)):
+            if equations.on[branch]:
+                start, end = (
+                    position[topology.bus[2 * branch]],
+                    position[topology.bus[2 * branch + 1]],
+                )
                 angle = max(angle, abs(step[start, 0] - step[end, 0]))
     return 1 / max(1.0, voltage / _LONGEST_VOLTAGE, angle / _LONGEST_ANGLE)
 
 
 @compiled
-def _advance(layout: Layout, step: Array, length: float, flow: Flow, voltage: Array) -> None:
-    """Take a step. Most turns are so small that a short series gives every digit of their sines."""
+def _advance(topology: Topology, step: Array, length: float, flow: Flow, voltage: Array) -> None:
+    """Take a step. Most angles move so little that a short series gives their sines exactly."""
     for bus in range(len(voltage)):
-        at = layout.pattern.position[bus]
-        turn, stretch = length * step[at, 0], 1 + length * step[at, 1]
-        flow.va[bus] += turn
+        at = topology.pattern.position[bus]
+        angle, stretch = length * step[at, 0], 1 + length * step[at, 1]
+        flow.va[bus] += angle
         flow.vm[bus] *= stretch
-        square = turn * turn
+        square = angle * angle
         if square < 1e-3:
             cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
-            sine = turn * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
+            sine = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
         else:
-            cosine, sine = math.cos(turn), math.sin(turn)
+            cosine, sine = math.cos(angle), math.sin(angle)
         voltage[bus] *= complex(stretch * cosine, stretch * sine)
 
 
 @inlined
-def _held(layout: Layout, path: Path, change: Array) -> float:
-    position = layout.pattern.position
-    if path.against < 0:
-        return change[position[path.held], 1]
-    return change[position[path.held], 0] - change[position[path.against], 0]
+def _held(topology: Topology, direction: LoadingDirection, change: Array) -> float:
+    """The change of the continuation parameter."""
+    position = topology.pattern.position
+    if direction.against < 0:
+        return change[position[direction.held], 1]
+    return change[position[direction.held], 0] - change[position[direction.against], 0]
 
 
 @inlined
-def _add(blocks: Array, at: int, mutual: complex) -> None:
+def _add_block(blocks: Array, at: int, mutual: complex) -> None:
     blocks[at, 0] += mutual.imag
     blocks[at, 1] += mutual.real
     blocks[at, 2] -= mutual.real

@@ -10,8 +10,8 @@ from .._problem import Array
 from .._sparse.pattern import INDEX, Pattern, analyse
 
 
-class Layout(NamedTuple):
-    """What no contingency changes: the graph, with open branches too, and the Jacobian's shape.
+class Topology(NamedTuple):
+    """The graph, with open branches too, and the Jacobian's pattern. No contingency changes it.
 
     A terminal is one end of a branch: 2·branch at the from end, and one more at the to end.
     `bus` has each one's bus. Those at a position of the pattern are
@@ -23,22 +23,20 @@ class Layout(NamedTuple):
     starts: Array
     terminals: Array
     block: Array
-    island: Array
 
     @classmethod
-    def of(cls, from_bus: Array, to_bus: Array, island: Array) -> Layout:
-        pattern = analyse(len(island), from_bus, to_bus)
+    def of(cls, count: int, from_bus: Array, to_bus: Array) -> Topology:
+        pattern = analyse(count, from_bus, to_bus)
         bus = np.column_stack([from_bus, to_bus]).ravel()
         position = pattern.position[bus]
-        starts = np.append(0, np.cumsum(np.bincount(position, minlength=len(island))))
+        starts = np.append(0, np.cumsum(np.bincount(position, minlength=count)))
         terminals = np.argsort(position, kind="stable")
         block = pattern.blocks(position[::2], position[1::2])
-        indices = (part.astype(INDEX) for part in (bus, starts, terminals, block, island))
-        return cls(pattern, *indices)
+        return cls(pattern, *(part.astype(INDEX) for part in (bus, starts, terminals, block)))
 
 
-class Regulators(NamedTuple):
-    """The buses that hold the voltage `vm`, as long as that takes a reactive output in range."""
+class PVBuses(NamedTuple):
+    """The buses that hold the voltage `vm`, as long as their reactive output stays in range."""
 
     bus: Array
     vm: Array
@@ -46,23 +44,23 @@ class Regulators(NamedTuple):
     qmax: Array
 
 
-class Responders(NamedTuple):
-    """The units that close the active balance. Island k's run from `starts[k]` to `starts[k + 1]`.
+class DistributedSlack(NamedTuple):
+    """The generators that close the active balance. Island k's are `starts[k]:starts[k + 1]`.
 
-    `weight` and `room` have a row for raising output and one for lowering it. Units move in
-    proportion to their weights, and each stops when its room is used. Once all have stopped, all
-    go on together. `source` is each one's place among the system's sources.
+    `weight` (the participation factor) and `reserve` have a row for raising output and one for
+    lowering it. Generators move in proportion to their weights, and each stops when its reserve
+    is used. Once all have stopped, all go on together. `source` is each one's place in `Sources`.
     """
 
     starts: Array
     source: Array
     bus: Array
     weight: Array
-    room: Array
+    reserve: Array
 
 
-class Circuit(NamedTuple):
-    """One network with its loads and controls.
+class Equations(NamedTuple):
+    """The admittances, injections and controls of one power flow.
 
     The current into a terminal is `own` times its bus's voltage, plus `mutual` times that of the
     other end. `demand` is the complex load less all fixed output, and `shunt` the complex power
@@ -73,35 +71,49 @@ class Circuit(NamedTuple):
     mutual: Array
     on: Array
     live: Array
+    island: Array
     demand: Array
     shunt: Array
-    regulators: Regulators
-    responders: Responders
+    pv: PVBuses
+    slack: DistributedSlack
+
+    @property
+    def island_count(self) -> int:
+        return len(self.slack.starts) - 1
 
 
 class Flow(NamedTuple):
-    """A power flow, or a guess at one.
+    """The unknowns of a power flow: a solution, or a guess at one.
 
-    `side` is 1 at a bus whose units are at their highest reactive output, −1 at their lowest, and
-    otherwise 0. `balance` is what each island's units add to their stored output. `factor` has one
-    number: how far the load has grown along a `Path`.
+    `q_status` is 1 at a PV bus that is held at its qmax, −1 at its qmin, and otherwise 0. `balance`
+    is what each island's generators add to their stored output. `factor` has one number: how far
+    the load has grown in a `LoadingDirection`.
     """
 
     vm: Array
     va: Array
-    side: Array
+    q_status: Array
     balance: Array
     factor: Array
 
-    def copy(self) -> Flow:
-        return Flow(*(part.copy() for part in self))
+    def copy(self, islands: int) -> Flow:
+        """A copy, with a balance for so many islands."""
+        vm, va, q_status, balance, factor = self
+        return Flow(vm.copy(), va.copy(), q_status.copy(), resized(balance, islands), factor.copy())
 
 
-class Path(NamedTuple):
-    """Demand grows by the flow's factor times the complex `growth`, at the buses `bus`.
+def resized(balance: Array, islands: int) -> Array:
+    """A new array of balances, cut short or filled up with 0."""
+    if len(balance) == islands:
+        return balance.copy()
+    return np.concatenate([balance[:islands], np.zeros(max(islands - len(balance), 0))])
 
-    The factor is given, unless a quantity is held at the guess's value in its place: the voltage
-    of the bus `held`, or its angle to the bus `against`. −1 stands for no bus.
+
+class LoadingDirection(NamedTuple):
+    """Load grows by the flow's factor times the complex `growth`, at the buses `bus`.
+
+    The factor is given, unless a continuation parameter is held at the guess's value in its place:
+    the voltage of the bus `held`, or its angle to the bus `against`. −1 stands for no bus.
     """
 
     bus: Array
@@ -109,59 +121,70 @@ class Path(NamedTuple):
     held: int = -1
     against: int = -1
 
+    @classmethod
+    def at(cls, buses: Array | list[int], growth: Array | list[complex]) -> LoadingDirection:
+        return cls(np.array(buses, np.int64), np.array(growth, complex))
 
-NO_GROWTH = Path(np.zeros(0, np.int64), np.zeros(0, complex))
+
+NO_GROWTH = LoadingDirection.at([], [])
 
 
 class Jacobian(NamedTuple):
     """The factorised derivatives of each bus's P and Q, by angle and by the logarithm of voltage.
 
-    It follows the flows that are solved with it, and is renewed only where they have moved. Each
-    branch enters as it was when it was last looked at: `product` was V_from·conj(V_to), and
-    `square` each terminal's |V|². Each bus enters in its `role`. `slope` is each position's share
-    of a change in the balance, `response` the solution for that, and `anchor` the position at
-    which each island's angle stays.
+    It is kept from one solve to the next, and updated only where the voltages have moved. Each
+    branch enters as it was at its last update: `product` was V_from·conj(V_to), and `square` each
+    terminal's |V|². `bus_type` is the type with which each position entered. `participation` is
+    each position's share of a change in the balance, and `response` the solution for that.
+    `reference` begins with the position of each island's angle reference, or −1 if it is dead.
     """
 
     lower: Array
     upper: Array
     product: Array
     square: Array
-    role: Array
-    slope: Array
+    bus_type: Array
+    participation: Array
     response: Array
-    anchor: Array
+    reference: Array
 
     @classmethod
-    def of(cls, layout: Layout) -> Jacobian:
-        """One that has seen no flow yet."""
-        blocks, count = len(layout.pattern.rows), len(layout.island)
+    def of(cls, topology: Topology) -> Jacobian:
+        """An empty Jacobian, which the first solve fills."""
+        blocks, count = len(topology.pattern.rows), len(topology.pattern.order)
         return cls(
             lower=np.zeros((blocks, 4)),
             upper=np.zeros((blocks, 4)),
-            product=np.zeros(len(layout.block), complex),
-            square=np.zeros(len(layout.bus)),
-            role=np.full(count, -1, np.int8),
-            slope=np.zeros(count),
+            product=np.zeros(len(topology.block), complex),
+            square=np.zeros(len(topology.bus)),
+            bus_type=np.full(count, -1, np.int8),
+            participation=np.zeros(count),
             response=np.zeros((count, 2)),
-            anchor=np.zeros(layout.island.max() + 1, INDEX),
+            reference=np.zeros(count, np.int32),
         )
 
     def copy(self) -> Jacobian:
         return Jacobian(*(part.copy() for part in self))
 
     def forget(self) -> None:
-        """Have all of it renewed at the next solve."""
-        self.role[:] = -1
+        """Have all of it updated at the next solve."""
+        self.bus_type[:] = -1
 
 
 class Outputs(NamedTuple):
-    """What a solve finds besides the flow.
+    """What a solve finds besides its unknowns.
 
-    By bus, the complex `voltage`, and the reactive output `q` of a regulator. By responder, the
-    active output that it has `added`.
+    By bus, the complex `voltage`, and the reactive output `q` of a PV bus. By generator of the
+    distributed slack, the active output that it has `added`.
     """
 
     voltage: Array
     q: Array
     added: Array
+
+
+class Solved(NamedTuple):
+    """A power flow that has converged."""
+
+    flow: Flow
+    outputs: Outputs

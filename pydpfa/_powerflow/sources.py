@@ -1,33 +1,33 @@
-"""What injects power in a power flow, and how it shares out voltage control and the balance."""
+"""The generators and DC terminals of a power flow, with their voltage control and their shares."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from .._case.case import Case
-from .._case.outages import Effect
+from .._case.contingency import Effect
 from .._network.schema import PQ
 from .._problem import Array
 from .._sparse.pattern import INDEX
-from .records import Regulators, Responders
+from .records import DistributedSlack, PVBuses
+from .slack import Participation
 
-_BOUNDLESS = 1e6
+_UNLIMITED = 1e6
 """Stands for an absent limit, where shares are in proportion to limits."""
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The grid's units, then its DC lines' from ends, then their to ends, as stored.
+    """The grid's generators, then its DC lines' from ends, then their to ends, as stored.
 
-    One that `regulates` helps to hold its bus at `vm`; any other injects `q`. One that `responds`
-    takes a share of the balance: by its `weight`, or by its room if that is None.
+    One that `regulates` helps to hold its bus at `vm`, and any other injects `q`. Only the
+    generators have `pmin` and `pmax`.
     """
 
     bus: Array
     on: Array
-    is_unit: Array
     regulates: Array
     p: Array
     pmin: Array
@@ -36,88 +36,79 @@ class Sources:
     qmin: Array
     qmax: Array
     vm: Array
-    responds: Array
-    weight: Array | None = None
 
     @classmethod
-    def of(cls, case: Case) -> Sources:
-        """All units respond, by their room."""
-        grid, base = case.grid, case.network.base_mva
-        units, lines = grid.generators, grid.dclines
+    def of(cls, case: Case, effect: Effect) -> Sources:
+        """The sources that are left after a contingency."""
+        lines, base = case.grid.dclines, case.network.base_mva
 
-        def stored(unit: str, from_end: str, to_end: str) -> Array:
-            ends = (case.column("dclines", column) for column in (from_end, to_end))
-            return np.concatenate([case.column("generators", unit), *ends])
+        def stored(generator: str, *dc_ends: str) -> Array:
+            ends = (case.column("dclines", name) for name in dc_ends if len(lines.from_bus))
+            return np.concatenate([case.column("generators", generator, effect.event), *ends])
 
-        bus = np.concatenate([units.bus, lines.from_bus, lines.to_bus])
-        is_unit = np.arange(len(bus)) < len(units.bus)
-        on = stored("in_service", "in_service", "in_service")
+        bus = np.concatenate([case.grid.generators.bus, lines.from_bus, lines.to_bus])
+        running, sending = stored("in_service"), np.ones(len(lines.from_bus), bool)
+        running[effect.generators], sending[effect.dclines] = False, False
         sent = case.column("dclines", "p_from_mw") / base
-        converted = np.append(-sent, sent * (1 - lines.loss1) - lines.loss0)
-        holds = grid.buses.reference | (case.column("buses", "type") != PQ)
-        holds[bus[~is_unit]] = True
+        is_pv = case.column("buses", "type") != PQ
+        is_pv[effect.references[effect.references >= 0]] = True
+        is_pv[lines.from_bus[sending]] = is_pv[lines.to_bus[sending]] = True
         return cls(
             bus=bus,
-            on=on,
-            is_unit=is_unit,
-            regulates=holds[bus],
-            p=np.append(case.column("generators", "pg_mw") / base, converted),
-            pmin=np.append(units.pmin, converted),
-            pmax=np.append(units.pmax, converted),
+            on=np.concatenate([running, sending, sending]),
+            regulates=is_pv[bus],
+            p=np.concatenate(
+                [stored("pg_mw") / base, -sent, sent * (1 - lines.loss1) - lines.loss0]
+            ),
+            pmin=stored("pmin_mw") / base,
+            pmax=stored("pmax_mw") / base,
             q=stored("qg_mvar", "q_from_mvar", "q_to_mvar") / base,
             qmin=stored("qmin_mvar", "qmin_from_mvar", "qmin_to_mvar") / base,
             qmax=stored("qmax_mvar", "qmax_from_mvar", "qmax_to_mvar") / base,
             vm=stored("vg_pu", "vm_from_pu", "vm_to_pu"),
-            responds=is_unit,
         )
 
-    def after(self, effect: Effect) -> Sources:
-        on, p, pmin, pmax = (part.copy() for part in (self.on, self.p, self.pmin, self.pmax))
-        at = effect.units_at
-        p[at], pmin[at], pmax[at] = effect.pg, effect.pmin, effect.pmax
-        on[effect.generators] = False
-        return replace(self, on=on, p=p, pmin=pmin, pmax=pmax)
-
     def fixed_output(self, count: int) -> Array:
-        """By bus: the complex power that neither responds nor regulates."""
+        """By bus, the stored active output and the reactive output that regulates nothing."""
         p = np.bincount(self.bus, self.p * self.on, count)
         return p + 1j * np.bincount(self.bus, self.q * (self.on & ~self.regulates), count)
 
-    def regulators(self, limited: Array) -> Regulators:
-        """A bus holds its last source's set point. It has reactive limits if it is `limited`."""
+    def pv_buses(self, q_limited: Array) -> PVBuses:
+        """The buses that control their voltage. Each holds the set point of its last source."""
         active = self.on & self.regulates
         bus, member = np.unique(self.bus[active], return_inverse=True)
         vm = np.zeros(len(bus))
         vm[member] = self.vm[active]
         qmin, qmax = (np.bincount(member, limit[active]) for limit in (self.qmin, self.qmax))
-        return Regulators(
+        return PVBuses(
             bus.astype(INDEX),
             vm,
-            np.where(limited[bus], qmin, -np.inf),
-            np.where(limited[bus], qmax, np.inf),
+            np.where(q_limited[bus], qmin, -np.inf),
+            np.where(q_limited[bus], qmax, np.inf),
         )
 
-    def responders(self, island: Array, live: Array) -> Responders:
-        """Where an island is left with none, all its units respond by their room."""
-        islands, own = island.max() + 1, island[self.bus]
-        running = self.on & self.is_unit & live[self.bus]
-        chosen = running & self.responds
-        deserted = (np.bincount(own, chosen, islands) == 0)[own]
-        source = np.flatnonzero(chosen | (running & deserted))
+    def slack(self, participation: Participation, island: Array, islands: int) -> DistributedSlack:
+        """The generators that respond. In an island that has none, all do, by their reserve."""
+        count = len(self.pmax)
+        running, p, own = self.on[:count], self.p[:count], island[self.bus[:count]]
+        chosen = running & participation.responds
+        all_respond = (np.bincount(own, chosen, islands) == 0)[own]
+        source = np.flatnonzero(chosen | (running & all_respond))
         source = source[np.argsort(own[source], kind="stable")]
-        room = np.maximum([self.pmax - self.p, self.p - self.pmin], 0).take(source, axis=1)
-        weight = np.minimum(room, _BOUNDLESS)
-        if self.weight is not None:
-            weight = np.where(deserted[source], weight, np.minimum(self.weight[source], _BOUNDLESS))
+        reserve = np.maximum([self.pmax - p, p - self.pmin], 0).take(source, axis=1)
+        weight = np.minimum(reserve, _UNLIMITED)
+        if participation.weight is not None:
+            given = np.minimum(participation.weight[source], _UNLIMITED)
+            weight = np.where(all_respond[source], weight, given)
         starts = np.searchsorted(own[source], np.arange(islands + 1))
         bus = self.bus[source].astype(INDEX)
-        return Responders(starts.astype(INDEX), source.astype(INDEX), bus, weight, room)
+        return DistributedSlack(starts.astype(INDEX), source.astype(INDEX), bus, weight, reserve)
 
     def reactive(self, at_bus: Array) -> Array:
-        """Each source's output, given each regulator's. Those at a bus share by their ranges."""
+        """Each source's reactive output, given each PV bus's total."""
         count, active = len(at_bus), self.on & self.regulates
         bus = self.bus[active]
-        qmin, qmax = (np.clip(q[active], -_BOUNDLESS, _BOUNDLESS) for q in (self.qmin, self.qmax))
+        qmin, qmax = (np.clip(q[active], -_UNLIMITED, _UNLIMITED) for q in (self.qmin, self.qmax))
         # From the output nearest to 0, each goes the same share of the way to its limit.
         start = np.clip(0, qmin, qmax)
         rest = (at_bus - np.bincount(bus, start, count))[bus]

@@ -8,6 +8,7 @@ from .curve import Curve
 from .flexible import Flexible
 from .floors import FloorCurve
 from .headroom import Headroom
+from .n_minus_1 import NMinus1
 from .paper import PaperTables
 from .power_flow import PowerFlow
 from .solved import OPFResult, Result
@@ -23,6 +24,7 @@ RESULTS = (
     Flexible,
     FloorCurve,
     Headroom,
+    NMinus1,
     PaperTables,
     OPFResult,
     PowerFlow,

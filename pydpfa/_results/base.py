@@ -16,8 +16,11 @@ import pandas as pd
 from .._network import Network
 from .._problem import Status
 from .diagnosis import Diagnosis
+from .sentences import criteria_used
+from .source_ids import has_source_ids, with_source_ids
 
 FORMAT_VERSION = 1
+BASE_LOAD, MAXIMUM_LOAD = ("base_mw", "Base load"), ("total_mw", "Maximum load")
 _ROWS_SHOWN = 10
 
 
@@ -28,11 +31,21 @@ class Outcome:
     A field holds a number, text, a time, None, a DataFrame, a Network, one of pydpfa's
     dataclasses, or a tuple or dict of those. `settings` has the keyword arguments that repeat the
     run. `seconds` is all but start-up and reading. `notes` say what was changed or left out of the
-    inputs, and `warnings`, which the summary repeats, why the figure may not mean what it seems to.
+    inputs, and `warnings`, which the summary repeats, why the answer may not mean what it seems to.
     """
 
-    main_table: ClassVar[str] = ""
-    """The table for out.csv itself, where the usual choice is not the one."""
+    title: ClassVar[str]
+    """The heading of the report."""
+    function: ClassVar[str]
+    """The public function that makes this result."""
+    headlines: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """The fields that lead the report, each with its label."""
+    table_titles: ClassVar[tuple[tuple[str, str], ...]] = ()
+    """The report's titles for the tables whose names do not say enough."""
+    main_table: ClassVar[str] = "buses"
+    """The table for out.csv itself."""
+    derived: ClassVar[tuple[str, ...]] = ()
+    """The properties that `to_dict` gives beside the fields."""
 
     status: Status
     engine: str
@@ -41,6 +54,16 @@ class Outcome:
     settings: dict[str, Any]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not has_source_ids(self.network):
+            return
+        for name, value in list(vars(self).items()):
+            if isinstance(value, pd.DataFrame):
+                object.__setattr__(self, name, with_source_ids(self.network, value))
+            elif isinstance(value, Diagnosis):
+                tables: Any = {k: with_source_ids(self.network, v) for k, v in value.tables.items()}
+                object.__setattr__(self, name, dataclasses.replace(value, **tables))
 
     @property
     def summary(self) -> str:
@@ -62,7 +85,8 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints: strict JSON types, with null for what is absent or infinite."""
-        return {"format_version": FORMAT_VERSION, "summary": self.summary} | plain(self)
+        derived = {name: plain(getattr(self, name)) for name in self.derived}
+        return {"format_version": FORMAT_VERSION, "summary": self.summary} | plain(self) | derived
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result, in the format that the path's ending names."""
@@ -70,12 +94,31 @@ class Outcome:
 
         write(self, path)
 
-    def _headed(self, title: str, *findings: str) -> str:
-        """A summary, a line a finding. The warnings follow the first, and empty ones drop out."""
-        first, *rest = [finding for finding in findings if finding] or [""]
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
+    def _report(self, title: str, *findings: str) -> str:
+        """A summary, with a line for each finding that is not empty.
+
+        The first goes on from the title. The warnings follow it, and the criteria come last.
+        """
+        first, *rest = [finding for finding in findings if finding] or ["there is no result."]
         subject = f"{self.network.name}, {title}" if title else self.network.name
-        return "\n".join([f"{subject}: {first}", *warnings, *rest])
+        warnings = [f"Warning: {warning}" for warning in self.warnings]
+        rest = [text[0].upper() + text[1:] if title else text for text in rest]
+        return "\n".join(
+            [f"{subject}: {first}", *warnings, *rest, self._criteria(), *self._verified()]
+        )
+
+    def _criteria(self) -> str:
+        """The sentences that say which contingencies and limits were used."""
+        return criteria_used(self.settings, getattr(self, "outage_count", 0))
+
+    def _verified(self) -> list[str]:
+        """The line on the independent check, if this result has one."""
+        own = vars(self)
+        if (worst := own.get("max_violation_pu")) is None:
+            return []
+        by = f"{self.engine}, {own['solver']} solver" if own["solver"] else self.engine
+        effort = f"{own['iterations']:,} iterations, {self.seconds:.2f} s"
+        return [f"Verified to {worst:.0e} p.u. ({by}, {effort})."]
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         """The tables that a terminal or notebook displays under the summary."""
@@ -84,13 +127,13 @@ class Outcome:
     def __repr__(self) -> str:
         parts = [self.summary]
         for title, head in self._heads():
-            parts.append(f"{title}\n{head.to_string(float_format=_figure, na_rep='-')}")
+            parts.append(f"{title}\n{head.to_string(float_format=_number, na_rep='-')}")
         return "\n\n".join(parts)
 
     def _repr_html_(self) -> str:
         parts = [f"<p>{html.escape(line)}</p>" for line in self.summary.splitlines()]
         for title, head in self._heads():
-            table = head.to_html(float_format=_figure, na_rep="-", border=0)
+            table = head.to_html(float_format=_number, na_rep="-", border=0)
             parts.append(f"<p><b>{html.escape(title)}</b></p>{table}")
         return "\n".join(parts + [f"<p><i>{html.escape(note)}</i></p>" for note in self.notes])
 
@@ -105,24 +148,7 @@ class Outcome:
         return heads
 
 
-def verified(
-    worst: float | None, engine: str, solver: str | None, iterations: int, seconds: float
-) -> str:
-    """A summary's last line, if anything was checked. `worst` is the largest violation."""
-    if worst is None:
-        return ""
-    by = f"{engine}, {solver} solver" if solver else engine
-    return f"Verified to {worst:.0e} p.u. ({by}, {iterations:,} iterations, {seconds:.2f} s)."
-
-
-def mw(value: float | None) -> str:
-    """For a sentence: two decimals, or more on the scale of a feeder."""
-    assert value is not None
-    decimals = 2 if abs(value) >= 10 or abs(value) < 5e-4 else 3
-    return f"{round(value, decimals) + 0.0:,.{decimals}f} MW"
-
-
-def _figure(value: float) -> str:
+def _number(value: float) -> str:
     return f"{value:,.2f}" if abs(value) >= 10 else f"{round(value, 4) + 0.0:.4f}"
 
 
@@ -133,6 +159,8 @@ def plain(value: Any) -> Any:
     """
     if isinstance(value, pd.DataFrame):
         return plain(value.reset_index(drop=value.index.names == [None]).to_dict("records"))
+    if isinstance(value, str):
+        return str(value)
     if isinstance(value, Network):
         return value.name
     if dataclasses.is_dataclass(value):

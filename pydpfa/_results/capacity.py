@@ -8,8 +8,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from .base import mw
-from .study import Study, counted, named, unsolved_rows
+from .headroom import project_fits
+from .sentences import counted, limit_after, mw, named, unsolved_rows, violation_counts
+from .study import Study
 
 _FEW = 10
 """Up to so many buses are shown one by one, with their limits."""
@@ -21,15 +22,24 @@ class Capacity(Study):
 
     `buses`, by bus: name, base_kv, status, capacity_mw with its limit and outage ("" for the intact
     network), if_mended_mw with its mended_limit and mended_outage, cut_off_by and max_violation_pu.
-    A `certified` study adds screened_mw and screened_if_mended_mw, the figures before that. One of
+    A `certified` study adds screened_mw and screened_if_mended_mw, the columns before that. One of
     a project's `size_mw` adds fits. One with headroom adds headroom_mw and redispatch_adds_mw.
 
     `limits`, by bus and rank, has the limiting elements in the order in which they are met: limit,
     outage, capacity_mw, distribution_factor, and the element before the connection and after one
     of the bus's own capacity. `overloads` has those that count at `size_mw`, by bus and rank.
-    `violations` lists what is out of bounds today. Of the `outage_count` contingencies,
-    `left_out` has those without a power flow today, each with its reason.
+    `violations` lists the existing violations. Of the `outage_count` contingencies,
+    `left_out` has those that have no power flow, each with its reason.
     """
+
+    title = "Connection capacity"
+    function = "capacity"
+    table_titles = (
+        ("limits", "Each bus's limiting elements"),
+        ("violations", "Existing violations"),
+        ("overloads", "What the project overloads"),
+        ("left_out", "Contingencies left out"),
+    )
 
     kind: Literal["load", "generation"]
     power_factor: float
@@ -62,28 +72,24 @@ class Capacity(Study):
             _one_bus(found) if len(found) == 1 else _many_buses(found),
             _redispatch(found),
             self._method(),
-            self._today(),
-            named("Left out, as they have no power flow today", self.left_out.index),
+            self._existing(),
+            named(
+                "Left out, as they have no power flow even without a connection",
+                self.left_out.index,
+            ),
             unsolved_rows(self.buses[self.buses["status"] != "unbounded"], "buses"),
         )
 
     def _fit(self, found: pd.DataFrame) -> str:
-        if self.size_mw is None:
-            return ""
-        size, fitting = mw(self.size_mw), found["fits"].sum()
-        if len(found) > 1:
-            return f"{size} fits at {fitting:,} of {len(found):,} buses."
-        if fitting:
-            return f"{size} fits at bus {found.index[0]}."
-        count = len(self.overloads)
-        cause = f": it passes {counted(count, 'limit')}" if count else ""
-        return f"{size} does not fit at bus {found.index[0]}{cause}."
+        text = project_fits(found, self.size_mw)
+        if text and len(found) == 1 and len(self.overloads):
+            return f"{text.removesuffix('.')}: it violates {counted(len(self.overloads), 'limit')}."
+        return text
 
     def _method(self) -> str:
-        used = self.outage_count - len(self.left_out)
-        if not used:
-            return "This is for the intact network alone."
-        cases = f"the intact network and {used:,} {'contingency' if used == 1 else 'contingencies'}"
+        if not (used := self.outage_count - len(self.left_out)):
+            return ""
+        cases = f"the intact network and {counted(used, 'contingency')}"
         if not self.certified:
             return f"Screened over {cases}; those that may bind were solved in AC."
         lowered = (self.buses["capacity_mw"] < 0.99 * self.buses["screened_mw"]).sum()
@@ -92,21 +98,15 @@ class Capacity(Study):
             f"{lowered:,} by more than 1%."
         )
 
-    def _today(self) -> str:
-        if self.violations.empty:
-            return "No limit is violated today."
-        outages = self.violations["outage"]
-        intact, after = (outages == "").sum(), outages[outages != ""]
-        places = [f"{intact:,} in the intact network"] if intact else []
-        if len(after):
-            places.append(f"{len(after):,} in {after.nunique():,} of the contingencies")
-        return f"Limits violated today: {', and '.join(places)}."
+    def _existing(self) -> str:
+        found = violation_counts(self.violations)
+        return f"Existing violations: {found}." if found else "There is no existing violation."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:
             return {}
-        figures = ["fits", "capacity_mw", "if_mended_mw", "headroom_mw", "limit", "outage"]
-        shown = {"buses": self._columns("buses", *figures)["buses"]}
+        columns = ["fits", "capacity_mw", "if_mended_mw", "headroom_mw", "limit", "outage"]
+        shown = {"buses": self._columns("buses", *columns)["buses"]}
         if len(self.buses) > _FEW:
             most = self.buses["capacity_mw"].sort_values(ascending=False, kind="stable").index
             return {"buses that take most": shown["buses"].loc[most]}
@@ -121,18 +121,16 @@ def _size(value: float) -> str:
     return mw(value) if np.isfinite(value) else "any size"
 
 
-def _stopped_by(limit: str, outage: str) -> str:
-    return f"{limit}, after losing {outage}" if outage else limit
-
-
 def _one_bus(found: pd.DataFrame) -> str:
     bus, row = found.index[0], found.iloc[0]
     if np.isinf(row["capacity_mw"]):
         return f"nothing limits bus {bus}."
-    text = f"bus {bus} takes {mw(row['capacity_mw'])} ({_stopped_by(row['limit'], row['outage'])})."
+    text = f"bus {bus} takes {mw(row['capacity_mw'])} ({limit_after(row['limit'], row['outage'])})."
     if row["if_mended_mw"] > row["capacity_mw"]:
-        cause = _stopped_by(row["mended_limit"], row["mended_outage"])
-        text += f" With today's violations mended it takes {_size(row['if_mended_mw'])} ({cause})."
+        cause = limit_after(row["mended_limit"], row["mended_outage"])
+        text += (
+            f" If existing violations are ignored, it takes {_size(row['if_mended_mw'])} ({cause})."
+        )
     if row["cut_off_by"]:
         text += f" It is cut off by the loss of {row['cut_off_by']}."
     return text
@@ -147,9 +145,10 @@ def _many_buses(found: pd.DataFrame) -> str:
     if none := (sizes == 0).sum():
         text += f" Nothing fits at {none:,} of them."
     if (mended > sizes).any():
-        text += f" With today's violations mended, the median is {_size(mended.median())}."
+        text += f" If existing violations are ignored, the median is {_size(mended.median())}."
     limits = found["limit"].value_counts()
-    return f"{text}\nThe commonest limit is {limits.idxmax()}, at {limits.max():,} of them."
+    commonest = limit_after(limits.idxmax(), "")
+    return f"{text}\nThe commonest limit is {commonest}, at {limits.max():,} of them."
 
 
 def _redispatch(found: pd.DataFrame) -> str:

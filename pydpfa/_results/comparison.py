@@ -7,12 +7,18 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._models import Model
-from .base import Outcome, mw
+from .base import BASE_LOAD, Outcome
+from .sentences import mw
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Outcome):
     """What `pydpfa compare` prints and saves. `models` is the table that `compare` returns."""
+
+    title = "Loading models compared"
+    function = "compare"
+    headlines = (BASE_LOAD,)
+    main_table = "models"
 
     base_mw: float
     compared: tuple[Model, ...]
@@ -25,7 +31,7 @@ class Comparison(Outcome):
         answer = "no model has a solution."
         if len(totals):
             answer = (
-                f"today's {mw(self.base_mw)} can grow to between "
+                f"the base load of {mw(self.base_mw)} can grow to between "
                 f"{mw(totals.min())} ({totals.idxmin()}) "
                 f"and {mw(totals.max())} ({totals.idxmax()})."
             )
@@ -33,7 +39,7 @@ class Comparison(Outcome):
             f"{', '.join(rows.index)}: {reason}"
             for reason, rows in unsolved.groupby(unsolved.str.replace("\n", " "), sort=False)
         ]
-        return self._headed("", answer, *reasons)
+        return self._report("", answer, *reasons)
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         columns = ["status", "total_mw", "margin_mw", "total_mvar", "limited_by"]

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._models import Model
-from .base import mw
-from .study import Study, covered, named, not_covered, not_mw, unsolved_rows
+from .base import BASE_LOAD, MAXIMUM_LOAD
+from .sentences import mw, named, unsolved_rows
+from .study import Study, covered, not_covered, not_mw
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -27,12 +28,21 @@ class Contingency(Study):
     in a Result, with the column `condition` for the outage in which each binds.
     """
 
+    title = "Outages"
+    function = "contingency"
+    headlines = (BASE_LOAD, MAXIMUM_LOAD, ("secure_mw", "Secure pattern"))
+    main_table = "outages"
+
     model: Model
     total_mw: float | None
     outages: pd.DataFrame
     secure_mw: float | None = None
     buses: pd.DataFrame = field(default_factory=pd.DataFrame)
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def outage_count(self) -> int:
+        return len(self.outages)
 
     @property
     def summary(self) -> str:
@@ -42,16 +52,12 @@ class Contingency(Study):
         totals, worst = table["total_mw"].dropna(), ""
         if len(totals):
             worst = f"The lowest after an outage is {mw(totals.min())}, without {totals.idxmin()}."
-        if "cut_off_mva" in table:
-            cut = table["cut_off_mva"] > 0
-        else:  # A result that the first release stored.
-            cut = table["unserved_mw"] > self.network.buses["pd_mw"].sum() - self.base_mw + 1e-6
         return self._report(
             title,
             *not_covered(table, "secure", self.secure_mw, "outage"),
             f"the intact network carries {mw(self.total_mw)}.",
             unsolved_rows(table, "outages"),
-            named("Load is cut off by the loss of", table.index[cut]),
+            named("Load is cut off by the loss of", table.index[table["cut_off_mva"] > 0]),
             worst,
             *covered(table, "secure", self.secure_mw, self.base_mw, "outage"),
             not_mw(self.model) if self.secure_mw else "",

@@ -14,11 +14,14 @@ from .base import Outcome
 class CrossValidation(Outcome):
     """`checks` has a row for the ACOPF, and one for each loading model.
 
-    A row `agrees` if both engines' figures are within `tolerance` of each other, relatively, or if
+    A row `agrees` if both engines' values are within `tolerance` of each other, relatively, or if
     both find it infeasible or unbounded. `served` is whether PowerModels' ACOPF can serve each
     engine's loads, with their growth cut by the share `backoff`. The status is optimal if every
     row passes and some row has a solution, and otherwise failed.
     """
+
+    title = "Cross-validation of the engines"
+    function = "cross_validate"
 
     tolerance: float
     backoff: float
@@ -47,4 +50,4 @@ class CrossValidation(Outcome):
             )
         elif (checks["served"] == "yes").any():
             lines.append(f"PowerModels' ACOPF serves the loads found, {cut}.")
-        return "\n".join(lines)
+        return "\n".join([*lines, self._criteria()])

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._models import Model
-from .base import mw
+from .base import BASE_LOAD
+from .sentences import mw
 from .study import Study
 
 
@@ -21,6 +22,11 @@ class Curve(Study):
     `limit` is the one that induces the end. `weakest_bus` is the bus whose voltage falls fastest
     at the nose.
     """
+
+    title = "Nose curve"
+    function = "curve"
+    headlines = (BASE_LOAD, ("nose_mw", "Load at the nose"))
+    main_table = "points"
 
     model: Model
     q_limits: bool
@@ -42,11 +48,14 @@ class Curve(Study):
         return self._report(
             title,
             f"the nose is at {mw(self.nose_mw)} (λ = {self.nose_lambda:.6f}), "
-            f"{mw(abs(margin))} {'below' if margin < 0 else 'above'} today's load.",
+            f"{mw(abs(margin))} {'below' if margin < 0 else 'above'} the base load.",
             f"It is {cause}; the voltage falls fastest at bus {self.weakest_bus}.",
         )
+
+    def _criteria(self) -> str:
+        return "Intact network only. Ratings and voltage limits do not end the curve."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         points = self.points[self.points["side"] != "lower"]
         marked = (points["limit"] != "") | (points["side"] == "nose") | (points.index == 0)
-        return {"from the nose back": points[marked].iloc[::-1].drop(columns="max_violation_pu")}
+        return {"from the nose back": points[marked].iloc[::-1].loc[:, :"limit"]}

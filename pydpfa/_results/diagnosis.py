@@ -80,7 +80,7 @@ class Diagnosis:
             "generators",
             name="relief",
             bus=buses.index[at],
-            # A unit with pmin < 0 = pmax would be read as a dispatchable load.
+            # A generator with pmin < 0 = pmax would be read as a dispatchable load.
             pmax_mw=np.where(p < 0, 1e-6, p)[at],
             pmin_mw=np.minimum(p, 0)[at],
             qmin_mvar=np.minimum(q, 0)[at],

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import pandas as pd
 
 from .._errors import listed
-from .base import mw
 from .curtailment import Series
-from .headroom import connection_title, least_over, limit_after
-from .study import Study, counted
+from .headroom import connection_title, project_fits
+from .sentences import counted, limit_after, mw
+from .study import Study
 
 _DESCRIBED = 3
 """The most buses that the summary gives a sentence each."""
@@ -29,10 +28,16 @@ class Flexible(Study):
     load does not survive) and shape. Each of its rows lasts `step_hours`.
 
     An hour that is infeasible without the connection has 0 MW; `if_mended_mw` leaves such hours
-    out. One that the solver could not decide has no figure, and counts as 0 MW in the sizes.
+    out. One that the solver could not decide has no value, and counts as 0 MW in the sizes.
     """
 
-    main_table: ClassVar[str] = "levels"
+    title = "Firm and flexible connection"
+    function = "flexible"
+    main_table = "levels"
+    table_titles = (
+        ("levels", "Size at each level of curtailment"),
+        ("causes", "What causes the curtailed energy"),
+    )
 
     kind: str
     power_factor: float
@@ -51,14 +56,16 @@ class Flexible(Study):
             findings.append(f"The tables have all {len(solved):,} buses.")
         if len(solved):
             findings.append(self._cause(solved[0]))
-            findings.append(least_over(self.outage_count, self.settings, "Each hour"))
+            findings.append(project_fits(self.buses, self.settings.get("size_mw")))
         steps = len(self.hours) // len(self.buses)
         title = connection_title("flexible connection", self.kind, self.power_factor)
         return self._report(
             f"{title}, over {_hours(steps * self.step_hours)}",
             *findings,
             *self._gaps(),
-            "" if self.settings["keep_pmin"] else "Units' least outputs are relaxed to 0.",
+            ""
+            if self.settings["keep_pmin"]
+            else "The generators' minimum outputs are relaxed to 0.",
         )
 
     def _sizes(self, bus: int) -> str:

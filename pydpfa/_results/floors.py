@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from .._models import Model
-from .base import mw
-from .study import Study, unsolved_rows
+from .base import BASE_LOAD
+from .sentences import mw, unsolved_rows
+from .study import Study
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -18,6 +19,11 @@ class FloorCurve(Study):
     `points`, by power_factor and rising: status, total_mw, margin_mw, drop_mw (from the lowest
     floor's total), limit, relief_mva and max_violation_pu.
     """
+
+    title = "Load against the floor"
+    function = "floor_curve"
+    headlines = (BASE_LOAD, ("highest_floor", "Highest floor met"))
+    main_table = "points"
 
     model: Model
     points: pd.DataFrame

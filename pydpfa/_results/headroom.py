@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from .base import mw
-from .study import Study, counted, named, unsolved_rows
+from .sentences import limit_after, mw, named, unsolved_rows
+from .study import Study
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -18,8 +17,12 @@ class Headroom(Study):
     `buses`, by bus and weakest first: name, status, headroom_mw, limit, outage (the one that
     leaves least, or "" for the intact network), intact_mw (the headroom with no outage),
     base_pd_mw and max_violation_pu. Of the `outage_count` outages asked for, `left_out` has those
-    that today's load does not survive: status, limit and relief_mva, by outage.
+    that the base load does not survive: status, limit and relief_mva, by outage.
     """
+
+    title = "Headroom by bus"
+    function = "headroom"
+    table_titles = (("left_out", "Contingencies left out"),)
 
     power_factor: float
     buses: pd.DataFrame
@@ -30,12 +33,11 @@ class Headroom(Study):
     @property
     def summary(self) -> str:
         found = self.buses["headroom_mw"].dropna()
-        used = self.outage_count - len(self.left_out)
         return self._report(
             connection_title("headroom", self.kind, self.power_factor),
             self._extremes(found) if len(found) else "",
-            least_over(used, self.settings) if len(found) else "",
-            named("Left out, as today's load does not survive them", self.left_out.index),
+            project_fits(self.buses, self.settings.get("size_mw")),
+            named("Left out, as the base load cannot be served after them", self.left_out.index),
             "" if self.diagnosis else unsolved_rows(self.buses, "buses"),
         )
 
@@ -48,7 +50,7 @@ class Headroom(Study):
         return f"{text}."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        return self._columns("buses", "status", "headroom_mw", "limit", "outage")
+        return self._columns("buses", "status", "fits", "headroom_mw", "limit", "outage")
 
 
 def connection_title(study: str, kind: str, power_factor: float) -> str:
@@ -56,21 +58,11 @@ def connection_title(study: str, kind: str, power_factor: float) -> str:
     return f"{what} at power factor {power_factor:g}"
 
 
-def limit_after(limit: str, outage: str) -> str:
-    if not outage:
-        return limit
-    lost = outage.startswith(("branch ", "generator ", "transformer ", "bus "))
-    return f"{limit}, after losing {outage}" if lost else f"{limit}, after {outage}"
-
-
-def least_over(count: int, settings: dict[str, Any], each: str = "Each") -> str:
-    """The sentence on the outages, and on the limits that held after them."""
-    if not count:
+def project_fits(buses: pd.DataFrame, size_mw: float | None) -> str:
+    """The sentence on where a project of this size fits."""
+    if size_mw is None:
         return ""
-    eased = [
-        limits
-        for limits, setting in (("ratings", "emergency_rating"), ("voltages", "emergency_voltages"))
-        if settings.get(setting) is not None
-    ]
-    within = f", with emergency {' and '.join(eased)}" if eased else ""
-    return f"{each} is the least over the intact network and {counted(count, 'outage')}{within}."
+    fitting = buses["fits"].sum()
+    if len(buses) > 1:
+        return f"{mw(size_mw)} fits at {fitting:,} of {len(buses):,} buses."
+    return f"{mw(size_mw)} {'fits' if fitting else 'does not fit'} at bus {buses.index[0]}."

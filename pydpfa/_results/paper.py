@@ -36,6 +36,10 @@ class PaperTables(Outcome):
     `tables` splits it by the paper's table numbers. NaN stands where there is no solution.
     """
 
+    title = "The paper's tables"
+    function = "paper_tables"
+    table_titles = tuple((f"table_{n}", f"Table {n}: {text}") for n, text in TITLES.items())
+
     figures: pd.DataFrame
 
     @property
@@ -43,11 +47,12 @@ class PaperTables(Outcome):
         totals = self.figures[self.figures["quantity"] == "total_mw"].drop_duplicates("system")
         ours, theirs = (totals[[m + end for m in MODELS]].to_numpy() for end in ("", " paper"))
         paper = "Pourakbari-Kasmaei, Contreras and Mantovani (2017)"
+        criteria = "Each system has the limits and the outage that the paper gives it."
         if totals.empty:
-            return f"{paper}: our figures beside the published ones."
+            return f"{paper}: our values beside the published ones.\n{criteria}"
         return (
             f"{paper}: {(abs(ours - theirs) <= 0.02).sum()} of these {np.isfinite(theirs).sum()} "
-            "published loading points are reproduced to 0.02 MW."
+            f"published loading points are reproduced to 0.02 MW.\n{criteria}"
         )
 
     @property

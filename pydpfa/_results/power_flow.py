@@ -7,9 +7,8 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._errors import listed
-from .base import mw
+from .sentences import counted, mw
 from .solved import OperatingPoint
-from .study import counted
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -17,17 +16,26 @@ class PowerFlow(OperatingPoint):
     """An AC power flow. The status "optimal" says that it is solved, whatever limits it passes.
 
     `violations`, worst first, has limit, kind, element, number, value, bound, unit and excess.
-    `balance_mw` is what the responding units add to their stored output. `stored_mismatch` has the
-    buses at which the file's own voltages balance worst: mismatch_mw and mismatch_mvar. It is
+    `balance_mw` is what the responding generators add to their stored output. `stored_mismatch` has
+    the buses at which the file's own voltages balance worst: mismatch_mw and mismatch_mvar. It is
     empty where the file stores no power flow. In `buses`, q_limit is "qmax" or "qmin" where the
-    units are held at that limit.
+    generators are held at that limit.
     """
+
+    title = "Power flow"
+    function = "power_flow"
+    derived = ("converged",)
 
     q_limits: bool
     loss_mw: float | None = None
     balance_mw: float | None = None
     violations: pd.DataFrame = field(default_factory=pd.DataFrame)
     stored_mismatch: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def converged(self) -> bool:
+        """Whether a power flow was found and has passed the check. It may still violate limits."""
+        return self.status == "optimal"
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -51,7 +59,7 @@ class PowerFlow(OperatingPoint):
             self._violations(),
             f"Voltages run from {vm.min():.4f} p.u. at bus {vm.idxmin()} to {vm.max():.4f} at bus "
             f"{vm.idxmax()}.{heaviest}",
-            f"The units give {mw(abs(self.balance_mw))} "
+            f"The generators give {mw(abs(self.balance_mw))} "
             f"{'less' if round(self.balance_mw, 3) < 0 else 'more'} than their stored output.",
             self._stored(),
         )

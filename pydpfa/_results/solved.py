@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,19 +11,23 @@ import pandas as pd
 from .._errors import NoSolutionError
 from .._models import Model
 from .._network import Network
+from .._network.state import STATE_COLUMNS, with_state
 from .._problem import SolverName, Statistics
-from .base import Outcome, mw, verified
+from .base import BASE_LOAD, MAXIMUM_LOAD, Outcome
 from .diagnosis import Diagnosis
 from .limits import SHOWN_COLUMNS, first_limit
+from .sentences import mw
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OperatingPoint(Outcome):
-    """Without a solution the figures are None, the tables are empty and `diagnosis` says why.
+    """Without a solution the values are None, the tables are empty and `diagnosis` says why.
 
     `residuals` holds the independent check's worst violation of each kind of rule, in p.u.
     `solver` is the one that found the point.
     """
+
+    table_titles = (("dclines", "DC lines"), ("svcs", "SVCs"))
 
     unserved_mw: float
     iterations: int
@@ -47,40 +52,21 @@ class OperatingPoint(Outcome):
         """The network with this point's loads, dispatch, voltages and device settings stored."""
         if self.status != "optimal":
             raise NoSolutionError(f"{self.network.name} has no solution to export ({self.status}).")
-        net, live = self.network, self.buses["vm_pu"].notna()
-
-        def stored(name: str, used: pd.Series, *solved: str, **held: str) -> pd.DataFrame:
-            """`held` maps a voltage set point to the column that names its bus."""
-            table = getattr(net, name)
-            values = {key: getattr(self, name)[key].to_numpy() for key in solved}
-            values |= {key: self.buses["vm_pu"][table[bus]].to_numpy() for key, bus in held.items()}
-            return table.assign(**{k: np.where(used, v, table[k]) for k, v in values.items()})
-
-        flows = ("p_from_mw", "q_from_mvar", "q_to_mvar")
-        return net.replace(
-            buses=stored("buses", live, "pd_mw", "qd_mvar", "vm_pu", "va_deg"),
-            generators=stored(
-                "generators", self.generators["in_service"], "pg_mw", "qg_mvar", vg_pu="bus"
-            ),
-            branches=stored("branches", self.branches["in_service"], "tap_pu", "shift_deg"),
-            dclines=stored(
-                "dclines",
-                self.dclines["in_service"],
-                *flows,
-                vm_from_pu="from_bus",
-                vm_to_pu="to_bus",
-            ),
-            svcs=stored("svcs", self.svcs["in_service"], "b_mvar"),
-        )
+        columns = (*STATE_COLUMNS.values(), ("buses", "pd_mw"), ("buses", "qd_mvar"))
+        used = {
+            name: np.flatnonzero(table["vm_pu"].notna() if name == "buses" else table["in_service"])
+            for name, table in ((name, getattr(self, name)) for name, _ in columns)
+        }
+        values = {
+            (name, key): getattr(self, name)[key].to_numpy()[used[name]] for name, key in columns
+        }
+        return with_state(self.network, values, used).replace()
 
     def _report(self, title: str, *findings: str) -> str:
         cut_off = ""
         if self.unserved_mw:
-            cut_off = f"{mw(self.unserved_mw)} is cut off from all generation, and is not counted."
-        check = verified(
-            self.max_violation_pu, self.engine, self.solver, self.iterations, self.seconds
-        )
-        return self._headed(title, *findings, cut_off, check)
+            cut_off = f"{mw(self.unserved_mw)} of load is cut off, and is not counted."
+        return super()._report(title, *findings, cut_off)
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:
@@ -93,9 +79,19 @@ class Result(OperatingPoint):
     """A maximum loading point.
 
     `total_mvar` is Σ|Q|. `loading_factor` is the model's λ, or Σλ for ilf. `limited_by` is
-    "generation" if the units' total capacity sets the margin, "caps" if the growth caps do, and
-    otherwise "network". `gap_percent` is how far `upper_bound_mw` lies above `total_mw`.
+    "generation" if the generators' total capacity sets the margin, "caps" if the growth caps do,
+    and otherwise "network". `gap_percent` is how far `upper_bound_mw` lies above `total_mw`.
     """
+
+    title = "Maximum loading point"
+    function = "solve"
+    headlines: ClassVar[tuple[tuple[str, str], ...]] = (
+        BASE_LOAD,
+        MAXIMUM_LOAD,
+        ("margin_mw", "Margin"),
+        ("upper_bound_mw", "Upper bound"),
+    )
+    derived = ("generation_capacity_mw",)
 
     model: Model
     base_mw: float
@@ -108,6 +104,11 @@ class Result(OperatingPoint):
     limited_by: str | None = None
     upper_bound_mw: float | None = None
     gap_percent: float | None = None
+
+    @property
+    def generation_capacity_mw(self) -> float:
+        """The sum of the generators' pmax. It is the same as `capacity_mw`."""
+        return self.capacity_mw
 
     @property
     def summary(self) -> str:
@@ -124,7 +125,7 @@ class Result(OperatingPoint):
         return self._report(
             self.model.label,
             f"the maximum load is {mw(self.total_mw)}, {mw(abs(self.margin_mw))} {side} "
-            f"today's {mw(self.base_mw)}{factor}.",
+            f"the base load of {mw(self.base_mw)}{factor}.",
             self._cause(),
             bound,
         )
@@ -133,8 +134,8 @@ class Result(OperatingPoint):
         spare = self.unused_mw or 0.0
         if self.limited_by == "generation":
             return (
-                "Total generating capacity sets this margin, not the network: the units that can "
-                f"serve it have {mw(spare)} left."
+                "Total generating capacity sets this margin, not the network: the generators that "
+                f"can serve it have {mw(spare)} left."
             )
         if self.limited_by == "caps":
             return "The growth caps set this margin, not the network."
@@ -157,6 +158,10 @@ class Result(OperatingPoint):
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OPFResult(OperatingPoint):
     """A least-cost dispatch. `cost` is per hour, in the case's currency."""
+
+    title = "Least-cost dispatch"
+    function = "opf"
+    headlines = (("cost", "Cost an hour"),)
 
     cost: float | None = None
 

@@ -7,16 +7,16 @@ the limiting element or, where the row is infeasible, the one most at fault.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, TypedDict
+from typing import Any, ClassVar, TypedDict
 
 import pandas as pd
 
-from .._errors import listed
 from .._models import Model
 from .._network import Network
 from .._problem import SolverName, Status
-from .base import Outcome, mw, verified
+from .base import BASE_LOAD, Outcome
 from .diagnosis import Diagnosis
+from .sentences import counted, mw, named
 
 
 class StudyFields(TypedDict):
@@ -40,9 +40,11 @@ class StudyFields(TypedDict):
 class Study(Outcome):
     """Many solves. `max_violation_pu` is the independent check's worst finding in any of them.
 
-    `base_mw` is today's load. `solver` found the point that the study starts from, or else
+    `base_mw` is the base load. `solver` found the point that the study starts from, or else
     `diagnosis` says why there is none.
     """
+
+    headlines: ClassVar[tuple[tuple[str, str], ...]] = (BASE_LOAD,)
 
     base_mw: float
     iterations: int
@@ -56,32 +58,13 @@ class Study(Outcome):
 
     def _report(self, title: str, *findings: str) -> str:
         reason = self.diagnosis.message if self.diagnosis else ""
-        check = verified(
-            self.max_violation_pu, self.engine, self.solver, self.iterations, self.seconds
-        )
-        first, *rest = [finding for finding in (reason, *findings, check) if finding] or [""]
-        # Only the first finding goes on from the title.
-        return self._headed(title, first, *(text[0].upper() + text[1:] for text in rest))
+        return super()._report(title, reason, *findings)
 
     def _columns(self, name: str, *columns: str) -> dict[str, pd.DataFrame]:
         """A table to show, without the columns that it lacks or leaves empty."""
         table = getattr(self, name).filter(columns)
         shown = {name: table.loc[:, (table.notna() & (table != "")).any()]}
         return shown | (self.diagnosis.shown if self.diagnosis else {})
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def named(text: str, labels: pd.Index) -> str:
-    return f"{text}: {listed(labels, 5)}." if len(labels) else ""
-
-
-def unsolved_rows(table: pd.DataFrame, plural: str) -> str:
-    counts = table["status"][table["status"] != "optimal"].value_counts().sort_index()
-    kinds = ", ".join(f"{number:,} {status}" for status, number in counts.items())
-    return f"{plural.capitalize()} without a figure: {kinds}, of {len(table):,}." if kinds else ""
 
 
 def not_mw(model: Model) -> str:
@@ -118,7 +101,7 @@ def covered(
     count = table[kind].isin(["binds", "holds"]).sum()
     side = "below" if round(total - base, 3) < 0 else "above"
     return [
-        f"One {kind} pattern of {mw(total)}, {mw(abs(total - base))} {side} today's, holds in "
-        f"{count:,} of {counted(len(table), noun)}.",
+        f"One {kind} pattern of {mw(total)}, {mw(abs(total - base))} {side} the base load, "
+        f"holds in {count:,} of {counted(len(table), noun)}.",
         named(f"{noun.capitalize()}s that bind it", table.index[table[kind] == "binds"]),
     ]

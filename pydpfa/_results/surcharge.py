@@ -19,6 +19,10 @@ class Surcharge(Result):
     `net_value` is that of the margin, less the bills.
     """
 
+    title = "Reactive surcharge"
+    function = "surcharge"
+    headlines = (*Result.headlines, ("bill", "Bills"))
+
     price_per_mvar: float
     value_per_mw: float
     excess_mvar: float | None = None

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._models import Model
-from .base import mw
-from .study import Study, counted, covered, not_covered, unsolved_rows
+from .base import BASE_LOAD, MAXIMUM_LOAD
+from .sentences import counted, mw, unsolved_rows
+from .study import Study, covered, not_covered
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -18,7 +19,7 @@ class Uncertainty(Study):
     `inputs` is the table of scenarios. `scenarios`, by scenario: status, total_mw, margin_mw,
     unserved_mw, limit, relief_mva, max_violation_pu and cut_off_mva. `quantiles`, by quantile:
     total_mw, total_low_mw and total_high_mw, and the same for the margin. Low and high bound an
-    interval of at least `confidence`. A figure that falls among the infeasible scenarios, or beyond
+    interval of at least `confidence`. A value that falls among the infeasible scenarios, or beyond
     all scenarios, is NaN.
 
     With `robust`, `scenarios` has the column `robust`; it, `buses` and `limits` are as in a
@@ -26,6 +27,11 @@ class Uncertainty(Study):
     relief_mva, by scenario) in which the pattern fails, and lies between `failure_rate_low` and
     `failure_rate_high`. Without any, it is the leave-one-out bound.
     """
+
+    title = "Load under uncertainty"
+    function = "uncertainty"
+    headlines = (BASE_LOAD, MAXIMUM_LOAD, ("robust_mw", "Robust pattern"))
+    table_titles = (("inputs", "Scenario inputs"),)
 
     model: Model
     total_mw: float | None
@@ -65,6 +71,10 @@ class Uncertainty(Study):
             *covered(self.scenarios, "robust", self.robust_mw, self.base_mw, "scenario"),
             failures,
         )
+
+    def _criteria(self) -> str:
+        limits = "no ratings" if self.settings["flow_limit"] == "none" else "its own ratings"
+        return f"Each scenario has {limits} and normal voltage limits, and no further contingency."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         worst = self.scenarios.sort_values("total_mw", na_position="first", kind="stable")

@@ -1,5 +1,6 @@
-"""How much power can connect at a bus before a limit counts, in any of many contingencies.
+"""Contingency analysis, and the transfer limit of a connection under all contingencies.
 
-`survey` solves every contingency once, without a connection, and keeps what `screen` needs to
-estimate them all with one. `search` solves in AC those that the estimates point to.
+`analysis` solves every contingency in AC without a connection. `sensitivities` keeps the AC line
+outage distribution factors (LODFs) of each. From those, `screening` estimates all contingencies
+with a connection, and `search` solves in AC the ones that the estimates mark as critical.
 """

@@ -1,26 +1,28 @@
-"""Solve each contingency without a connection, and find how it would pass one on."""
+"""Contingency analysis: an AC power flow after each contingency, and the limits it violates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+import pandas as pd
 
-from .._case.case import Case
-from .._case.options import Options
+from .._case.criteria import Criteria
+from .._case.limits import violation_table
+from .._case.outages import BASE_CASE, outage_columns, outage_table
 from .._network.events import Event
-from .._powerflow.check import checked
-from .._powerflow.contingencies import Outage, UnsolvableError
+from .._parallel.runner import Runner
+from .._powerflow.records import Solved
+from .._powerflow.solver import Newton
+from .._powerflow.system import Outage, System, UnsolvableError
 from .._problem import Array
 from .._verify import TOLERANCE
-from .base_case import Intact, Setting, Shift, Shifts
-from .compensation import Gauge
-from .estimates import Pairs
-from .monitors import Bounds, Reading, room_in
-from .pairs import Effects, Ports, all_pairs
-from .sensitivities import Meter
+from .base_case import BaseCase, Condition
+from .monitors import Monitors, Reading
+
+Observed = TypeVar("Observed")
 
 
 class Violations(NamedTuple):
@@ -33,120 +35,163 @@ class Violations(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Finding:
-    """One contingency's state, and its part of the `Pairs`."""
+class ContingencyResult:
+    """What is kept of one contingency. `error` is the independent check's worst finding.
 
-    setting: Setting
-    violations: Violations
-    ports: Ports
-    effects: Effects
-    iterations: int
-    violation: float
-
-
-class Surveyor:
-    """`bounds_in` gives the emergency limits of a case, which a contingency may have altered."""
-
-    def __init__(
-        self,
-        case: Case,
-        options: Options,
-        intact: Intact,
-        events: Sequence[Event],
-        bounds_in: Callable[[Case], Bounds],
-    ) -> None:
-        self._case, self._options, self._intact, self._events = case, options, intact, events
-        self._bounds_in, self.bounds, self.shifts = bounds_in, bounds_in(case), Shifts(intact)
-        self.meter = Meter(intact, self.bounds)
-
-    def examine(self, number: int) -> Finding | str:
-        """A contingency's finding, or why it has no state."""
-        intact = self._intact
-        try:
-            outage = Outage.of(self._case, self._options, intact.system, self._events[number])
-        except UnsolvableError as error:
-            return str(error)
-        system, newton = outage.applied(intact.system), intact.newton()
-        bounds = self._bounds_in(outage.altered[0]) if outage.altered else self.bounds
-        setting = Setting(outage, bounds, room_in(system))
-        if (state := intact.after(newton, system, setting)) is None:
-            return "no power flow was found"
-        solved, reading = state
-        if (violation := checked(system, solved)) > TOLERANCE:
-            return f"its power flow fails the check, by {violation:.0e} p.u."
-        self.shifts.keep(number, Shift.of(intact, solved, reading))
-
-        violations = self._violations(setting, reading)
-        ports, effects = self.meter.measure(newton, system, setting, *state, violations.which)
-        return Finding(setting, violations, ports, effects, newton.iterations, violation)
-
-    def _violations(self, setting: Setting, reading: Reading) -> Violations:
-        """Those that the intact network lacks, or that the contingency makes notably worse."""
-        intact = self._intact
-        which, sign = setting.bounds.exceeded(reading.values)
-        today = intact.reading.values[which]
-        known = sign * (today - intact.setting.bounds.at(which, sign)) > 0
-        worse = sign * (reading.values[which] - today) > self.meter.notable[which]
-        return violations_among(intact, setting, reading, which[worse | ~known])
-
-
-def violations_among(
-    intact: Intact, setting: Setting, reading: Reading, which: Array
-) -> Violations:
-    sign = np.where(reading.values[which] > setting.bounds.upper[which], 1, -1)
-    offset = intact.monitors.offset(which, setting.room)
-    bound = setting.bounds.stated(which, sign)
-    return Violations(which, sign, reading.values[which] + offset, bound + offset)
-
-
-@dataclass(frozen=True)
-class Survey:
-    """All that a search needs. Contingencies keep their numbers; one without a state is None.
-
-    The bus `cut_off[0, k]` is cut off by the contingency `cut_off[1, k]`. Those that are
-    `unscreened` change more than the pairs can tell, and are always solved.
+    `unchanged` counts the base case's violations that it does not make notably worse. They are not
+    among its `violations`.
     """
 
-    intact: Intact
-    bounds: Bounds
-    settings: tuple[Setting | None, ...]
-    solvable: Array
-    shifts: Shifts
-    gauge: Gauge
-    pairs: Pairs
-    ports: Ports
-    cut_off: Array
-    unscreened: Array
+    condition: Condition
+    violations: Violations
+    unchanged: int = 0
+    iterations: int = 0
+    error: float = 0.0
 
-    @classmethod
-    def of(cls, intact: Intact, surveyor: Surveyor, findings: Sequence[Finding | None]) -> Survey:
-        settings = tuple(finding.setting if finding else None for finding in findings)
-        outages = {c: s.outage for c, s in enumerate(settings) if s and s.outage}
-        cut_off = [(bus, c) for c, outage in outages.items() for bus in outage.buses.tolist()]
-        unscreened = [c for c, outage in outages.items() if outage.altered]
-        if _is_stricter(surveyor.bounds, intact.setting.bounds):
-            # A limit that no contingency moves must still be met in one of them.
-            whole = [c for c, outage in outages.items() if not len(outage.buses)]
-            sizes = [len(finding.effects.quantity) if finding else 0 for finding in findings]
-            unscreened += sorted(whole, key=sizes.__getitem__)[:1]
-        return cls(
-            intact=intact,
-            bounds=surveyor.bounds,
-            settings=settings,
-            solvable=np.array([setting is not None for setting in settings], bool),
-            shifts=surveyor.shifts,
-            gauge=surveyor.meter.gauge,
-            pairs=all_pairs(
-                [f.effects if f else None for f in findings], len(intact.monitors.kind)
-            ),
-            ports=Ports.of([finding.ports for finding in findings if finding]),
-            cut_off=np.array(cut_off, int).reshape(-1, 2).T,
-            unscreened=np.array(unscreened, int),
+
+class PostContingency(NamedTuple):
+    """One contingency's power flow, with the solver that found it."""
+
+    number: int
+    result: ContingencyResult
+    newton: Newton
+    system: System
+    solved: Solved
+    reading: Reading
+
+
+class ContingencyAnalysis:
+    """Call `start`, and if that finds the base case, `run`.
+
+    `results` has the base case and each solved contingency, by its place in the list. `left_out`
+    says why each of the others has no power flow.
+    """
+
+    base: BaseCase
+
+    def __init__(self, system: System, criteria: Criteria) -> None:
+        self.system, self.criteria = system, criteria
+        self.monitors = Monitors.of(system.case, criteria)
+        self.normal = criteria.limits(system.case.network, emergency=False)
+        self.emergency = criteria.limits(system.case.network, emergency=True)
+        self.results: dict[int, ContingencyResult] = {}
+        self.left_out: dict[int, str] = {}
+        self._outages: list[Outage | str | None] = []
+
+    def start(self, runner: Runner) -> float | None:
+        """Solve the base case. Returns the check's worst finding, or None without a solution."""
+        system, case, newton = self.system, self.system.case, Newton(self.system)
+        if (solved := newton.solve_base_case(system)) is None:
+            return None
+        newton.linearise(system, solved)
+        self._outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
+        split_off = [len(o.effect.split_off) for o in self._outages if isinstance(o, Outage)]
+        self.monitors = monitors = Monitors.of(case, self.criteria, max(split_off, default=0))
+        bounds, reserve = monitors.bounds(case, self.normal), monitors.reserve(system)
+        condition = Condition(None, self.normal, bounds, reserve)
+        self.base = base = BaseCase(system, monitors, condition, solved, newton.jacobian)
+        self.bounds = monitors.bounds(case, self.emergency)
+        self.notable = monitors.notable(self.bounds, base.values)
+        error = base.check(condition, system, solved, base.reading)
+        if error <= TOLERANCE:
+            found = self._violations(condition, base.values, *bounds.exceeded(base.reading.values))
+            self.results[BASE_CASE] = ContingencyResult(
+                condition, found, 0, newton.iterations, error
+            )
+        return error
+
+    def run(
+        self, runner: Runner, observe: Callable[[PostContingency], Observed]
+    ) -> dict[int, Observed]:
+        """Solve every contingency. Returns what `observe` makes of each that has a power flow."""
+
+        def task(number: int) -> tuple[ContingencyResult, Observed] | str:
+            found = self._solve(number)
+            return found if isinstance(found, str) else (found.result, observe(found))
+
+        observed, numbers = {}, range(len(self._outages))
+        for number, found in enumerate(runner.map_here("contingencies", task, numbers)):
+            if isinstance(found, str):
+                self.left_out[number] = found
+            elif found is not None:
+                self.results[number], observed[number] = found
+        return observed
+
+    def outage_columns(self, places: Iterable[int], name: str = "outage") -> dict[str, Any]:
+        return outage_columns(self.criteria.network, self.criteria.contingencies, places, name)
+
+    def outage_table(self, places: Iterable[int], **columns: Any) -> pd.DataFrame:
+        return outage_table(self.criteria.network, self.criteria.contingencies, places, **columns)
+
+    def describe(self, which: Array, sign: Array, places: Array) -> dict[str, Array]:
+        """The columns that name these limits, each in the contingency at its place."""
+        monitors, own = self.monitors, self.system.case.references
+        reference = np.zeros(len(which), int)
+        for row in np.flatnonzero(monitors.is_reserve[which]):
+            island = monitors.at[which[row]]
+            outage = None if island < len(own) else self.results[places[row]].condition.outage
+            reference[row] = (outage.effect.references if outage else own)[island]
+        return monitors.describe(which, sign, reference)
+
+    def violation_table(self) -> pd.DataFrame:
+        """The base case's violations first, and then by the excess as a share of the bound."""
+        none = Violations(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
+        found = [result.violations for result in self.results.values()]
+        columns = [np.concatenate(parts) for parts in zip(none, *found, strict=True)]
+        places = np.repeat(list(self.results), [len(part.which) for part in found]).astype(int)
+        with np.errstate(divide="ignore"):
+            order = np.lexsort((-abs((columns[2] - columns[3]) / columns[3]), places != BASE_CASE))
+        which, sign, value, bound = (column[order] for column in columns)
+        scale, places = self.monitors.scale(which), places[order]
+        limits, outages = self.describe(which, sign, places), self.outage_columns(places)
+        return violation_table(limits, outages, scale * value, scale * bound)
+
+    def left_out_table(self) -> pd.DataFrame:
+        return self.outage_table(self.left_out, reason=np.array([*self.left_out.values()], object))
+
+    def _outage(self, event: Event) -> Outage | str:
+        try:
+            return Outage.of(self.system, event)
+        except UnsolvableError as error:
+            return str(error)
+
+    def _solve(self, number: int) -> PostContingency | str:
+        """A contingency's checked power flow, or the reason why it has none."""
+        base, outage = self.base, self._outages[number]
+        if not isinstance(outage, Outage):
+            return str(outage)
+        newton, system = base.newton(), outage.applied(self.system)
+        solved = newton.solve_robustly(system, base.solved.flow)
+        if solved is None and outage.effect.split_off:
+            # The generators of a new island could not hold its voltage after all.
+            outage = outage.disconnecting(self.system, np.concatenate(outage.effect.split_off))
+            newton, system = base.newton(), outage.applied(self.system)
+            solved = newton.solve_robustly(system, base.solved.flow)
+        if solved is None:
+            return "no power flow was found"
+
+        limits, bounds = self.emergency, self.bounds
+        if outage.rebuilt:
+            limits = self.criteria.limits(system.case.network, emergency=True)
+            bounds = self.monitors.bounds(system.case, limits)
+        condition = Condition(outage, limits, bounds, self.monitors.reserve(system))
+        reading = base.read(system, condition, solved)
+        if (error := base.check(condition, system, solved, reading)) > TOLERANCE:
+            return f"its power flow fails the check, by {error:.0e} p.u."
+
+        which, sign = bounds.exceeded(reading.values)
+        is_new = sign * (base.values[which] - base.condition.bounds.at(which, sign)) <= 0
+        is_worse = sign * (reading.values[which] - base.values[which]) > self.notable[which]
+        kept = is_new | is_worse
+        found = self._violations(condition, reading.values, which[kept], sign[kept])
+        result = ContingencyResult(condition, found, int((~kept).sum()), newton.iterations, error)
+        return PostContingency(number, result, newton, system, solved, reading)
+
+    def _violations(
+        self, condition: Condition, values: Array, which: Array, sign: Array
+    ) -> Violations:
+        offset, bound = (
+            self.monitors.offset(which, condition.reserve),
+            condition.bounds.stated(which, sign),
         )
-
-    def cutting_off(self, bus: int) -> Array:
-        return self.cut_off[1, self.cut_off[0] == bus]
-
-
-def _is_stricter(bounds: Bounds, other: Bounds) -> bool:
-    return bool((bounds.lower > other.lower).any() or (bounds.upper < other.upper).any())
+        return Violations(which, sign, values[which] + offset, bound + offset)

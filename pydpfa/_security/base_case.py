@@ -1,123 +1,88 @@
-"""The network's states without a connection: intact, and in each contingency."""
+"""The solved base case, from which every contingency and every connection starts."""
 
 from __future__ import annotations
 
-import threading
-from collections import OrderedDict
+import functools
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._powerflow.contingencies import Outage
-from .._powerflow.records import Flow, Jacobian
-from .._powerflow.solver import Newton, Solved
-from .._powerflow.system import System
+from .._powerflow.check import check_of, network_state
+from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
+from .._powerflow.solver import Newton
+from .._powerflow.system import Outage, System
 from .._problem import Array
-from .monitors import Bounds, Monitors, Reading, room_in
-
-_MEMORY = 2.5e9
-"""The most bytes of post-contingency states that are kept. Others are solved again."""
-_WORKER_SHARE = 0.2
-"""Of that, for each further process."""
+from .._verify.power_flow import OperatingLimits, PowerFlowCheck, beyond, disagreement
+from .monitors import Bounds, Monitors, Reading
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The intact network or a contingency, with the limits in force and the units' room."""
+class Condition:
+    """The base case or a contingency, with the limits in force and the generators' reserve."""
 
     outage: Outage | None
+    limits: OperatingLimits
     bounds: Bounds
-    room: Array
+    reserve: Array
 
 
 @dataclass(frozen=True)
-class Intact:
-    """Today's state. Every contingency and every connection starts from it and its `jacobian`."""
+class BaseCase:
+    """The power flow without a contingency and without a connection, with its Jacobian."""
 
     system: System
     monitors: Monitors
-    setting: Setting
+    condition: Condition
     solved: Solved
-    reading: Reading
     jacobian: Jacobian
 
-    @classmethod
-    def of(
-        cls, system: System, monitors: Monitors, bounds: Bounds, newton: Newton, solved: Solved
-    ) -> Intact:
-        setting = Setting(None, bounds, room_in(system))
-        newton.linearise(system, solved)
-        reading = monitors.read(system, solved, setting.room, solved.flow.vm)
-        return cls(system, monitors, setting, solved, reading, newton.jacobian)
+    @functools.cached_property
+    def reading(self) -> Reading:
+        return self.read(self.system, self.condition, self.solved)
 
-    def system_in(self, setting: Setting) -> System:
-        return setting.outage.applied(self.system) if setting.outage else self.system
+    @functools.cached_property
+    def values(self) -> Array:
+        """The monitored values, with 0 for the angle across an open branch."""
+        return np.nan_to_num(self.reading.values)
+
+    @functools.cached_property
+    def _check(self) -> PowerFlowCheck:
+        return check_of(self.system)
+
+    def system_in(self, condition: Condition) -> System:
+        return condition.outage.applied(self.system) if condition.outage else self.system
 
     def newton(self) -> Newton:
+        """A solver that starts with the base case's LU factors."""
         return Newton(self.system, self.jacobian)
 
-    def after(
-        self, newton: Newton, system: System, setting: Setting
-    ) -> tuple[Solved, Reading] | None:
-        """The state of what a contingency leaves."""
-        solved = newton.patiently(system, self.solved.flow)
-        return (solved, self.read(system, setting, solved)) if solved else None
+    def read(self, system: System, condition: Condition, solved: Solved) -> Reading:
+        """The monitored values in a power flow without a connection."""
+        return self.monitors.read(system, solved, condition.reserve, self.solved.flow.vm)
 
-    def read(self, system: System, setting: Setting, solved: Solved) -> Reading:
-        return self.monitors.read(system, solved, setting.room, self.solved.flow.vm)
+    def check(
+        self,
+        condition: Condition,
+        system: System,
+        solved: Solved,
+        reading: Reading,
+        direction: LoadingDirection = NO_GROWTH,
+        base_vm: Array | None = None,
+        allowed: Array | None = None,
+    ) -> float:
+        """The independent check's worst finding in a power flow.
 
-
-class Shift(NamedTuple):
-    """A post-contingency state less the intact one, in single precision. `side` is its own."""
-
-    vm: Array
-    va: Array
-    side: Array
-    balance: Array
-    values: Array
-
-    @classmethod
-    def of(cls, intact: Intact, solved: Solved, reading: Reading) -> Shift:
-        flow, today = solved.flow, intact.solved.flow
-        return cls(
-            vm=(flow.vm - today.vm).astype(np.float32),
-            va=(flow.va - today.va).astype(np.float32),
-            side=flow.side,
-            balance=flow.balance - today.balance,
-            values=(reading.values - intact.reading.values).astype(np.float32),
+        The check solves nothing, and works from the network and the contingency. It tests the
+        equations, and that every limit is as far away as the `reading` says. With `allowed`, it
+        also tests that no limit is exceeded by more than that.
+        """
+        case, monitors, on = self.system.case, self.monitors, system.equations.on
+        check = self._check.after(condition.outage.event) if condition.outage else self._check
+        state = check.of(network_state(system, solved, direction))
+        before = case.by_row("buses", self.solved.flow.vm if base_vm is None else base_vm, 1.0)
+        found = state.excesses(condition.limits, case.options.flow_limit, before)
+        return max(
+            *state.residuals().values(),
+            disagreement(found, monitors.by_kind(condition.bounds.excess(reading.values), on)),
+            0.0 if allowed is None else beyond(found, monitors.by_kind(allowed, on)),
         )
-
-    def added_to(self, flow: Flow, today: Flow) -> Flow:
-        """A guess at the contingency's flow, from the intact one with the same connection."""
-        side = np.where(self.side == today.side, flow.side, self.side)
-        balance = flow.balance + self.balance
-        return Flow(flow.vm + self.vm, flow.va + self.va, side, balance, flow.factor)
-
-
-class Shifts:
-    """The last used, by contingency. All threads share them, and none go to another process."""
-
-    def __init__(self, intact: Intact, share: float = 1.0) -> None:
-        self._intact, self._memory, self._lock = intact, share * _MEMORY, threading.Lock()
-        self._kept: OrderedDict[int, Shift] = OrderedDict()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Shifts, (self._intact, _WORKER_SHARE)
-
-    def keep(self, number: int, shift: Shift) -> None:
-        with self._lock:
-            self._kept[number] = shift
-            if len(self._kept) * sum(part.nbytes for part in shift) > self._memory:
-                self._kept.popitem(last=False)
-
-    def get(self, number: int, setting: Setting) -> Shift:
-        with self._lock:
-            if number in self._kept:
-                self._kept.move_to_end(number)
-                return self._kept[number]
-        intact = self._intact
-        state = intact.after(intact.newton(), intact.system_in(setting), setting)
-        assert state, "the survey has solved it from the same start"
-        self.keep(number, shift := Shift.of(intact, *state))
-        return shift

@@ -1,40 +1,42 @@
-"""All that is asked about one bus, as a record."""
+"""The capacity of one bus, with its ranked limits and the overloads of a project there."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from .._case.outages import BASE_CASE
 from .._problem import Array
 from .._verify import TOLERANCE
-from .analysis import Survey
-from .connection import Connection, Question, Rule
-from .monitors import LOWERING, RAISING
-from .search import QUICK, THOROUGH, Search, StoppedError
-from .transfer_limit import COLLAPSE, Crossing
+from .connection import ConnectionFlows, Exemptions, Transfer
+from .model import SecurityModel
+from .search import TransferSearch
+from .transfer_limit import COLLAPSE, SearchError, TransferLimit
+from .tuning import FULL_EFFORT, RANKING_EFFORT
 
-_AS_IT_IS, _MENDED = Rule(), Rule(mended=True)
+_NONE, _EXISTING = Exemptions(), Exemptions(existing=True)
 
 
 @dataclass(frozen=True)
-class Task:
+class CapacityTask:
     """What all buses share. `ranks` limits are wanted at each, and a project's `size` if any."""
 
-    survey: Survey
-    question: Question
+    model: SecurityModel
+    transfer: Transfer
     ranks: int
     size: float | None
     certify: bool
-    stopping: Callable[[], bool]
 
 
 @dataclass(frozen=True)
-class Limit:
-    """A `Crossing` with its figures, in per unit: the `bound`, the value `before` the connection
-    and `after` it, and the push for each unit of size."""
+class LimitRecord:
+    """A `TransferLimit` with its values in per unit. Checkpoints hold these fields by name.
+
+    `today` marks an existing violation. The quantity has the limit `bound`, the value `before` the
+    connection and `after` it, and the distribution `factor`.
+    """
 
     size: float
     contingency: int
@@ -48,135 +50,141 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`limits` are ranked, and the first sets the capacity. `screened` is the capacity before any
-    certifying. `overloads` are what counts at the project's size. `violation` is the check's worst
-    finding in the states behind these figures; if that is too large, there are no figures."""
+class BusCapacity:
+    """The answer at one bus. Checkpoints hold these fields by name.
 
-    limits: tuple[Limit, ...] = ()
-    mended: Limit | None = None
+    `limits` are ranked, and the first sets the capacity. `mended` sets it if existing violations
+    are ignored. `screened` and `screened_mended` are those two sizes before certifying. `overloads`
+    count at the project's size. `violation` is the check's worst finding in the power flows behind
+    these values. If that is too large, or the search failed, there are no values.
+    """
+
+    limits: tuple[LimitRecord, ...] = ()
+    mended: LimitRecord | None = None
     screened: float | None = None
     screened_mended: float | None = None
-    overloads: tuple[Limit, ...] = ()
+    overloads: tuple[LimitRecord, ...] = ()
     violation: float = 0.0
     iterations: int = 0
 
 
-def answer(task: Task, bus: int) -> Answer:
-    connection = Connection(task.survey, task.question, bus)
-    search, figures = Search(connection, task.stopping), _Figures(connection)
+def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
+    """Search for a bus's limits, and put the power flows behind them to the independent check."""
+    flows = ConnectionFlows(task.model, task.transfer, bus)
+    search, checked = TransferSearch(flows), _CheckedFlows(flows)
     try:
-        first = search.least(_AS_IT_IS, THOROUGH)
-        mended = search.least(_MENDED, THOROUGH, first.size) if first.today else first
+        first = search.least(_NONE, FULL_EFFORT)
+        ignoring = search.least(_EXISTING, FULL_EFFORT, first.size) if first.existing else first
         ranked = _ranked(search, first, task.ranks)
-        overloads = _overloads(search, figures, task.size, task.certify) if task.size else ()
+        overloads = _overloads(search, checked, task.size, task.certify) if task.size else ()
         for overload in overloads:
-            connection.at(overload.contingency, overload.size)
-        # Any of the later states may have shown that an earlier search stopped too soon.
-        mended = search.revised(mended, _MENDED)
-        first = search.revised(first, _AS_IT_IS)
-        screened = first.size, mended.size
+            flows.at(overload.contingency, overload.size)
+        # Any of the later trials may have shown that an earlier search stopped too soon.
+        ignoring, first = search.revised(ignoring, _EXISTING), search.revised(first, _NONE)
+        screened = first.size, ignoring.size
         if task.certify:
-            shared, first = mended == first, search.lowered(first, _AS_IT_IS, None)
-            mended = first if shared and not first.today else search.lowered(mended, _MENDED, None)
-    except StoppedError:
-        return Answer()
-    figures.confirm(first, _AS_IT_IS)
-    figures.confirm(mended, _MENDED)
+            were_one, first = ignoring == first, search.lowered(first, _NONE, None)
+            is_one = were_one and not first.existing
+            ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
+    except SearchError:
+        return BusCapacity(violation=math.nan)
+    checked.confirm(first, _NONE)
+    checked.confirm(ignoring, _EXISTING)
     ranked = _led_by(first, ranked)[: task.ranks]
-    if mended == first and not ranked[0].today:
-        mended = ranked[0]
-    limits = tuple(figures.of(crossing, first.size) for crossing in ranked)
-    mended_limit = Limit(**vars(mended))
-    violation, iterations = figures.violation, connection.newton.iterations
-    if violation > TOLERANCE:
-        return Answer(violation=violation, iterations=iterations)
-    return Answer(limits, mended_limit, *screened, overloads, violation, iterations)
+    if ignoring == first and not ranked[0].existing:
+        ignoring = ranked[0]
+    limits = tuple(checked.record(limit, first.size) for limit in ranked)
+    error, iterations = checked.error, flows.newton.iterations
+    if error > TOLERANCE:
+        return BusCapacity(violation=error, iterations=iterations)
+    return BusCapacity(
+        limits, LimitRecord(*astuple(ignoring)), *screened, overloads, error, iterations
+    )
 
 
-def _ranked(search: Search, first: Crossing, count: int) -> list[Crossing]:
-    """Each is what would limit the bus if the elements before it were upgraded."""
-    ranked, kind = [first], search.connection.question.monitors.kind
-    while len(ranked) < count:
-        last = ranked[-1]
-        if last.quantity < 0 or kind[last.quantity] in (RAISING, LOWERING):
-            break
-        rule = Rule(ignored=tuple(crossing.quantity for crossing in ranked))
-        ranked.append(search.least(rule, QUICK, last.size))
+def _ranked(search: TransferSearch, first: TransferLimit, count: int) -> list[TransferLimit]:
+    """The next limits. Each is what would limit the bus if those before it were upgraded."""
+    ranked, is_reserve = [first], search.flows.transfer.monitors.is_reserve
+    while len(ranked) < count and ranked[-1].quantity >= 0 and not is_reserve[ranked[-1].quantity]:
+        upgraded = Exemptions(quantities=tuple(limit.quantity for limit in ranked))
+        ranked.append(search.least(upgraded, RANKING_EFFORT, ranked[-1].size))
     return ranked
 
 
-def _led_by(first: Crossing, ranked: list[Crossing]) -> list[Crossing]:
-    """The ranking after any correction. Of those that tie, the earliest contingency leads."""
-    others = [crossing for crossing in ranked if crossing.quantity != first.quantity]
+def _led_by(first: TransferLimit, ranked: list[TransferLimit]) -> list[TransferLimit]:
+    """The ranking under a corrected first limit. In a tie, the earliest contingency leads."""
+    others = [limit for limit in ranked if limit.quantity != first.quantity]
     tied = [replace(other, size=first.size) for other in others if first.ties_with(other)]
     later = [other for other in others if other.size > first.size and not first.ties_with(other)]
     return [
-        *sorted([first, *tied], key=lambda crossing: crossing.contingency),
-        *sorted(later, key=lambda crossing: crossing.size),
+        *sorted([first, *tied], key=lambda limit: limit.contingency),
+        *sorted(later, key=lambda limit: limit.size),
     ]
 
 
-def _overloads(search: Search, figures: _Figures, size: float, certify: bool) -> tuple[Limit, ...]:
-    """Each limit that counts, in its worst contingency; and each contingency without a state."""
-    worst: dict[tuple[int, int], tuple[float, Limit]] = {}
-    for sample in search.failing(size, certify):
-        c = sample.contingency
-        if sample.reading is None:
-            worst[COLLAPSE, c] = math.inf, Limit(size, c, COLLAPSE)
+def _overloads(
+    search: TransferSearch, checked: _CheckedFlows, size: float, certify: bool
+) -> tuple[LimitRecord, ...]:
+    """Each violation that counts at a size, in its worst contingency, and each collapse."""
+    worst: dict[tuple[int, int], tuple[float, LimitRecord]] = {}
+    for trial in search.failing(size, certify):
+        c = trial.contingency
+        if trial.reading is None:
+            worst[COLLAPSE, c] = math.inf, LimitRecord(size, c, COLLAPSE)
             continue
-        which, sign, today = sample.counting
-        bound = search.connection.setting(c).bounds.at(which, sign)
-        excess = sign * (sample.reading.values[which] - bound)
+        which, sign, existing = trial.violations
+        bound = search.flows.model.conditions[c].bounds.at(which, sign)
+        excess = sign * (trial.reading.values[which] - bound)
         for k, key in enumerate(zip(which.tolist(), sign.tolist(), strict=True)):
             if key not in worst or excess[k] > worst[key][0]:
-                worst[key] = excess[k], figures.of(Crossing(size, c, *key, bool(today[k])), size)
-    return tuple(limit for _, limit in worst.values())
+                limit = TransferLimit(size, c, *key, bool(existing[k]))
+                worst[key] = excess[k], checked.record(limit, size)
+    return tuple(record for _, record in worst.values())
 
 
-class _Figures:
-    """Takes figures from states, each of which it puts to the independent check."""
+class _CheckedFlows:
+    """Takes values from power flows, and checks each. `error` is the worst finding so far."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._connection, self._checked = connection, set[tuple[int, float]]()
-        self.violation = 0.0
+    def __init__(self, flows: ConnectionFlows) -> None:
+        self._flows, self._checked = flows, set[tuple[int, float]]()
+        self.error = 0.0
 
-    def confirm(self, crossing: Crossing, rule: Rule | None) -> None:
-        """Have the check find that nothing counts at a crossing."""
-        if crossing.size > 0:
-            self._state(crossing.contingency, crossing.size, rule)
+    def confirm(self, limit: TransferLimit, exempt: Exemptions) -> None:
+        """Check that nothing counts at a limit's size, in its contingency and in the base case."""
+        for contingency in (limit.contingency, BASE_CASE) if limit.size > 0 else ():
+            self._values(contingency, limit.size, exempt)
 
-    def of(self, crossing: Crossing, size: float) -> Limit:
-        """`after` is with a connection of this size."""
-        connection, c = self._connection, crossing.contingency
-        own_size = crossing.size or connection.question.smallest
-        if crossing.quantity < 0:
-            self.confirm(crossing, None)
-            return Limit(**vars(crossing))
-        which, sign, setting = np.array([crossing.quantity]), crossing.sign, connection.setting(c)
-        offset = connection.question.monitors.offset(which, setting.room).item()
-        before = connection.before(c, which).item()
+    def record(self, limit: TransferLimit, size: float) -> LimitRecord:
+        """The values at a limit. `after` is with a connection of this size."""
+        flows, c, sign = self._flows, limit.contingency, limit.sign
+        if limit.quantity < 0:
+            if limit.size > 0:
+                self._values(c, limit.size)
+            return LimitRecord(*astuple(limit))
+        which, condition = np.array([limit.quantity]), flows.model.conditions[c]
+        offset = flows.transfer.monitors.offset(which, condition.reserve).item()
+        before, own_size = flows.before(c, which).item(), limit.size or flows.transfer.smallest
 
         def value(at: float) -> float:
             if at == 0:
                 return before
-            values = self._state(c, at)
+            values = self._values(c, at)
             return math.nan if values is None else values[which].item()
 
         after = value(size)
-        return Limit(
-            **vars(crossing),
-            bound=setting.bounds.stated(which, np.array(sign)).item() + offset,
+        return replace(
+            LimitRecord(*astuple(limit)),
+            bound=condition.bounds.stated(which, np.array(sign)).item() + offset,
             before=before + offset,
             after=None if math.isnan(after) else after + offset,
             factor=sign * (value(own_size) - before) / own_size,
         )
 
-    def _state(self, contingency: int, size: float, rule: Rule | None = None) -> Array | None:
-        sample = self._connection.at(contingency, size)
-        if sample.reading is None:
+    def _values(self, c: int, size: float, exempt: Exemptions | None = None) -> Array | None:
+        trial = self._flows.at(c, size)
+        if trial.reading is None:
             return None
-        if (contingency, size) not in self._checked:
-            self._checked.add((contingency, size))
-            self.violation = max(self.violation, self._connection.checked(sample, rule))
-        return sample.reading.values
+        if (c, size) not in self._checked:
+            self._checked.add((c, size))
+            self.error = max(self.error, self._flows.check(trial, exempt))
+        return trial.reading.values

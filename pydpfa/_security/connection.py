@@ -1,34 +1,35 @@
-"""The AC states of one connection, at any size and in any contingency, and what counts in them."""
+"""The AC power flows with a connection at one bus, and the violations that count in them."""
 
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._powerflow.check import posed
-from .._powerflow.records import Flow, Path
-from .._powerflow.solver import TOLERANCE, Solved, between
+from .._case.outages import BASE_CASE
+from .._powerflow.records import Flow, LoadingDirection, Solved
+from .._powerflow.solver import MISMATCH, between
 from .._powerflow.system import System
 from .._problem import Array
-from .._verify import violation
-from .analysis import Survey
-from .base_case import Setting
-from .monitors import FLOW, LOWERING, RAISING, VOLTAGE, Monitors, Reading
+from .changes import StateChange
+from .model import SecurityModel
+from .monitors import EXCEEDED, Monitors, Reading
 
-INTACT = -1
-"""In place of a contingency's number."""
-_NOISE = 1e-5
-"""The least cut-off: a smaller push, for each p.u. of the connection, is rounding."""
+_LEAST_CUTOFF, _LEAST_VOLTAGE_CUTOFF = 1e-5, 1e-7
+"""A smaller impact, for each p.u. of the connection or in p.u. of voltage, is only rounding."""
+_RELATIVE_MISMATCH, _LARGEST_MISMATCH = 1e-6, 2e-7
+"""An impact is a difference of two power flows, so a small connection needs a small mismatch."""
+_NEARBY = 0.1
+"""A contingency's own trial within this share of the size is a better start than the base case."""
 
 
 @dataclass(frozen=True)
-class Question:
+class Transfer:
     """What connects, and what counts against it. Sizes are in per unit.
 
-    `demand` is the complex load that a unit of size adds. The push on a power must be at least
+    `demand` is the complex load that one p.u. of size adds. The impact on a power must be at least
     `cutoff` times the size, and that on a voltage `voltage_cutoff`. `smallest` stands for a size
     that is next to nothing, and nothing is tried above `largest`.
     """
@@ -40,194 +41,182 @@ class Question:
     smallest: float
     largest: float
 
-    @property
-    def is_voltage(self) -> Array:
-        return self.monitors.is_voltage
-
     @functools.cached_property
-    def cut(self) -> Array:
-        """Each quantity's cut-off. The units' room has none."""
-        cut = np.where(self.is_voltage, max(self.voltage_cutoff, 1e-7), max(self.cutoff, _NOISE))
-        cut[np.isin(self.monitors.kind, (RAISING, LOWERING))] = _NOISE
-        return cut
+    def cutoffs(self) -> Array:
+        """Each quantity's cut-off. The generator reserve has none."""
+        of_power = np.where(self.monitors.is_reserve, 0, self.cutoff).clip(_LEAST_CUTOFF)
+        of_voltage = max(self.voltage_cutoff, _LEAST_VOLTAGE_CUTOFF)
+        return np.where(self.monitors.is_voltage, of_voltage, of_power)
 
-    def push_needed(self, which: Array | slice, size: float) -> Array:
-        return self.cut[which] * np.where(self.is_voltage[which], 1, size)
-
-
-class Rule(NamedTuple):
-    """What is exempt: if `mended`, pairs that are out of bounds today; and `ignored` quantities."""
-
-    mended: bool = False
-    ignored: tuple[int, ...] = ()
+    def least_impact(self, which: Array | slice, size: float) -> Array:
+        """The impact from which on a violation of each of these quantities counts."""
+        return self.cutoffs[which] * np.where(self.monitors.is_voltage[which], 1, size)
 
 
-class Counting(NamedTuple):
-    """Quantities that count, each with its side and whether it is out of bounds `today`."""
+class Exemptions(NamedTuple):
+    """What does not count: violations that exist without the connection, and some `quantities`."""
+
+    existing: bool = False
+    quantities: tuple[int, ...] = ()
+
+
+class Counted(NamedTuple):
+    """Violations above the cut-off, each with its side and whether it is an `existing` one."""
 
     which: Array
     sign: Array
-    today: Array
+    existing: Array
 
 
-_NOTHING = Counting(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
+_NOTHING = Counted(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
 
 
 @dataclass(frozen=True)
-class Sample:
-    """A state, or the lack of one. `origin` is the size from which it was solved."""
+class Trial:
+    """One size in one contingency, with its power flow if it has one.
+
+    `origin` is the size whose power flow it was solved from.
+    """
 
     contingency: int
     size: float
     origin: float
     solved: Solved | None = None
     reading: Reading | None = None
-    counting: Counting = field(default=_NOTHING)
+    violations: Counted = _NOTHING
 
-    def counted(self, rule: Rule) -> Counting:
-        which, sign, today = self.counting
+    def counted(self, exempt: Exemptions) -> Counted:
+        which, sign, existing = self.violations
         if not len(which):
-            return self.counting
-        kept = ~today if rule.mended else np.ones(len(which), bool)
-        for quantity in rule.ignored:
+            return self.violations
+        kept = ~existing if exempt.existing else np.ones(len(which), bool)
+        for quantity in exempt.quantities:
             kept &= which != quantity
-        return Counting(which[kept], sign[kept], today[kept])
+        return Counted(which[kept], sign[kept], existing[kept])
 
-    def fails(self, rule: Rule) -> bool:
-        return self.solved is None or len(self.counted(rule).which) > 0
+    def fails(self, exempt: Exemptions) -> bool:
+        return self.solved is None or len(self.counted(exempt).which) > 0
 
 
-class Connection:
-    """`samples` has every state solved so far, by contingency and size."""
+class ConnectionFlows:
+    """Solves the trials at one bus. `trials` has all so far, by contingency and size."""
 
-    def __init__(self, survey: Survey, question: Question, bus: int) -> None:
-        self.survey, self.question, self.bus = survey, question, bus
-        self.samples: dict[int, dict[float, Sample]] = {}
-        self.newton = survey.intact.newton()
-        self._path = Path(np.array([bus], np.int64), np.array([question.demand], complex))
+    def __init__(self, model: SecurityModel, transfer: Transfer, bus: int) -> None:
+        self.model, self.transfer, self.bus = model, transfer, bus
+        self.trials: dict[int, dict[float, Trial]] = {}
+        self.newton = model.base.newton()
+        self._direction = LoadingDirection.at([bus], [transfer.demand])
         self._systems: dict[int, System] = {}
 
-    def setting(self, contingency: int) -> Setting:
-        survey = self.survey
-        setting = survey.intact.setting if contingency == INTACT else survey.settings[contingency]
-        assert setting
-        return setting
-
     def before(self, contingency: int, which: Array | slice) -> Array:
-        """Values without the connection."""
-        values = self.survey.intact.reading.values[which]
-        if contingency == INTACT:
-            return values
-        return values + self.survey.shifts.get(contingency, self.setting(contingency)).values[which]
+        """The values of some quantities in a contingency, without the connection."""
+        values = self.model.base.values[which]
+        return (
+            values if contingency == BASE_CASE else values + self._change(contingency).values[which]
+        )
 
-    def at(self, contingency: int, size: float) -> Sample:
-        if known := self.samples.get(contingency, {}).get(size):
+    def at(self, contingency: int, size: float) -> Trial:
+        """The trial of this size. It is solved unless it is known."""
+        if known := self.trials.get(contingency, {}).get(size):
             return known
         return self._solve(contingency, size, *self._guess(contingency, size))
 
-    def again(self, sample: Sample, start: Sample | None, patient: bool) -> Sample:
-        """Solve a state once more, from a nearer one or else from today's."""
-        contingency = sample.contingency
-        guess = start.solved.flow if start and start.solved else self._today(contingency)
-        return self._solve(contingency, sample.size, guess, start.size if start else 0.0, patient)
+    def again(self, contingency: int, size: float, start: Trial | None, robust: bool) -> Trial:
+        """Solve a trial anew, from a nearer one or else from the state without a connection."""
+        guess = start.solved.flow if start and start.solved else self._unloaded(contingency)
+        return self._solve(contingency, size, guess, start.size if start else 0.0, robust)
 
-    def forget(self, contingency: int) -> None:
-        """Free the memory of a contingency's states."""
-        del self.samples[contingency], self._systems[contingency]
-
-    def approach(self, contingency: int, size: float) -> Sample:
-        """Look for a state that was not found at once, by way of smaller sizes."""
+    def approach(self, contingency: int, size: float) -> Trial:
+        """Look for a power flow that was not found at once, by way of smaller sizes."""
         reached, step = None, size / 2
         while step > size / 100 and (reached is None or reached.size < size):
-            trial = min((reached.size if reached else 0.0) + step, size)
-            sample = self.again(Sample(contingency, trial, 0.0), reached, patient=False)
-            reached, step = (sample, step) if sample.solved else (reached, step / 2)
-        return self.samples[contingency][size]
+            ahead = min((reached.size if reached else 0.0) + step, size)
+            trial = self.again(contingency, ahead, reached, robust=False)
+            reached, step = (trial, step) if trial.solved else (reached, step / 2)
+        return self.trials[contingency][size]
 
-    def checked(self, sample: Sample, rule: Rule | None = None) -> float:
-        """The independent check's worst finding. With a rule, no rating or voltage may count."""
-        assert sample.solved
-        problem, point = posed(self._system(sample.contingency), sample.solved, self._path)
-        if rule is None:
-            return violation(problem, point)
-        (grid,), monitors = problem.grids, self.question.monitors
-        lower, upper = self._allowed(sample, rule)
-        voltages = monitors.kind == VOLTAGE
-        vmin, vmax = (
-            np.fmax(grid.buses.vmin, lower[voltages]),
-            np.fmin(grid.buses.vmax, upper[voltages]),
-        )
-        grid = replace(
-            grid,
-            buses=replace(grid.buses, vmin=vmin, vmax=vmax),
-            branches=replace(grid.branches, rate=upper[monitors.kind == FLOW]),
-        )
-        return violation(replace(problem, grids=(grid,), flow_limit=monitors.flow_limit), point)
+    def forget(self, contingency: int) -> None:
+        """Free the memory of a contingency's trials."""
+        del self.trials[contingency], self._systems[contingency]
 
-    def _allowed(self, sample: Sample, rule: Rule) -> tuple[Array, Array]:
-        """The range in which each quantity does not count."""
-        bounds, every = self.setting(sample.contingency).bounds, slice(None)
-        before = self.before(sample.contingency, every)
-        push = self.question.push_needed(every, sample.size)
-        lower, upper = (
-            np.minimum(bounds.lower, before - push),
-            np.maximum(bounds.upper, before + push),
-        )
-        if rule.mended:
-            lower[before < bounds.lower], upper[before > bounds.upper] = -np.inf, np.inf
-        lower[list(rule.ignored)], upper[list(rule.ignored)] = -np.inf, np.inf
-        return lower, upper
+    def check(self, trial: Trial, exempt: Exemptions | None = None) -> float:
+        """The independent check's worst finding. With exemptions, no other violation may count."""
+        assert trial.solved and trial.reading
+        c, allowed = trial.contingency, None if exempt is None else self._allowed(trial, exempt)
+        state = self.model.conditions[c], self._system(c), trial.solved, trial.reading
+        base_vm = self._base_vm(c, trial.size, trial.solved)
+        return self.model.base.check(*state, self._direction, base_vm, allowed)
+
+    def _allowed(self, trial: Trial, exempt: Exemptions) -> Array:
+        """By how much each lower and each upper limit may be exceeded without counting."""
+        c, every = trial.contingency, np.s_[:]
+        before = self.model.conditions[c].bounds.excess(self.before(c, every))
+        allowed = np.fmax(before + self.transfer.least_impact(every, trial.size), EXCEEDED)
+        if exempt.existing:
+            allowed[before > EXCEEDED] = np.inf
+        allowed[:, list(exempt.quantities)] = np.inf
+        return allowed
 
     def _system(self, contingency: int) -> System:
         if contingency not in self._systems:
-            self._systems[contingency] = self.survey.intact.system_in(self.setting(contingency))
+            self._systems[contingency] = self.model.base.system_in(
+                self.model.conditions[contingency]
+            )
         return self._systems[contingency]
 
-    def _today(self, contingency: int) -> Flow:
-        today = self.survey.intact.solved.flow
-        if contingency == INTACT:
-            return today
-        return self.survey.shifts.get(contingency, self.setting(contingency)).added_to(today, today)
+    def _change(self, contingency: int) -> StateChange:
+        return self.model.changes.get(contingency, self.model.conditions[contingency])
+
+    def _unloaded(self, contingency: int) -> Flow:
+        """The contingency's power flow without the connection."""
+        base = self.model.base.solved.flow
+        return base if contingency == BASE_CASE else self._change(contingency).added_to(base, base)
 
     def _guess(self, contingency: int, size: float) -> tuple[Flow, float]:
-        """From the contingency's states on either side, or else from the intact one."""
-        flows = {s: k.solved.flow for s, k in self.samples.get(contingency, {}).items() if k.solved}
+        """A start for a trial, and the size that it comes from."""
+        own = self.trials.get(contingency, {})
+        flows = {other: trial.solved.flow for other, trial in own.items() if trial.solved}
         below = max((other for other in flows if other < size), default=0.0)
         above = min((other for other in flows if other > size), default=np.inf)
-        intact = self.samples.get(INTACT, {}).get(size)
-        if intact and intact.solved and below < 0.9 * size and above > 1.1 * size:
-            shift = self.survey.shifts.get(contingency, self.setting(contingency))
-            return shift.added_to(intact.solved.flow, self.survey.intact.solved.flow), 0.0
-        start = flows[below] if below else self._today(contingency)
+        base = self.trials.get(BASE_CASE, {}).get(size)
+        if base and base.solved and below < (1 - _NEARBY) * size and above > (1 + _NEARBY) * size:
+            unloaded = self.model.base.solved.flow
+            return self._change(contingency).added_to(base.solved.flow, unloaded), 0.0
+        start = flows[below] if below else self._unloaded(contingency)
         if above < np.inf:
             start = between(start, (size - below) / (above - below), flows[above])
         return start, below
 
-    def _solve(
-        self, contingency: int, size: float, guess: Flow, origin: float, patient: bool = False
-    ) -> Sample:
-        system, monitors = self._system(contingency), self.question.monitors
-        guess = guess._replace(factor=np.array([size]))
-        # A push is a difference of two states, so that a small size needs the more digits.
-        tolerance = min(max(1e-6 * size, TOLERANCE), 2e-7)
-        solve = self.newton.patiently if patient else self.newton.solve
-        solved = intact = solve(system, guess, self._path, tolerance=tolerance)
-        if solved and contingency != INTACT and len(monitors.watched):
-            intact = self.at(INTACT, size).solved
-        sample = Sample(contingency, size, origin)
-        if solved and intact:
-            reading = monitors.read(system, solved, self.setting(contingency).room, intact.flow.vm)
-            counting = self._counting(contingency, size, reading.values)
-            sample = Sample(contingency, size, origin, solved, reading, counting)
-        self.samples.setdefault(contingency, {})[size] = sample
-        return sample
+    def _base_vm(self, contingency: int, size: float, solved: Solved) -> Array | None:
+        """The voltages from which deviations are measured, if the base case has a power flow."""
+        if contingency == BASE_CASE or not len(self.transfer.monitors.watched):
+            return solved.flow.vm
+        base = self.at(BASE_CASE, size).solved
+        return base.flow.vm if base else None
 
-    def _counting(self, contingency: int, size: float, values: Array) -> Counting:
-        bounds = self.setting(contingency).bounds
+    def _solve(
+        self, contingency: int, size: float, guess: Flow, origin: float, robust: bool = False
+    ) -> Trial:
+        system, guess = self._system(contingency), guess._replace(factor=np.array([size]))
+        tolerance = min(max(_RELATIVE_MISMATCH * size, MISMATCH), _LARGEST_MISMATCH)
+        solve = self.newton.solve_robustly if robust else self.newton.solve
+        solved = solve(system, guess, self._direction, tolerance=tolerance)
+        trial = Trial(contingency, size, origin)
+        if solved and (base_vm := self._base_vm(contingency, size, solved)) is not None:
+            reserve = self.model.conditions[contingency].reserve
+            reading = self.transfer.monitors.read(system, solved, reserve, base_vm)
+            counted = self._counted(contingency, size, reading.values)
+            trial = Trial(contingency, size, origin, solved, reading, counted)
+        self.trials.setdefault(contingency, {})[size] = trial
+        return trial
+
+    def _counted(self, contingency: int, size: float, values: Array) -> Counted:
+        """The violations on which the connection's impact is at least the cut-off."""
+        bounds = self.model.conditions[contingency].bounds
         which, sign = bounds.exceeded(values)
         if not len(which):
             return _NOTHING
         before = self.before(contingency, which)
-        pushed = sign * (values[which] - before) >= self.question.push_needed(which, size)
-        today = sign * (before - bounds.at(which, sign)) > 0
-        return Counting(which[pushed], sign[pushed], today[pushed])
+        counts = sign * (values[which] - before) >= self.transfer.least_impact(which, size)
+        existing = sign * (before - bounds.at(which, sign)) > 0
+        return Counted(which[counts], sign[counts], existing[counts])

@@ -1,4 +1,9 @@
-"""The compiled loops of screening. Voltages here are those of `Gauge`, which are more linear."""
+"""The compiled loops of the screening. All voltages here are Q-compensated.
+
+The impact of a connection on a quantity, in a contingency, is estimated as
+
+    impact = direct impact in the base case + Σ LODF · power added to each outaged element.
+"""
 
 from __future__ import annotations
 
@@ -7,249 +12,193 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._powerflow.records import Circuit, Layout
 from .._problem import Array
 from .._sparse.compiled import compiled, inlined
-
-_FLOW_DOUBT, _VOLTAGE_DOUBT = 0.15, 1.0
-"""The likely error of an estimate, as a share of how much contingency and connection interact.
-Voltages are far less linear than flows, as units reach their reactive limits."""
-_FACTOR_DOUBT = 0.005
-"""That of any distribution factor."""
-ERRORS = 2.5
-"""The likely errors by which an estimate may fall short, and its contingency still be a suspect."""
-FLOW_PART = 0.5 / (1 + ERRORS * _FLOW_DOUBT)
-VOLTAGE_PART = 0.5 / (1 + ERRORS * _VOLTAGE_DOUBT)
-"""The share of the way to a limit that one part of a push must cover, for that to be possible."""
+from .pairs import MonitoredPairs
+from .tuning import ErrorModel
 
 
-class Pairs(NamedTuple):
-    """The quantities that each contingency moves notably. Number c's begin at `starts[c]`.
-
-    Without a connection the `quantity` is `before`. That is `shift` away from the intact network's,
-    which for a flow is the complex change at its from end.
-
-    A port is an element that a contingency takes out; c's begin at `port_starts[c]`. What the
-    connection adds to a port's P and Q must go elsewhere, and moves each quantity by two complex
-    `factors`. c's begin at `factor_starts[c]`, by pair and then by port. `gain` has each
-    contingency's greatest factor on a power and on a voltage. Its pairs are sorted by their
-    `trigger`: the power through the ports at which they come into question.
-
-    `of_quantity[quantity_starts[q]:quantity_starts[q + 1]]` are the pairs of quantity q. They are
-    sorted by `own_trigger`: the same for a change of q itself. `contingency` is each pair's.
-
-    A contingency's first `keys` pairs are the voltages that it moves most. More load lowers those
-    `frailty` times as far as in the intact network. `voltage_gap` is the least distance from any
-    voltage of its pairs to a bound.
-    """
-
-    starts: Array
-    quantity: Array
-    before: Array
-    shift: Array
-    port_starts: Array
-    factor_starts: Array
-    factors: Array
-    gain: Array
-    trigger: Array
-    quantity_starts: Array
-    of_quantity: Array
-    own_trigger: Array
-    contingency: Array
-    keys: Array
-    frailty: Array
-    voltage_gap: Array
-
-
-class Probe(NamedTuple):
-    """The intact network without a connection, and what one adds: to each quantity's value, to
-    what is rated at each terminal, and to the power through each port."""
+class BaseImpact(NamedTuple):
+    """The base case without a connection, and what one adds: to each quantity's value, to what is
+    rated at each terminal, and to the power through each outaged element."""
 
     values: Array
     rated: Array
     added_values: Array
     added_rated: Array
-    added_ports: Array
+    added_outaged: Array
+
+    def times(self, factor: float) -> BaseImpact:
+        """The impact of a connection so many times as large, if all were linear."""
+        return BaseImpact(self.values, self.rated, *(factor * added for added in self[2:]))
 
 
-class Test(NamedTuple):
-    """When a quantity counts: out of bounds, and pushed there by at least its `cut`.
+class ViolationTest(NamedTuple):
+    """A quantity counts if it is out of bounds, and the impact on it is at least its `cutoff`.
 
-    The cut of a voltage is fixed, and that of a power is to be multiplied by `size`. Pairs that
-    are out of bounds without a connection are exempt if `mended`, and `ignored` quantities always.
-    `plateau` is the `Gauge`'s.
+    The cut-off of a voltage is fixed, and that of a power is to be multiplied by `size`. Pairs that
+    are violated without a connection are exempt if `ignore_existing`, and `ignored` quantities
+    always are. `least_parts` is `ErrorModel.least_part` for a power and for a voltage.
     """
 
     lower: Array
     upper: Array
-    cut: Array
+    cutoff: Array
     is_voltage: Array
-    plateau: Array
+    pv_range: Array
     ignored: Array
     size: float
-    mended: bool
+    ignore_existing: bool
+    errors: ErrorModel
+    least_parts: tuple[float, float]
 
 
-class Outlook(NamedTuple):
-    """By contingency. `reach` is the share of the probe's connection at which a limit would first
-    count. `risk` is how far the worst quantity would be past counting, in likely errors. `strain`
-    is the most that contingency and connection together move a voltage, beyond their sum."""
+class Estimates(NamedTuple):
+    """By contingency. `limit` is the multiple of the connection at which a limit would first count.
+    `risk` is how far the worst quantity would be past counting, in likely errors."""
 
-    reach: Array
+    limit: Array
     risk: Array
-    strain: Array
 
 
 @compiled
-def read(
-    layout: Layout,
-    circuit: Circuit,
-    voltage: Array,
-    by_current: Array,
-    active: bool,
-    values: Array,
-    power: Array,
-) -> None:
-    """Write each terminal's power, and the values of the flows and the voltages."""
-    branches = len(circuit.on)
-    for bus in range(len(voltage)):
-        values[branches + bus] = math.sqrt(_square(voltage[bus])) if circuit.live[bus] else np.nan
-    for branch in range(branches):
-        greatest = 0.0
-        for terminal in (2 * branch, 2 * branch + 1):
-            taken = 0j
-            if circuit.on[branch]:
-                near, far = voltage[layout.bus[terminal]], voltage[layout.bus[terminal ^ 1]]
-                current = circuit.own[terminal] * near + circuit.mutual[terminal] * far
-                taken = near * current.conjugate()
-                square = _square(current) if by_current[branch] else _square(taken)
-                greatest = max(greatest, taken.real * taken.real if active else square)
-            power[terminal] = taken
-        values[branch] = math.sqrt(greatest)
-
-
-@compiled
-def intact_reach(probe: Probe, test: Test, least: float) -> float:
-    """The least multiple of the probe's connection, above `least`, at which a limit would count."""
-    found, branches = np.inf, len(probe.rated) // 2
-    for q in range(len(probe.values)):
-        value, added = probe.values[q], probe.added_values[q]
-        gap, held = _way(test, q, value, added > 0 or q < branches)
-        if test.ignored[q] or gap == np.inf or (gap < 0 and (test.mended or q < branches)):
+def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> float:
+    """The least multiple of the connection, above `least`, at which a base-case limit counts."""
+    found, branches = np.inf, len(impact.rated) // 2
+    for q in range(len(impact.values)):
+        value, added, is_flow = impact.values[q], impact.added_values[q], q < branches
+        margin, held = _margin(test, q, value, added > 0 or is_flow)
+        if (
+            test.ignored[q]
+            or margin == np.inf
+            or (margin < 0 and (test.ignore_existing or is_flow))
+        ):
             continue
-        if q < branches:
+        if is_flow:
             # The flow moves along a line in the plane of P and Q, until it leaves a circle.
-            start, move = probe.rated[2 * q], probe.added_rated[2 * q]
+            start, move = impact.rated[2 * q], impact.added_rated[2 * q]
             along = (start * move.conjugate()).real / _square(move)
-            reach = math.sqrt(along * along + gap * (2 * value + gap) / _square(move)) - along
+            limit = math.sqrt(along * along + margin * (2 * value + margin) / _square(move)) - along
         else:
-            reach = (max(gap, test.cut[q] if test.is_voltage[q] else 0.0) + held) / abs(added)
-        pushed = test.is_voltage[q] or gap >= test.cut[q] * test.size * reach
-        if pushed and least < reach < found:
-            found = reach
+            limit = (max(margin, test.cutoff[q] if test.is_voltage[q] else 0.0) + held) / abs(added)
+        above_cutoff = test.is_voltage[q] or margin >= test.cutoff[q] * test.size * limit
+        if above_cutoff and least < limit < found:
+            found = limit
     return found
 
 
 @compiled
-def screen(pairs: Pairs, probe: Probe, test: Test, least: float, outlook: Outlook) -> None:
-    """Estimate each contingency's reach and risk. A reach below `least` is passed over."""
-    branches = len(probe.rated) // 2
+def estimate(
+    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, least: float, out: Estimates
+) -> None:
+    """Estimate each contingency's limit and risk. A limit below `least` is passed over."""
+    branches, errors = len(impact.rated) // 2, test.errors
     chosen = np.empty(2 * len(pairs.quantity), np.uint32)
-    for pair in chosen[: _in_question(pairs, probe, test, chosen)]:
+    for pair in chosen[: _candidates(pairs, impact, test, chosen)]:
         c, q = pairs.contingency[pair], pairs.quantity[pair]
         if test.ignored[q]:
             continue
-        shift, own = complex(pairs.shift[pair]), probe.added_values[q]
-        rerouted = _rerouted(pairs, probe, c, pair)
+        change, direct = complex(pairs.change[pair]), impact.added_values[q]
+        rerouted = _rerouted(pairs, impact, c, pair)
+        # The error grows with the interaction: how far both contingency and connection move it.
         if q < branches:
-            change = shift + rerouted
-            near, far = probe.added_rated[2 * q], probe.added_rated[2 * q + 1]
-            push = _flow(probe, q, near + change, far - change) - _flow(probe, q, shift, -shift)
-            both = math.sqrt(_square(rerouted)) + math.sqrt(min(_square(shift), _square(near)))
+            both = change + rerouted
+            near, far = impact.added_rated[2 * q], impact.added_rated[2 * q + 1]
+            rise = _flow(impact, q, near + both, far - both) - _flow(impact, q, change, -change)
+            interaction = math.sqrt(_square(rerouted))
+            interaction += math.sqrt(min(_square(change), _square(near)))
         else:
-            push = own + rerouted.real
-            both = abs(rerouted.real) + min(2 * abs(shift.real), abs(own))
+            rise = direct + rerouted.real
+            interaction = abs(rerouted.real) + min(2 * abs(change.real), abs(direct))
         for upwards in (True, False):
-            gap, held = _way(test, q, pairs.before[pair], upwards)
-            if gap == np.inf or (test.mended and gap < 0):
+            margin, held = _margin(test, q, pairs.before[pair], upwards)
+            if margin == np.inf or (test.ignore_existing and margin < 0):
                 continue
-            towards = push if upwards else -push
+            towards = rise if upwards else -rise
             if test.is_voltage[q]:
-                needed, doubt = max(gap, test.cut[q]) + held, _VOLTAGE_DOUBT * both
-                reach = needed / towards
+                needed, error = max(margin, test.cutoff[q]) + held, errors.voltage * interaction
+                limit = needed / towards
             else:
-                needed, doubt = max(gap, test.cut[q] * test.size), _FLOW_DOUBT * both
-                doubt += _FACTOR_DOUBT * test.size
-                reach = max(gap, 0.0) / towards if towards > test.cut[q] * test.size else np.inf
-            if least <= reach < outlook.reach[c]:
-                outlook.reach[c] = reach
-            outlook.risk[c] = max(outlook.risk[c], (towards - needed) / (doubt + 1e-12))
+                cutoff = test.cutoff[q] * test.size
+                needed = max(margin, cutoff)
+                error = errors.flow * interaction + errors.distribution_factor * test.size
+                limit = max(margin, 0.0) / towards if towards > cutoff else np.inf
+            if least <= limit < out.limit[c]:
+                out.limit[c] = limit
+            out.risk[c] = max(out.risk[c], (towards - needed) / (error + 1e-12))
 
 
 @compiled
-def strain(pairs: Pairs, probe: Probe, plateau: Array, outlook: Outlook) -> None:
-    """Estimate each contingency's strain, erring on the high side."""
-    for c in range(len(outlook.strain)):
+def severity(
+    pairs: MonitoredPairs, impact: BaseImpact, pv_range: Array, factor: float, out: Array
+) -> None:
+    """Estimate the most that each contingency adds to the connection's impact on a key voltage."""
+    for c in range(len(out)):
         for pair in range(pairs.starts[c], pairs.starts[c] + pairs.keys[c]):
             q, before = pairs.quantity[pair], pairs.before[pair]
-            own, low, high = probe.added_values[q], plateau[q, 0], plateau[q, 1]
-            push = 1.3 * (pairs.frailty[c] * own + _rerouted(pairs, probe, c, pair).real)
-            intact = _beyond(probe.values[q] + own, low, high) - _beyond(probe.values[q], low, high)
-            after = _beyond(before + push, low, high) - _beyond(before, low, high)
-            outlook.strain[c] = max(outlook.strain[c], abs(after - intact))
+            direct, low, high = impact.added_values[q], pv_range[q, 0], pv_range[q, 1]
+            rise = pairs.sensitivity_ratio[c] * direct + _rerouted(pairs, impact, c, pair).real
+            base = _beyond(impact.values[q] + direct, low, high) - _beyond(
+                impact.values[q], low, high
+            )
+            after = _beyond(before + factor * rise, low, high) - _beyond(before, low, high)
+            out[c] = max(out[c], abs(after - base))
 
 
 @compiled
-def _in_question(pairs: Pairs, probe: Probe, test: Test, chosen: Array) -> int:
+def _candidates(
+    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, chosen: Array
+) -> int:
     """List the pairs that might count, some of them twice, and say how many there are.
 
-    A pair's push has two parts: the connection's own, and that of the power which it sends round
-    the ports. One of them must cover half the way, and that leaves few.
+    An impact has two parts: the direct one, and that of the rerouted power. One of them must cover
+    half of the margin, and that leaves few pairs.
     """
-    branches, found = len(probe.rated) // 2, 0
-    power_cut = 0.7 * FLOW_PART * test.cut[0] * test.size
-    voltage_cut = VOLTAGE_PART * test.cut[branches]
+    branches, found = len(impact.rated) // 2, 0
+    least_power = test.errors.cutoff_factor * test.least_parts[0] * test.cutoff[0] * test.size
+    least_voltage = test.least_parts[1] * test.cutoff[branches]
     for c in range(len(pairs.keys)):
         through = 0.0
-        for port in range(pairs.port_starts[c], pairs.port_starts[c + 1]):
-            through += math.sqrt(_square(probe.added_ports[port]))
-        if through * pairs.gain[c, 0] > power_cut or through * pairs.gain[c, 1] > voltage_cut:
+        for element in range(pairs.element_starts[c], pairs.element_starts[c + 1]):
+            through += math.sqrt(_square(impact.added_outaged[element]))
+        on_power, on_voltage = pairs.greatest_lodf[c, 0], pairs.greatest_lodf[c, 1]
+        if through * on_power > least_power or through * on_voltage > least_voltage:
             for pair in range(pairs.starts[c], pairs.starts[c + 1]):
-                if pairs.trigger[pair] > through:
+                if pairs.outage_threshold[pair] > through:
                     break
                 chosen[found], found = pair, found + 1
-    for q in range(len(probe.values)):
-        added = abs(probe.added_values[q])
+    for q in range(len(impact.values)):
+        added = abs(impact.added_values[q])
         if q < branches:
-            added = math.sqrt(_square(probe.added_rated[2 * q]))
-        if added > (voltage_cut if test.is_voltage[q] else power_cut):
+            added = math.sqrt(_square(impact.added_rated[2 * q]))
+        if added > (least_voltage if test.is_voltage[q] else least_power):
             for k in range(pairs.quantity_starts[q], pairs.quantity_starts[q + 1]):
-                if pairs.own_trigger[k] > added:
+                if pairs.direct_threshold[k] > added:
                     break
                 chosen[found], found = pairs.of_quantity[k], found + 1
     return found
 
 
 @inlined
-def _rerouted(pairs: Pairs, probe: Probe, c: int, pair: int) -> complex:
-    """The part of a pair's push that comes of the power which goes round the ports."""
-    first, ports = pairs.port_starts[c], pairs.port_starts[c + 1] - pairs.port_starts[c]
-    at, total = pairs.factor_starts[c] + (pair - pairs.starts[c]) * ports, 0j
-    for port in range(ports):
-        through = probe.added_ports[first + port]
-        total += through.real * pairs.factors[at + port, 0]
-        total += through.imag * pairs.factors[at + port, 1]
+def _rerouted(pairs: MonitoredPairs, impact: BaseImpact, c: int, pair: int) -> complex:
+    """The part of a pair's impact that comes from the power added to the outaged elements."""
+    first, count = pairs.element_starts[c], pairs.element_starts[c + 1] - pairs.element_starts[c]
+    at, total = pairs.lodf_starts[c] + (pair - pairs.starts[c]) * count, 0j
+    for element in range(count):
+        added = impact.added_outaged[first + element]
+        total += added.real * pairs.lodf[at + element, 0]
+        total += added.imag * pairs.lodf[at + element, 1]
     return total
 
 
 @inlined
-def _way(test: Test, q: int, value: float, upwards: bool) -> tuple[float, float]:
-    """How far a quantity is from a bound, and how far units will hold it before it moves."""
-    low, high = test.plateau[q, 0], test.plateau[q, 1]
-    real, on_plateau = _beyond(value, low, high) + test.plateau[q, 2], min(max(value, low), high)
+def _margin(test: ViolationTest, q: int, value: float, upwards: bool) -> tuple[float, float]:
+    """How far a quantity is from a bound, and how far generators will hold it before it moves."""
+    low, high = test.pv_range[q, 0], test.pv_range[q, 1]
+    real, within = _beyond(value, low, high) + test.pv_range[q, 2], min(max(value, low), high)
     if upwards:
-        return test.upper[q] - real, high - on_plateau
-    return real - test.lower[q], on_plateau - low
+        return test.upper[q] - real, high - within
+    return real - test.lower[q], within - low
 
 
 @inlined
@@ -258,9 +207,9 @@ def _beyond(value: float, low: float, high: float) -> float:
 
 
 @inlined
-def _flow(probe: Probe, branch: int, near: complex, far: complex) -> float:
+def _flow(impact: BaseImpact, branch: int, near: complex, far: complex) -> float:
     """A branch's flow, with so much added at its two ends."""
-    at_from, at_to = probe.rated[2 * branch] + near, probe.rated[2 * branch + 1] + far
+    at_from, at_to = impact.rated[2 * branch] + near, impact.rated[2 * branch + 1] + far
     return math.sqrt(max(_square(at_from), _square(at_to)))
 
 

@@ -1,31 +1,39 @@
-"""The quantities that limits bound, as one vector."""
+"""All monitored quantities as one vector, with their limits and their names."""
 
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .._case import limits as kinds
 from .._case.case import Case
 from .._case.criteria import Criteria
-from .._opf.limits import element_labels
-from .._powerflow.solver import Solved
+from .._case.limits import describe, within_half_turn
+from .._powerflow.records import Equations, Solved, Topology, resized
 from .._powerflow.system import System
-from .._problem import Array, FlowLimit
-from . import estimates as loops
+from .._problem import Array
+from .._sparse.compiled import compiled
+from .._verify.power_flow import FAR, Excesses, OperatingLimits
+from . import tuning
 
 EXCEEDED = 5e-7
 """How far a quantity must be past its limit, in per unit, for that to be more than rounding."""
-_MOST_ROOM = 1e5
-"""Stands for the room of units without limits."""
+_MOST_RESERVE = 1e5
+"""Stands for the reserve of generators without limits."""
 
-FLOW, VOLTAGE, RAISING, LOWERING, INTERFACE, DEVIATION = range(6)
+FLOW, VOLTAGE, UPWARD, DOWNWARD, INTERFACE, DEVIATION, ANGLE = range(7)
+_KINDS = (
+    *(kinds.RATING, kinds.VOLTAGE, kinds.RESERVE, kinds.RESERVE),
+    *(kinds.INTERFACE, kinds.DEVIATION, kinds.ANGLE),
+)
 
 
 class Bounds(NamedTuple):
-    """On each quantity, widened by `EXCEEDED`."""
+    """The limits of each quantity, widened by `EXCEEDED`."""
 
     lower: Array
     upper: Array
@@ -42,9 +50,13 @@ class Bounds(NamedTuple):
         """The limits as they were given."""
         return (self.at(which, sign) - sign * EXCEEDED).round(12)
 
+    def excess(self, values: Array) -> Array:
+        """Two rows: how far each value is below its stated lower limit, and above its upper one."""
+        return np.array([self.lower - values, values - self.upper]) + EXCEEDED
+
 
 class Reading(NamedTuple):
-    """Each quantity's value, NaN at a bus that is cut off; and the power into each terminal."""
+    """Each quantity's value, and the power into each terminal. What is not there is NaN."""
 
     values: Array
     power: Array
@@ -52,135 +64,234 @@ class Reading(NamedTuple):
 
 @dataclass(frozen=True)
 class Monitors:
-    """In the order of their `kind`:
+    """The vector has, in this order:
 
     - each branch's flow, at the end where it is greater;
     - each bus's voltage;
-    - each island's balance less the units' room to raise output, which must not pass 0;
-    - the same, plus their room to lower it;
+    - each island's balance less its upward reserve, which must not be above 0;
+    - each island's balance plus its downward reserve, which must not be below 0;
     - each interface's active power, over the `terminals` that are its `members`;
-    - the change that a contingency makes to the voltage of each `watched` bus.
+    - the change that a contingency makes to the voltage of each `watched` bus;
+    - the angle across each `angled` branch, over its impedance, so that it compares with a flow;
+    - both reserves of each further island that a contingency may split off.
+
+    `kind` says which of these each quantity is, and `at` its element's position in the grid.
+    Checkpoints hold places in this vector, so a new kind must go at its end.
     """
 
+    case: Case
+    interfaces: tuple[str, ...]
+    islands: int
     kind: Array
-    flow_limit: FlowLimit
-    by_current: Array
+    at: Array
     terminals: Array
     members: Array
     watched: Array
+    angled: Array
 
     @classmethod
-    def of(cls, case: Case, system: System, criteria: Criteria, flow_limit: FlowLimit) -> Monitors:
+    def of(cls, case: Case, criteria: Criteria, split_off: int = 0) -> Monitors:
+        """`split_off` is the most islands that any one contingency adds."""
         terminals, members, rows = [], [], case.rows["branches"]
         for number, interface in enumerate(criteria.interfaces):
             present = np.isin(interface.branches, rows)
-            branches = np.searchsorted(rows, interface.branches[present])
+            branches = case.positions("branches", interface.branches)
             terminals += (2 * branches + ~interface.forward[present]).tolist()
             members += [number] * len(branches)
-        watched = np.flatnonzero(np.isfinite(_deviations(case, criteria)).any(axis=0))
-        islands, buses = len(system.circuit.responders.starts) - 1, len(system.limited)
-        counts = len(rows), buses, islands, islands, len(criteria.interfaces), len(watched)
+        limits, islands = criteria.limits(case.network, emergency=True), len(case.references)
+        watched = np.isfinite(np.minimum(limits.drop_pu, limits.rise_pu))[case.rows["buses"]]
+        angled = np.isfinite(kinds.ANGLE.limits(case.grid)).any(axis=0)
+        counts = len(rows), len(case.island), islands, islands, len(criteria.interfaces)
+        at = [*map(np.arange, counts), np.flatnonzero(watched), np.flatnonzero(angled)]
+        kind = np.repeat(np.arange(len(at)), [len(part) for part in at])
         return cls(
-            kind=np.repeat(np.arange(len(counts), dtype=np.int8), counts),
-            flow_limit=flow_limit,
-            by_current=np.array(case.grid.branches.by_current),
+            case=case,
+            interfaces=tuple(interface.name for interface in criteria.interfaces),
+            islands=islands + split_off,
+            kind=np.append(kind, np.tile([UPWARD, DOWNWARD], split_off)).astype(np.int8),
+            at=np.concatenate([*at, np.repeat(islands + np.arange(split_off), 2)]),
             terminals=np.array(terminals, int),
             members=np.array(members, int),
-            watched=watched,
+            watched=at[DEVIATION],
+            angled=at[ANGLE],
         )
+
+    @functools.cached_property
+    def places(self) -> list[Array]:
+        """The places in the vector of each kind's quantities."""
+        return [np.flatnonzero(self.kind == kind) for kind in range(len(_KINDS))]
 
     @functools.cached_property
     def is_voltage(self) -> Array:
         return np.isin(self.kind, (VOLTAGE, DEVIATION))
 
-    def bounds(self, case: Case, criteria: Criteria, emergency: bool) -> Bounds:
-        rate, vmin, vmax = (criteria.emergency if emergency else criteria.normal).on_grid(case)
-        rates_mw = [i.emergency_rate_mw if emergency else i.rate_mw for i in criteria.interfaces]
-        interface = np.array(rates_mw) / case.network.base_mva
-        drop, rise = _deviations(case, criteria)[:, self.watched]
-        lower, upper = np.full(len(self.kind), -np.inf), np.full(len(self.kind), np.inf)
+    @functools.cached_property
+    def is_reserve(self) -> Array:
+        return np.isin(self.kind, (UPWARD, DOWNWARD))
+
+    @functools.cached_property
+    def _impedance(self) -> Array:
+        return np.hypot(self.case.grid.branches.r, self.case.grid.branches.x)[self.angled]
+
+    def bounds(self, case: Case, limits: OperatingLimits) -> Bounds:
+        """The limits of the base case, or of a `case` whose equipment a contingency has changed."""
+        base, buses = case.network.base_mva, case.rows["buses"]
+        rate = limits.rate_mva[case.rows["branches"]] / base
+        interface = np.array([interface.rate_mw for interface in limits.interfaces]) / base
+        angmin, angmax = (limit[self.angled] for limit in kinds.ANGLE.limits(case.grid))
+        lower, upper = np.empty((2, len(self.kind)))
         for kind, lowest, highest in (
-            (FLOW, -np.inf, rate),
-            (VOLTAGE, vmin, vmax),
-            (RAISING, -np.inf, 0),
-            (LOWERING, 0, np.inf),
+            (FLOW, -np.inf, np.inf if case.options.flow_limit == "none" else rate),
+            (VOLTAGE, limits.vmin_pu[buses], limits.vmax_pu[buses]),
+            (UPWARD, -np.inf, 0),
+            (DOWNWARD, 0, np.inf),
             (INTERFACE, -interface, interface),
-            (DEVIATION, -drop, rise),
+            (DEVIATION, -limits.drop_pu[buses[self.watched]], limits.rise_pu[buses[self.watched]]),
+            (ANGLE, angmin / self._impedance, angmax / self._impedance),
         ):
-            lower[self.kind == kind], upper[self.kind == kind] = lowest, highest
+            lower[self.places[kind]], upper[self.places[kind]] = lowest, highest
         return Bounds(lower - EXCEEDED, upper + EXCEEDED)
 
-    def read(self, system: System, solved: Solved, room: Array, intact_vm: Array) -> Reading:
-        """`room` is as `room_in` gives it."""
-        voltage, balance = solved.outputs.voltage, solved.flow.balance
-        values, power = np.empty(len(self.kind)), np.empty(len(system.layout.bus), complex)
-        active = self.flow_limit == "mw"
-        loops.read(system.layout, system.circuit, voltage, self.by_current, active, values, power)
-        first = len(self.by_current)
-        vm, rest = values[first : first + len(voltage)], values[first + len(voltage) :]
-        interfaces = len(rest) - room.size - len(self.watched)
-        parts = [balance - room[0], balance + room[1]]
-        if interfaces:
-            parts.append(np.bincount(self.members, power.real[self.terminals], interfaces))
+    def reserve(self, system: System) -> Array:
+        """The responding generators' upward and downward reserve, by island."""
+        slack, live, island = system.equations.slack, system.equations.live, system.equations.island
+        own = live[slack.bus]
+        totals = [
+            np.bincount(island[slack.bus[own]], way[own], self.islands) for way in slack.reserve
+        ]
+        return np.minimum(totals, _MOST_RESERVE)
+
+    def read(self, system: System, solved: Solved, reserve: Array, base_vm: Array) -> Reading:
+        """The values in a power flow. `base_vm` has the voltages before the contingency."""
+        topology, equations, places = system.topology, system.equations, self.places
+        values, power = np.empty(len(self.kind)), np.empty(len(topology.bus), complex)
+        branches, active = self.case.grid.branches, self.case.options.flow_limit == "mw"
+        _read(
+            topology, equations, solved.outputs.voltage, branches.by_current, active, values, power
+        )
+        balance = solved.flow.balance
+        if len(balance) < self.islands:
+            balance = resized(balance, self.islands)
+        values[places[UPWARD]], values[places[DOWNWARD]] = (
+            balance - reserve[0],
+            balance + reserve[1],
+        )
+        if self.interfaces:
+            into = power.real[self.terminals]
+            values[places[INTERFACE]] = np.bincount(self.members, into, len(self.interfaces))
         if len(self.watched):
-            parts.append(vm[self.watched] - intact_vm[self.watched])
-        np.concatenate(parts, out=rest)
+            vm = values[places[VOLTAGE][self.watched]]
+            values[places[DEVIATION]] = vm - base_vm[self.watched]
+        if len(self.angled):
+            angle = (solved.flow.va[branches.from_bus] - solved.flow.va[branches.to_bus])[
+                self.angled
+            ]
+            angle = within_half_turn(angle) / self._impedance
+            values[places[ANGLE]] = np.where(equations.on[self.angled], angle, np.nan)
         return Reading(values, power)
 
     def rated(self, system: System, reading: Reading) -> Array:
         """At each terminal, the complex number whose size its rating bounds."""
-        if self.flow_limit == "mw":
+        by_current = self.case.grid.branches.by_current
+        if self.case.options.flow_limit == "mw":
             return reading.power.real.astype(complex)
-        if not self.by_current.any():
+        if not by_current.any():
             return reading.power
-        vm = np.nan_to_num(reading.values[self.kind == VOLTAGE], nan=1.0)[system.layout.bus]
-        return reading.power / np.where(np.repeat(self.by_current, 2), vm, 1)
+        vm = np.nan_to_num(reading.values[self.places[VOLTAGE]], nan=1.0)[system.topology.bus]
+        return reading.power / np.where(np.repeat(by_current, 2), vm, 1)
 
-    def element(self, which: Array) -> Array:
-        """The place of each of these quantities among those of its kind."""
-        return which - np.searchsorted(self.kind, self.kind[which])
+    def notable(self, bounds: Bounds, base_values: Array) -> Array:
+        """The least change of each quantity that matters."""
+        size = np.maximum(np.minimum(abs(bounds.lower), abs(bounds.upper)), EXCEEDED)
+        return np.select(
+            [self.is_voltage, self.is_reserve],
+            [tuning.NOTABLE_VOLTAGE, tuning.NOTABLE_RESERVE * abs(base_values) + 1e-9],
+            tuning.NOTABLE_SHARE * size,
+        )
 
-    def offset(self, which: Array, room: Array) -> Array:
-        """What turns a value or a bound on the units' room back into the balance; else 0."""
-        kind, offset = self.kind[which], np.zeros(len(which))
-        offset[kind == RAISING] = room[0, self.element(which[kind == RAISING])]
-        offset[kind == LOWERING] = -room[1, self.element(which[kind == LOWERING])]
+    def by_kind(self, excess: Array, on: Array) -> Excesses:
+        """Two rows over the vector, in the terms of the independent check."""
+        case, places = self.case, self.places
+
+        def by_row(table: str, kind: int, values: Array) -> Array:
+            if (count := len(getattr(case.network, table).index)) == values.shape[1]:
+                return np.fmax(values, FAR)
+            spread = np.full((2, count), FAR)
+            spread[:, case.rows[table][self.at[places[kind]]]] = np.fmax(values, FAR)
+            return spread
+
+        flows, voltages = excess[:, : len(on)], excess[:, len(on) : len(on) + len(case.island)]
+        reserve = np.zeros((2, len(case.network.buses)))
+        reserve[:, : self.islands] = excess[0, places[DOWNWARD]], excess[1, places[UPWARD]]
+        found = {
+            "rating": by_row("branches", FLOW, np.where(on, flows, FAR)),
+            "voltage": by_row("buses", VOLTAGE, voltages),
+            "reserve": np.fmax(reserve, FAR),
+        }
+        if self.interfaces:
+            found["interface"] = np.fmax(excess[:, places[INTERFACE]], FAR)
+        if len(self.watched):
+            found["deviation"] = by_row("buses", DEVIATION, excess[:, places[DEVIATION]])
+        if len(self.angled):
+            found["angle"] = by_row("branches", ANGLE, excess[:, places[ANGLE]] * self._impedance)
+        return found
+
+    def offset(self, which: Array, reserve: Array) -> Array:
+        """What to add to these values and their bounds, so that a reserve shows as a balance."""
+        kind, at, offset = self.kind[which], self.at[which], np.zeros(len(which))
+        offset[kind == UPWARD] = reserve[0, at[kind == UPWARD]]
+        offset[kind == DOWNWARD] = -reserve[1, at[kind == DOWNWARD]]
         return offset
 
-    def units(self, which: Array) -> Array:
-        flow = "MW" if self.flow_limit == "mw" else "MVA"
-        units = np.array([flow, "p.u.", "MW", "MW", "MW", "p.u."], object)[self.kind[which]]
-        units[np.isin(which, np.flatnonzero(self.by_current))] = "MVA at 1 p.u."
-        return units
+    def scale(self, which: Array) -> Array:
+        """What turns the values of these quantities into the user's units."""
+        scale = np.array([kind.scale(self.case.network.base_mva) for kind in _KINDS])[self.kind]
+        scale[self.places[ANGLE]] *= self._impedance
+        return scale[which]
 
-    def labels(self, case: Case, system: System, criteria: Criteria) -> Array:
-        """Of the lower limits and of the upper, such as "vmin of bus 4"."""
-        buses, references = case.numbers("buses"), np.flatnonzero(case.grid.buses.reference)
-        references = buses[references[np.argsort(system.layout.island[references])]]
-        rooms = [f"the units' room in the island of bus {bus}" for bus in references]
-        rooms = rooms if len(rooms) > 1 else ["the units' room"]
-        branches = element_labels(case, "branches", np.arange(len(self.by_current)))
-        ratings = [f"rating of {branch}" for branch in branches]
-        interfaces = [f"interface {interface.name}" for interface in criteria.interfaces]
-
-        def on_one_side(voltage: str, deviation: str) -> list[str]:
-            voltages = [f"{voltage} of bus {bus}" for bus in buses]
-            deviations = [f"voltage {deviation} at bus {bus}" for bus in buses[self.watched]]
-            return ratings + voltages + 2 * rooms + interfaces + deviations
-
-        return np.array([on_one_side("vmin", "drop"), on_one_side("vmax", "rise")], object)
-
-
-def room_in(system: System) -> Array:
-    """The responding units' room to raise output and to lower it, by island."""
-    units, islands = system.circuit.responders, len(system.circuit.responders.starts) - 1
-    live = system.circuit.live[units.bus]
-    island = system.layout.island[units.bus[live]]
-    return np.minimum([np.bincount(island, way[live], islands) for way in units.room], _MOST_ROOM)
+    def describe(self, which: Array, sign: Array, reference: Array) -> dict[str, Array]:
+        """The columns that name these limits. A reserve needs its island's `reference` bus."""
+        case, columns = self.case, dict[str, Array]()
+        for code, kind in enumerate(_KINDS):
+            rows = np.flatnonzero(self.kind[which] == code)
+            at, labels, numbers = self.at[which[rows]], None, None
+            if kind is kinds.INTERFACE:
+                labels, numbers = [self.interfaces[k] for k in at], at + 1
+            elif kind is kinds.RESERVE:
+                numbers, several = case.numbers("buses")[reference[rows]], len(case.references) > 1
+                labels = [
+                    f" in the island of bus {bus}" if island or several else ""
+                    for island, bus in zip(at, numbers, strict=True)
+                ]
+            for name, values in describe(case, kind, at, sign[rows] > 0, labels, numbers).items():
+                columns.setdefault(name, np.empty(len(which), values.dtype))[rows] = values
+        return columns
 
 
-def _deviations(case: Case, criteria: Criteria) -> Array:
-    """The drop and the rise that each bus's voltage is allowed."""
-    if criteria.monitored is None:
-        return np.full((2, len(case.rows["buses"])), np.inf)
-    return np.array([criteria.monitored.drop, criteria.monitored.rise])[:, case.rows["buses"]]
+@compiled
+def _read(
+    topology: Topology,
+    equations: Equations,
+    voltage: Array,
+    by_current: Array,
+    active: bool,
+    values: Array,
+    power: Array,
+) -> None:
+    """Write each terminal's power, and the values of the flows and the voltages."""
+    branches = len(equations.on)
+    for bus in range(len(voltage)):
+        square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
+        values[branches + bus] = math.sqrt(square) if equations.live[bus] else np.nan
+    for branch in range(branches):
+        greatest = 0.0
+        for terminal in (2 * branch, 2 * branch + 1):
+            taken = 0j
+            if equations.on[branch]:
+                near, far = voltage[topology.bus[terminal]], voltage[topology.bus[terminal ^ 1]]
+                current = equations.own[terminal] * near + equations.mutual[terminal] * far
+                taken = near * current.conjugate()
+                rated = current if by_current[branch] else taken
+                greatest = max(greatest, taken.real**2 if active else rated.real**2 + rated.imag**2)
+            power[terminal] = taken
+        values[branch] = math.sqrt(greatest)

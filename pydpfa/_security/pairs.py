@@ -1,113 +1,164 @@
-"""Gather the contingencies' effects into the arrays that the screen runs over."""
+"""The pairs of monitored quantity and contingency, in the arrays that the screening runs over."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from .._problem import Array
-from .estimates import FLOW_PART, VOLTAGE_PART, Pairs
+from .tuning import ERRORS
 
 
-class Ports(NamedTuple):
+class OutagedElements(NamedTuple):
     """The elements that contingencies take out.
 
-    `source` is a branch, or the number of branches plus a unit. `power` is what each carries
-    today, and `reactance` that between its two buses once it is out.
+    `source` is a branch, or the number of branches plus a generator. `power` is what each carries
+    in the base case, and `reactance` is that between its two buses once it is out.
     """
 
     source: Array
     power: Array
     reactance: Array
 
-    @classmethod
-    def of(cls, parts: Sequence[Ports]) -> Ports:
-        return cls(
-            source=_joined((part.source for part in parts), int),
-            power=_joined((part.power for part in parts), complex),
-            reactance=_joined((part.reactance for part in parts), float),
-        )
 
+class ContingencyPairs(NamedTuple):
+    """One contingency's part of the `MonitoredPairs`. `lodf` is by pair, element, and P or Q."""
 
-class Effects(NamedTuple):
-    """One contingency's part of the `Pairs`. `factors` are by pair, port, and P or Q."""
-
+    elements: OutagedElements
     quantity: Array
     before: Array
-    shift: Array
-    factors: Array
-    gain: Array
-    trigger: Array
-    own_trigger: Array
+    change: Array
+    lodf: Array
+    greatest_lodf: Array
+    outage_threshold: Array
+    direct_threshold: Array
     keys: int
-    frailty: float
-    voltage_gap: float
+    sensitivity_ratio: float
+    voltage_margin: float
 
     @classmethod
     def of(
         cls,
+        elements: OutagedElements,
         quantity: Array,
         before: Array,
-        shift: Array,
-        factors: Array,
-        gap: Array,
+        change: Array,
+        lodf: Array,
+        margin: Array,
         is_voltage: Array,
         is_key: Array,
-        frailty: float,
-    ) -> Effects:
-        """`gap` is how far each quantity is from being out of bounds."""
-        own = np.where(is_voltage, VOLTAGE_PART, FLOW_PART) * gap
-        gains = np.linalg.norm(factors, axis=2).max(axis=1, initial=1e-12)
-        trigger = np.where(is_key, -1, own / gains)
-        order = np.argsort(trigger, kind="stable")
+        sensitivity_ratio: float,
+    ) -> ContingencyPairs:
+        """Sort the pairs by their thresholds. `margin` is each quantity's distance to a bound."""
+        parts = ERRORS.least_part(ERRORS.voltage), ERRORS.least_part(ERRORS.flow)
+        direct = np.where(is_voltage, *parts) * margin
+        sizes = np.linalg.norm(lodf, axis=2).max(axis=1, initial=1e-12)
+        threshold = np.where(is_key, -1, direct / sizes)
+        order = np.argsort(threshold, kind="stable")
         return cls(
+            elements=elements,
             quantity=quantity[order].astype(np.uint32),
             before=before[order],
-            shift=shift[order].astype(np.complex64),
-            factors=factors[order].astype(np.complex64),
-            gain=np.array([gains[~is_voltage].max(initial=0), gains[is_voltage].max(initial=0)]),
-            trigger=trigger[order].astype(np.float32),
-            own_trigger=own[order].astype(np.float32),
+            change=change[order].astype(np.complex64),
+            lodf=lodf[order].astype(np.complex64),
+            greatest_lodf=np.array(
+                [sizes[own].max(initial=0) for own in (~is_voltage, is_voltage)]
+            ),
+            outage_threshold=threshold[order].astype(np.float32),
+            direct_threshold=direct[order].astype(np.float32),
             keys=int(is_key.sum()),
-            frailty=frailty,
-            voltage_gap=gap[is_voltage].min(initial=np.inf),
+            sensitivity_ratio=sensitivity_ratio,
+            voltage_margin=margin[is_voltage].min(initial=np.inf),
         )
 
 
-def all_pairs(effects: Sequence[Effects | None], quantities: int) -> Pairs:
-    """A contingency without a state has no effects."""
-    found = [part for part in effects if part]
-    counts = np.array([part.factors.shape[:2] if part else (0, 0) for part in effects], np.int64)
-    pairs, ports = counts.reshape(-1, 2).T
-    quantity = _joined((part.quantity for part in found), np.uint32)
-    own_trigger = _joined((part.own_trigger for part in found), np.float32)
-    of_quantity = np.lexsort((own_trigger, quantity))
-    gains = (part.gain if part else np.zeros(2) for part in effects)
-    return Pairs(
-        starts=_starts(pairs),
-        quantity=quantity,
-        before=_joined((part.before for part in found), float),
-        shift=_joined((part.shift for part in found), np.complex64),
-        port_starts=_starts(ports),
-        factor_starts=_starts(pairs * ports),
-        factors=_joined((part.factors for part in found), np.complex64).reshape(-1, 2),
-        gain=_joined(gains, float).reshape(-1, 2),
-        trigger=_joined((part.trigger for part in found), np.float32),
-        quantity_starts=_starts(np.bincount(quantity, minlength=quantities)),
-        of_quantity=of_quantity.astype(np.uint32),
-        own_trigger=own_trigger[of_quantity],
-        contingency=np.repeat(np.arange(len(effects), dtype=np.uint32), pairs),
-        keys=np.array([part.keys if part else 0 for part in effects], np.int64),
-        frailty=np.array([part.frailty if part else 1 for part in effects], float),
-        voltage_gap=np.array([part.voltage_gap if part else np.inf for part in effects], float),
-    )
+class MonitoredPairs(NamedTuple):
+    """The quantities that each contingency moves notably. Number c's pairs begin at `starts[c]`.
+
+    Without a connection, a pair's `quantity` has the value `before`. That differs from the base
+    case's by `change`, which for a flow is the complex change at its from end.
+
+    Contingency c's outaged `elements` begin at `element_starts[c]`. What a connection adds to an
+    element's P and Q moves each quantity by two complex `lodf`. c's begin at `lodf_starts[c]`, by
+    pair and then by element. `greatest_lodf` has each contingency's greatest, on a power and on a
+    voltage. Its pairs are sorted by `outage_threshold`: the power added to its elements from which
+    on a pair could count.
+
+    `of_quantity[quantity_starts[q]:quantity_starts[q + 1]]` are the pairs of quantity q. They are
+    sorted by `direct_threshold`: the change of q in the base case from which on a pair could count.
+
+    A contingency's first `keys` pairs are the voltages that it moves most. More load lowers those
+    `sensitivity_ratio` times as far as in the base case. `voltage_margin` is the least distance
+    from any voltage of its pairs to a bound.
+    """
+
+    starts: Array
+    quantity: Array
+    contingency: Array
+    before: Array
+    change: Array
+    element_starts: Array
+    elements: OutagedElements
+    lodf_starts: Array
+    lodf: Array
+    greatest_lodf: Array
+    outage_threshold: Array
+    quantity_starts: Array
+    of_quantity: Array
+    direct_threshold: Array
+    keys: Array
+    sensitivity_ratio: Array
+    voltage_margin: Array
+
+    @classmethod
+    def of(
+        cls, parts: Mapping[int, ContingencyPairs], count: int, quantities: int
+    ) -> MonitoredPairs:
+        """Join the parts of `count` contingencies. One without a power flow has no part."""
+
+        def joined(name: str, kind: type) -> Array:
+            return _joined((getattr(part, name) for part in parts.values()), kind)
+
+        def by_contingency(values: Array, default: float) -> Array:
+            spread = np.full((count, *values.shape[1:]), default, values.dtype)
+            spread[list(parts)] = values
+            return spread
+
+        shapes = _joined((part.lodf.shape[:2] for part in parts.values()), np.int64).reshape(-1, 2)
+        pairs, elements = by_contingency(shapes, 0).T
+        quantity, direct = joined("quantity", np.uint32), joined("direct_threshold", np.float32)
+        of_quantity = np.lexsort((direct, quantity))
+        outaged = [part.elements for part in parts.values()]
+        return cls(
+            starts=_starts(pairs),
+            quantity=quantity,
+            contingency=np.repeat(np.arange(count, dtype=np.uint32), pairs),
+            before=joined("before", float),
+            change=joined("change", np.complex64),
+            element_starts=_starts(elements),
+            elements=OutagedElements(
+                _joined((own.source for own in outaged), int),
+                _joined((own.power for own in outaged), complex),
+                _joined((own.reactance for own in outaged), float),
+            ),
+            lodf_starts=_starts(pairs * elements),
+            lodf=joined("lodf", np.complex64).reshape(-1, 2),
+            greatest_lodf=by_contingency(joined("greatest_lodf", float).reshape(-1, 2), 0),
+            outage_threshold=joined("outage_threshold", np.float32),
+            quantity_starts=_starts(np.bincount(quantity, minlength=quantities)),
+            of_quantity=of_quantity.astype(np.uint32),
+            direct_threshold=direct[of_quantity],
+            keys=by_contingency(joined("keys", np.int64), 0),
+            sensitivity_ratio=by_contingency(joined("sensitivity_ratio", float), 1),
+            voltage_margin=by_contingency(joined("voltage_margin", float), np.inf),
+        )
 
 
 def _starts(sizes: Array) -> Array:
     return np.append(0, np.cumsum(sizes))
 
 
-def _joined(parts: Iterable[Array], kind: type) -> Array:
-    return np.concatenate([np.zeros(0, kind), *(part.ravel() for part in parts)], dtype=kind)
+def _joined(parts: Iterable[Array | tuple[int, ...]], kind: type) -> Array:
+    return np.concatenate([np.zeros(0, kind), *map(np.ravel, parts)], dtype=kind)

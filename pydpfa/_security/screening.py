@@ -1,4 +1,4 @@
-"""Estimate all contingencies from the intact network's state with a connection."""
+"""Rank all contingencies from one power flow: the base case with the connection."""
 
 from __future__ import annotations
 
@@ -6,120 +6,129 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._powerflow.check import dispatch
-from .._powerflow.solver import Solved
+from .._powerflow.records import Solved
 from .._problem import Array
-from . import estimates as loops
-from .connection import Connection, Rule, Sample
-from .estimates import Outlook, Probe, Test
+from . import estimates, tuning
+from .connection import ConnectionFlows, Exemptions, Trial
+from .estimates import BaseImpact, Estimates, ViolationTest
 from .monitors import Bounds, Reading
-
-_STRAIN, _ANGLE = 0.1, 0.1
-"""What a contingency must add before it is suspected of more than the estimates show: to the
-connection's effect on a voltage, as a share of the gap to a limit; or to the angle across what it
-opens, in radians."""
-_WIDEST_GAP = 0.03
-"""Collapse may come first where voltages are further than this from their limits."""
+from .tuning import ERRORS
 
 
-class Suspects(NamedTuple):
-    """Contingencies, the likeliest first: those that would count by the estimate, those that would
-    within its error, and those that strain the network most, where collapse could come first."""
+class CriticalContingencies(NamedTuple):
+    """Three classes, each with the likeliest first: those in which a limit would count by the
+    estimate, those in which it would within the estimate's error, and those that may collapse."""
 
     expected: Array
     possible: Array
-    straining: Array
+    severe: Array
 
 
-class Screen:
-    def __init__(self, connection: Connection) -> None:
-        self._survey, self._question = connection.survey, connection.question
-        intact = self._survey.intact
-        self._rated = intact.monitors.rated(intact.system, intact.reading)
-        self._values = self._survey.gauge.read(intact.reading.values, intact.solved)
-        self._has_units = (self._survey.ports.source >= len(self._rated) // 2).any()
-        self._today = self._through_ports(intact.solved, intact.reading)
-        self._skipped = self._survey.cutting_off(connection.bus)
+class Screening:
+    """The estimates for a connection at one bus."""
 
-    def suspects(self, intact: Sample, rule: Rule) -> Suspects:
-        probe, ports = self._probe(intact), self._survey.ports
-        survey, outlook = self._survey, self._outlook(probe, intact.size, rule, 0.0)
-        loops.strain(survey.pairs, probe, survey.gauge.plateau, outlook)
-        reach, risk, strain = outlook
+    def __init__(self, flows: ConnectionFlows) -> None:
+        self._model, self._transfer, base = flows.model, flows.transfer, flows.model.base
+        self._rated = base.monitors.rated(base.system, base.reading)
+        self._values = self._model.compensation.applied(base.reading.values, base.solved)
+        self._has_generators = (self._model.pairs.elements.source >= len(self._rated) // 2).any()
+        self._base_power = self._outaged_power(base.solved, base.reading)
+        self._skipped = self._model.cutting_off(flows.bus)
+
+    def critical(self, base: Trial, exempt: Exemptions) -> CriticalContingencies:
+        """The critical contingencies at the size of a trial in the base case."""
+        impact = self._impact(base)
+        limit, risk = self._estimates(impact, base.size, exempt, 0.0)
         expected = np.flatnonzero(risk > 0)
-        possible = np.flatnonzero((risk <= 0) & (risk > -loops.ERRORS))
-        strain /= survey.pairs.voltage_gap.clip(
-            max(self._question.voltage_cutoff, 1e-3), _WIDEST_GAP
-        )
-        strain *= survey.pairs.frailty
-        strain[self._skipped] = 0
-
-        # Power that goes round an open port draws reactive power on its way.
-        added = np.flatnonzero(ports.reactance * abs(probe.added_ports) > _ANGLE)
-        squares = abs((ports.power + probe.added_ports)[added]) ** 2 - abs(ports.power[added]) ** 2
-        by_loss = added[np.argsort(-ports.reactance[added] * squares, kind="stable")]
-        by_loss = np.searchsorted(self._survey.pairs.port_starts, by_loss, side="right") - 1
-        strained = np.flatnonzero(strain > _STRAIN)
-        by_strain = strained[np.argsort(-strain[strained], kind="stable")]
-        turns = np.append(np.arange(len(by_strain)), 2 * np.arange(len(by_loss)))
-        return Suspects(
-            expected=expected[np.lexsort((-risk[expected], reach[expected]))],
+        possible = np.flatnonzero((risk <= 0) & (risk > -ERRORS.margin))
+        return CriticalContingencies(
+            expected=expected[np.lexsort((-risk[expected], limit[expected]))],
             possible=possible[np.argsort(-risk[possible], kind="stable")],
-            straining=np.append(by_strain, by_loss)[np.argsort(turns, kind="stable")],
+            severe=_in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact)),
         )
 
-    def next_limit(self, intact: Sample, rule: Rule) -> float:
-        """The size above the sample's at which a limit is next expected to count."""
-        probe, size = self._probe(intact), intact.size
-        test = self._test(self._survey.intact.setting.bounds, size, rule)
-        times = min(loops.intact_reach(probe, test, 1.0), self._question.largest / size)
-        first = times
-        # Flows are not linear in size, so an estimate from far away is made again from nearer.
+    def next_limit(self, base: Trial, exempt: Exemptions) -> float:
+        """The size above the trial's at which a limit is next expected to count."""
+        impact, size = self._impact(base), base.size
+        test = self._test(self._model.base.condition.bounds, size, exempt)
+        times = min(estimates.base_case_limit(impact, test, 1.0), self._transfer.largest / size)
+        in_base_case = times
         for _ in range(2):
-            scaled = Probe(probe.values, probe.rated, *(times * added for added in probe[2:]))
-            reach = self._outlook(scaled, times * size, rule, 1 / times).reach.min(initial=1.5)
-            times = min(times * reach, first)
-            if reach > 0.5:
+            limits = self._estimates(impact.times(times), times * size, exempt, 1 / times).limit
+            share = limits.min(initial=tuning.WITHOUT_ESTIMATE)
+            times = min(times * share, in_base_case)
+            if share > tuning.NEAR_ENOUGH:
                 break
         return times * size
 
-    def _probe(self, sample: Sample) -> Probe:
-        assert sample.solved
-        assert sample.reading
-        intact = self._survey.intact
-        return Probe(
+    def _by_voltage_severity(self, impact: BaseImpact) -> Array:
+        """The contingencies with a high severity index, the highest first."""
+        pairs, pv_range = self._model.pairs, self._model.compensation.pv_range
+        index = np.zeros(len(pairs.keys))
+        estimates.severity(pairs, impact, pv_range, ERRORS.severity_factor, index)
+        narrowest = max(self._transfer.voltage_cutoff, 1e-3)
+        index /= pairs.voltage_margin.clip(narrowest, tuning.WIDEST_VOLTAGE_MARGIN)
+        index *= pairs.sensitivity_ratio
+        index[self._skipped] = 0
+        severe = np.flatnonzero(index > tuning.LEAST_SEVERITY)
+        return severe[np.argsort(-index[severe], kind="stable")]
+
+    def _by_reactive_loss(self, impact: BaseImpact) -> Array:
+        """The contingencies whose rerouted power adds most reactive loss, X·|S|², on its way."""
+        pairs, added = self._model.pairs, impact.added_outaged
+        _, power, reactance = pairs.elements
+        wide = np.flatnonzero(reactance * abs(added) > tuning.SEVERE_ANGLE)
+        loss = reactance[wide] * (abs((power + added)[wide]) ** 2 - abs(power[wide]) ** 2)
+        elements = wide[np.argsort(-loss, kind="stable")]
+        return np.searchsorted(pairs.element_starts, elements, side="right") - 1
+
+    def _impact(self, trial: Trial) -> BaseImpact:
+        assert trial.solved and trial.reading
+        base, compensation = self._model.base, self._model.compensation
+        return BaseImpact(
             values=self._values,
             rated=self._rated,
-            added_values=self._survey.gauge.read(sample.reading.values, sample.solved)
-            - self._values,
-            added_rated=intact.monitors.rated(intact.system, sample.reading) - self._rated,
-            added_ports=self._through_ports(sample.solved, sample.reading) - self._today,
+            added_values=compensation.applied(trial.reading.values, trial.solved) - self._values,
+            added_rated=base.monitors.rated(base.system, trial.reading) - self._rated,
+            added_outaged=self._outaged_power(trial.solved, trial.reading) - self._base_power,
         )
 
-    def _through_ports(self, solved: Solved, reading: Reading) -> Array:
+    def _outaged_power(self, solved: Solved, reading: Reading) -> Array:
+        """The power that each element carries before its outage."""
         power = reading.power[::2]
-        if self._has_units:
-            p, q = dispatch(self._survey.intact.system, solved)
+        if self._has_generators:
+            p, q = self._model.base.system.outputs(solved)
             power = np.append(power, p + 1j * q)
-        return power[self._survey.ports.source]
+        return power[self._model.pairs.elements.source]
 
-    def _test(self, bounds: Bounds, size: float, rule: Rule) -> Test:
-        question, ignored = self._question, np.zeros(len(bounds.lower), bool)
-        ignored[list(rule.ignored)] = True
-        return Test(
+    def _test(self, bounds: Bounds, size: float, exempt: Exemptions) -> ViolationTest:
+        ignored = np.zeros(len(bounds.lower), bool)
+        ignored[list(exempt.quantities)] = True
+        return ViolationTest(
             *bounds,
-            question.cut,
-            question.is_voltage,
-            self._survey.gauge.plateau,
-            ignored,
-            float(size),
-            rule.mended,
+            cutoff=self._transfer.cutoffs,
+            is_voltage=self._transfer.monitors.is_voltage,
+            pv_range=self._model.compensation.pv_range,
+            ignored=ignored,
+            size=float(size),
+            ignore_existing=exempt.existing,
+            errors=ERRORS,
+            least_parts=(ERRORS.least_part(ERRORS.flow), ERRORS.least_part(ERRORS.voltage)),
         )
 
-    def _outlook(self, probe: Probe, size: float, rule: Rule, least: float) -> Outlook:
-        count = len(self._survey.settings)
-        outlook = Outlook(np.full(count, np.inf), np.full(count, -np.inf), np.zeros(count))
-        test = self._test(self._survey.bounds, size, rule)
-        loops.screen(self._survey.pairs, probe, test, least, outlook)
-        outlook.reach[self._skipped], outlook.risk[self._skipped] = np.inf, -np.inf
-        return outlook
+    def _estimates(
+        self, impact: BaseImpact, size: float, exempt: Exemptions, least: float
+    ) -> Estimates:
+        count = len(self._model.is_solved)
+        found = Estimates(np.full(count, np.inf), np.full(count, -np.inf))
+        test = self._test(self._model.bounds, size, exempt)
+        estimates.estimate(self._model.pairs, impact, test, least, found)
+        found.limit[self._skipped], found.risk[self._skipped] = np.inf, -np.inf
+        return found
+
+
+def _in_turns(by_voltage: Array, by_loss: Array) -> Array:
+    """Merge the two rankings of severe contingencies, taking from each in turn."""
+    voltage_turns = np.arange(len(by_voltage)) / tuning.VOLTAGE_TURNS
+    turns = np.append(voltage_turns, np.arange(len(by_loss)) / tuning.LOSS_TURNS)
+    return np.append(by_voltage, by_loss)[np.argsort(turns, kind="stable")]

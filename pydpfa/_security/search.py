@@ -1,134 +1,118 @@
-"""The least size at which a limit counts at one bus, over all contingencies.
+"""The least transfer limit at one bus, over all contingencies.
 
-The search raises a ceiling until something fails there, finds where that began, and tries the
-other suspects at the new size. A contingency that has passed at one size is taken to pass below it.
+The search raises the size until some contingency fails, finds that contingency's transfer limit,
+and tries the other critical contingencies at the new size. A contingency that has passed at one
+size is taken to pass below it.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .connection import INTACT, Connection, Rule, Sample
-from .screening import Screen
-from .transfer_limit import COLLAPSE, NO_LIMIT, Crossing, first_crossing
-
-_OVERSHOOT, _LEAST_GROWTH = 1.08, 1.25
-"""A ceiling lies a little above the size at which a limit is expected, and well above the last."""
-_FEW = 50
-"""So few contingencies are all solved, unscreened."""
-_SMALL, _MOST_TIMES = 1500, 4
-"""A grid of fewer buses solves quickly, and gets more effort in proportion, up to so many times."""
+from .._case.outages import BASE_CASE
+from .._parallel.clock import stopping
+from . import tuning
+from .connection import ConnectionFlows, Exemptions, Trial
+from .screening import Screening
+from .transfer_limit import COLLAPSE, NO_LIMIT, SearchError, TransferLimit, transfer_limit
+from .tuning import BRACKETING_EFFORT, FULL_EFFORT, RANKING_EFFORT, ZERO_SIZE_EFFORT, Effort
 
 
-class Effort(NamedTuple):
-    """How many of each kind of `Suspects` must pass before the rest are trusted."""
+class TransferSearch:
+    """The searches at one bus. Wherever an `effort` is None, every contingency is solved."""
 
-    expected: int
-    possible: int
-    straining: int
+    def __init__(self, flows: ConnectionFlows) -> None:
+        self.flows, self._screening = flows, Screening(flows)
+        self._applies = np.array(flows.model.is_solved)
+        self._applies[flows.model.cutting_off(flows.bus)] = False
+        self._always_solved = flows.model.always_solved(flows.bus)
 
-
-THOROUGH, QUICK, GLANCE = Effort(16, 8, 7), Effort(3, 1, 0), Effort(2, 0, 0)
-_AT_NOTHING = Effort(6, 3, 1)
-
-
-class StoppedError(Exception):
-    """The search was told to give up."""
-
-
-class Search:
-    """`stopping` says whether to give up."""
-
-    def __init__(self, connection: Connection, stopping: Callable[[], bool]) -> None:
-        self.connection, self._stopping = connection, stopping
-        self._screen, survey = Screen(connection), connection.survey
-        self._applies = np.array(survey.solvable)
-        self._applies[survey.cutting_off(connection.bus)] = False
-
-    def least(self, rule: Rule, effort: Effort, known: float = 0.0) -> Crossing:
-        """Nothing is expected to count up to the size `known`."""
-        question = self.connection.question
-        size = self._above(known, rule) if known else min(question.smallest, question.largest)
+    def least(self, exempt: Exemptions, effort: Effort, known: float = 0.0) -> TransferLimit:
+        """Find the least limit. Nothing is expected to count up to the size `known`."""
+        smallest, largest = self.flows.transfer.smallest, self.flows.transfer.largest
+        size = self._next_size(known, exempt) if known else min(smallest, largest)
         while True:
-            last = size >= question.largest
-            # What fails at the smallest size may pass at a greater one, so it gets a closer look.
-            look = effort if last else _AT_NOTHING if size <= question.smallest else GLANCE
-            if found := self._below(size, rule, look, set()):
-                return self.lowered(found, rule, effort)
-            if last:
-                return Crossing(size, INTACT, NO_LIMIT)
-            size = self._above(size, rule)
+            if size >= largest:
+                look = effort
+            else:
+                look = ZERO_SIZE_EFFORT if size <= smallest else BRACKETING_EFFORT
+            if found := self._limit_below(size, exempt, look, set()):
+                return self.lowered(found, exempt, effort)
+            if size >= largest:
+                return TransferLimit(size, BASE_CASE, NO_LIMIT)
+            size = self._next_size(size, exempt)
 
-    def lowered(self, found: Crossing, rule: Rule, effort: Effort | None) -> Crossing:
-        """The crossing or a lower one. With no `effort`, every contingency is solved at it."""
+    def lowered(
+        self, found: TransferLimit, exempt: Exemptions, effort: Effort | None
+    ) -> TransferLimit:
+        """The same limit if the other contingencies pass at its size, and else a lower one."""
         passed = {found.contingency}
         while found.size > 0:
-            if found.quantity == COLLAPSE and effort == THOROUGH:
-                effort = effort._replace(straining=2 * effort.straining)
-            if (lower := self._below(found.size, rule, effort, passed)) is None:
+            if found.quantity == COLLAPSE and effort == FULL_EFFORT:
+                effort = effort._replace(severe=tuning.COLLAPSE_EFFORT_TIMES * effort.severe)
+            if (lower := self._limit_below(found.size, exempt, effort, passed)) is None:
                 break
             found, passed = lower, (passed if effort else set()) | {lower.contingency}
         return found
 
-    def revised(self, found: Crossing, rule: Rule) -> Crossing:
-        """The crossing, unless a state that has been solved since fails below it."""
-        lower = self._already_failed(found.size, rule)
-        return self.lowered(lower, rule, THOROUGH) if lower else found
+    def revised(self, found: TransferLimit, exempt: Exemptions) -> TransferLimit:
+        """The same limit, unless a trial that has been solved since fails below it."""
+        lower = self._known_limit_below(found.size, exempt)
+        return self.lowered(lower, exempt, FULL_EFFORT) if lower else found
 
-    def failing(self, size: float, certify: bool) -> Iterator[Sample]:
-        """The states in which anything counts at a size, of all suspects or all contingencies."""
-        count = len(self._applies)
-        everyone = Effort(expected=count, possible=count, straining=2 * THOROUGH.straining)
-        for contingency in self._suspects(size, Rule(), None if certify else everyone, set()):
-            new = contingency not in self.connection.samples
-            sample = self._tried(contingency, size)
-            if sample.solved is None:
-                sample = self.connection.approach(contingency, size)
-            if sample.fails(Rule()):
-                yield sample
-            if new and contingency != INTACT:
-                self.connection.forget(contingency)
+    def failing(self, size: float, certify: bool) -> Iterator[Trial]:
+        """The trials that fail at a size, among the critical contingencies or among all."""
+        count, severe = len(self._applies), tuning.COLLAPSE_EFFORT_TIMES * FULL_EFFORT.severe
+        effort = None if certify else Effort(expected=count, possible=count, severe=severe)
+        for contingency in self._to_solve(size, Exemptions(), effort, set()):
+            is_new = contingency not in self.flows.trials
+            trial = self._tried(contingency, size)
+            if trial.solved is None:
+                trial = self.flows.approach(contingency, size)
+            if trial.fails(Exemptions()):
+                yield trial
+            if is_new and contingency != BASE_CASE:
+                self.flows.forget(contingency)
 
-    def _below(
-        self, size: float, rule: Rule, effort: Effort | None, passed: set[int]
-    ) -> Crossing | None:
-        """The crossing of the first contingency that fails at a size. Others join the `passed`."""
-        connection = self.connection
-        if found := self._already_failed(size, rule):
+    def _limit_below(
+        self, size: float, exempt: Exemptions, effort: Effort | None, passed: set[int]
+    ) -> TransferLimit | None:
+        """The limit of the first contingency that fails at a size. Others join the `passed`."""
+        if found := self._known_limit_below(size, exempt):
             return found
-        for contingency in self._suspects(size, rule, effort, passed):
-            new = contingency not in connection.samples
-            failed = self._tried(contingency, size).fails(rule)
-            if failed and (found := first_crossing(connection, contingency, size, rule)):
+        for contingency in self._to_solve(size, exempt, effort, passed):
+            is_new = contingency not in self.flows.trials
+            fails = self._tried(contingency, size).fails(exempt)
+            if fails and (found := transfer_limit(self.flows, contingency, size, exempt)):
                 return found
             passed.add(contingency)
-            if new and effort is None and contingency != INTACT:
-                connection.forget(contingency)
+            if is_new and effort is None and contingency != BASE_CASE:
+                self.flows.forget(contingency)
         return None
 
-    def _already_failed(self, size: float, rule: Rule) -> Crossing | None:
-        for contingency, samples in list(self.connection.samples.items()):
-            failed = any(s.size <= size and s.fails(rule) for s in samples.values())
-            if failed and (found := first_crossing(self.connection, contingency, size, rule)):
+    def _known_limit_below(self, size: float, exempt: Exemptions) -> TransferLimit | None:
+        """The limit of a contingency that has already failed at this size or below."""
+        for contingency, trials in list(self.flows.trials.items()):
+            fails = any(trial.size <= size and trial.fails(exempt) for trial in trials.values())
+            if fails and (found := transfer_limit(self.flows, contingency, size, exempt)):
                 return found
         return None
 
-    def _tried(self, contingency: int, size: float) -> Sample:
-        if self._stopping():
-            raise StoppedError
-        return self.connection.at(contingency, size)
+    def _tried(self, contingency: int, size: float) -> Trial:
+        if stopping():
+            raise SearchError
+        return self.flows.at(contingency, size)
 
-    def _suspects(
-        self, size: float, rule: Rule, effort: Effort | None, passed: set[int]
+    def _to_solve(
+        self, size: float, exempt: Exemptions, effort: Effort | None, passed: set[int]
     ) -> Iterator[int]:
-        """The intact network comes first. With no `effort`, all contingencies follow."""
-        yield INTACT
-        intact, seen = self.connection.at(INTACT, size), set(passed)
-        if intact.solved is None or not len(self._applies):
+        """The base case, and then the contingencies to solve at a size, the likeliest first."""
+        yield BASE_CASE
+        base, seen = self.flows.at(BASE_CASE, size), set(passed)
+        if base.solved is None or not len(self._applies):
             return
 
         def unseen(contingencies: Iterable[int]) -> Iterator[int]:
@@ -137,24 +121,26 @@ class Search:
                     seen.add(contingency)
                     yield contingency
 
-        suspects = self._screen.suspects(intact, rule)
-        if size <= self.connection.question.smallest:
-            # All that fail here tie at nothing, and the first in the user's order is named.
-            suspects = suspects._replace(expected=np.sort(suspects.expected))
-        if effort is None or (len(self._applies) <= _FEW and effort is not GLANCE):
-            yield from unseen(itertools.chain(*suspects, range(len(self._applies))))
+        critical = self._screening.critical(base, exempt)
+        if size <= self.flows.transfer.smallest:
+            # All that fail here tie at 0, and the first in the user's order is named.
+            critical = critical._replace(expected=np.sort(critical.expected))
+        are_few = len(self._applies) <= tuning.FEW_CONTINGENCIES
+        if effort is None or (are_few and effort is not BRACKETING_EFFORT):
+            yield from unseen(itertools.chain(*critical, range(len(self._applies))))
             return
-        if effort not in (QUICK, GLANCE):
-            times = min(max(_SMALL / len(intact.solved.flow.vm), 1), _MOST_TIMES)
+        if effort not in (RANKING_EFFORT, BRACKETING_EFFORT):
+            times = np.clip(
+                tuning.SMALL_GRID / len(base.solved.flow.vm), 1, tuning.MOST_EFFORT_TIMES
+            )
             effort = Effort(*(round(times * count) for count in effort))
-        yield from itertools.islice(unseen(suspects.expected), effort.expected)
-        yield from unseen(suspects.straining[: effort.straining])
-        yield from unseen(suspects.possible[: effort.possible])
-        yield from unseen(self.connection.survey.unscreened)
+        yield from itertools.islice(unseen(critical.expected), effort.expected)
+        yield from unseen(critical.severe[: effort.severe])
+        yield from unseen(critical.possible[: effort.possible])
+        yield from unseen(self._always_solved)
 
-    def _above(self, size: float, rule: Rule) -> float:
-        """The next ceiling, above a size at which nothing counts."""
-        expected = self._screen.next_limit(self.connection.at(INTACT, size), rule)
-        return min(
-            max(_OVERSHOOT * expected, _LEAST_GROWTH * size), self.connection.question.largest
-        )
+    def _next_size(self, size: float, exempt: Exemptions) -> float:
+        """The size to try next, above one at which nothing counts."""
+        expected = self._screening.next_limit(self.flows.at(BASE_CASE, size), exempt)
+        wanted = max(tuning.OVERSHOOT * expected, tuning.LEAST_GROWTH * size)
+        return min(wanted, self.flows.transfer.largest)

@@ -1,4 +1,8 @@
-"""Measure how a solved contingency would pass a connection's effects on."""
+"""The AC line outage distribution factors (LODFs) of a solved contingency.
+
+A connection changes the power that an outaged element would have carried. After the outage that
+change must flow elsewhere, and the LODFs say how it moves each monitored quantity.
+"""
 
 from __future__ import annotations
 
@@ -6,139 +10,135 @@ import math
 
 import numpy as np
 
-from .._powerflow.newton import NEVER
-from .._powerflow.records import Path
-from .._powerflow.solver import Newton, Solved, moved
+from .._powerflow.newton import FIXED_TYPES
+from .._powerflow.records import LoadingDirection, Solved
+from .._powerflow.solver import Newton, moved
 from .._powerflow.system import System
 from .._problem import Array
-from .base_case import Intact, Setting
-from .compensation import Gauge
-from .monitors import FLOW, INTERFACE, Bounds, Reading
-from .pairs import Effects, Ports
+from . import tuning
+from .analysis import PostContingency
+from .base_case import BaseCase, Condition
+from .compensation import QCompensation
+from .monitors import FLOW, Reading
+from .pairs import ContingencyPairs, OutagedElements
 
-_NOTABLE_SHARE, _NOTABLE_VOLTAGE, _NOTABLE_ROOM = 0.01, 0.002, 2e-4
-"""The changes that make a pair worth keeping: of a rating, in p.u., and of the units' room."""
-_MOST_PAIRS, _KEYS = 400, 8
-_NUDGE = 1e-5
-"""The injection by which factors are measured."""
-_STRESS, _FRAILEST = 0.02, 50.0
-"""The growth of all load by which frailty is measured, and the frailty if that is too much."""
-_SAG = 0.02
-"""A contingency that lowers no voltage by this much is taken not to be frail."""
+_STEP = 1e-5
+"""The injection by which an LODF is measured, in per unit."""
 
 
-class Meter:
-    """`notable` is the least change of each quantity that matters."""
+class SensitivityCalculator:
+    """Finds each contingency's pairs. `notable` is the least change of a quantity that matters."""
 
-    def __init__(self, intact: Intact, bounds: Bounds) -> None:
-        system, monitors, values = intact.system, intact.monitors, intact.reading.values
-        self._intact = intact
-        self.gauge = Gauge.of(system, monitors, intact.newton(), intact.solved)
-        self.notable = np.select(
-            [np.isin(monitors.kind, (FLOW, INTERFACE)), monitors.is_voltage],
-            [_NOTABLE_SHARE * bounds.upper, _NOTABLE_VOLTAGE],
-            _NOTABLE_ROOM * abs(values) + 1e-9,
+    def __init__(self, base: BaseCase, notable: Array) -> None:
+        system, grid = base.system, base.system.case.grid
+        self._base, self._notable, self.compensation = base, notable, QCompensation.of(base)
+        self._base_values = self._linear_values(system, base.solved, base.reading)
+        likely = tuning.LIKELY_FLOW_TIMES * base.values[base.monitors.places[FLOW]]
+        likely += tuning.LIKELY_FLOW_OF_LOAD * abs(grid.buses.pd).sum()
+        self._likely_flow = np.minimum(grid.branches.rate, likely)
+        loaded, load = np.flatnonzero(grid.buses.pd > 0), grid.buses.pd + 1j * grid.buses.qd
+        self._more_load = LoadingDirection.at(loaded, tuning.LOAD_STEP * load[loaded])
+        loaded_values = self._with_more_load(base.newton(), system, base.condition, base.solved)
+        self._base_sag = (
+            None if loaded_values is None else abs(loaded_values - self._base_values.real)
         )
-        self._today = self._signal(system, intact.solved, intact.reading)
-        buses, flow = system.grid.buses, values[monitors.kind == FLOW]
-        # The most that a connection is likely to add to each branch's flow.
-        self._swing = np.minimum(system.grid.branches.rate, 3 * flow + 0.02 * abs(buses.pd).sum())
-        loaded = np.flatnonzero(buses.pd > 0)
-        self._stress = Path(loaded, _STRESS * (buses.pd + 1j * buses.qd)[loaded])
-        stressed = self._stressed(intact.newton(), system, intact.setting, intact.solved)
-        self._sag = None if stressed is None else abs(stressed - self._today.real)
 
-    def measure(
-        self,
-        newton: Newton,
-        system: System,
-        setting: Setting,
-        solved: Solved,
-        reading: Reading,
-        violated: Array,
-    ) -> tuple[Ports, Effects]:
-        """The quantities that are `violated` are kept, however little they move."""
-        assert setting.outage
-        is_voltage, signal = self._intact.monitors.is_voltage, self._signal(system, solved, reading)
-        ports, swing, factors = self._ports(newton, system, setting, solved, signal)
-        shift, moves = signal - self._today, np.zeros(len(signal))
-        for size, (by_p, by_q) in zip(swing, factors, strict=True):
-            moves += size * np.sqrt(by_p.real**2 + by_p.imag**2 + by_q.real**2 + by_q.imag**2)
-        weight = (np.sqrt(shift.real**2 + shift.imag**2) + moves) / self.notable
-        weight[violated] += 1e6
-        weight[setting.outage.branches] = 0
-        quantity = _greatest(np.flatnonzero(weight > 1), weight, _MOST_PAIRS)
-        weight[violated] -= 1e6
-        keys = _greatest(quantity[is_voltage[quantity]], weight, _KEYS)
+    def pairs(self, state: PostContingency) -> ContingencyPairs:
+        """The quantities that the contingency violates, or moves notably, with their LODFs."""
+        is_voltage, bounds = self._base.monitors.is_voltage, state.result.condition.bounds
+        values = self._linear_values(state.system, state.solved, state.reading)
+        elements, likely, lodf = self._lodfs(state, values)
 
-        before = self.gauge.read(reading.values, solved)[quantity]
-        frailty, sags = 1.0, reading.values[keys] < self._intact.reading.values[keys] - _SAG
-        if self._sag is not None and sags.any():
-            stressed = self._stressed(newton, system, setting, solved)
-            sag = math.inf if stressed is None else abs(stressed[keys] - signal.real[keys]).max()
-            frailty = float(np.clip(sag / (self._sag[keys].max() + 1e-5), 1, _FRAILEST))
-        effects = Effects.of(
+        # A quantity's weight is how far the contingency moves it, with and without a connection.
+        change, rerouted = values - self._base_values, np.zeros(len(values))
+        for size, (by_p, by_q) in zip(likely, lodf, strict=True):
+            rerouted += size * np.sqrt(by_p.real**2 + by_p.imag**2 + by_q.real**2 + by_q.imag**2)
+        weight = (np.sqrt(change.real**2 + change.imag**2) + rerouted) / self._notable
+        weight[state.system.effect.branches] = 0
+        priority = weight.copy()
+        priority[state.result.violations.which] = np.inf
+        quantity = _greatest(np.flatnonzero(priority > 1), priority, tuning.MOST_PAIRS)
+        keys = _greatest(quantity[is_voltage[quantity]], weight, tuning.KEY_VOLTAGES)
+
+        before = self.compensation.applied(state.reading.values, state.solved)[quantity]
+        return ContingencyPairs.of(
+            elements=elements,
             quantity=quantity,
             before=before,
-            shift=shift[quantity],
-            factors=factors[:, :, quantity].transpose(2, 0, 1),
-            gap=self.gauge.gaps(quantity, before, setting.bounds),
+            change=change[quantity],
+            lodf=lodf[:, :, quantity].transpose(2, 0, 1),
+            margin=self.compensation.margins(quantity, before, bounds),
             is_voltage=is_voltage[quantity],
             is_key=np.isin(quantity, keys),
-            frailty=frailty,
+            sensitivity_ratio=self._sensitivity_ratio(state, values, keys),
         )
-        return ports, effects
 
-    def _signal(self, system: System, solved: Solved, reading: Reading) -> Array:
-        """The gauged values, with each flow as the complex number at its from end."""
-        signal = self.gauge.read(reading.values, solved).astype(complex)
-        rated = self._intact.monitors.rated(system, reading)
-        signal[: len(rated) // 2] = rated[::2]
-        return signal
+    def _linear_values(self, system: System, solved: Solved, reading: Reading) -> Array:
+        """The values on which changes add up: compensated voltages, and complex from-end flows."""
+        values = self.compensation.applied(reading.values, solved).astype(complex)
+        rated = self._base.monitors.rated(system, reading)
+        values[: len(rated) // 2] = rated[::2]
+        return values
 
-    def _stressed(
-        self, newton: Newton, system: System, setting: Setting, solved: Solved
+    def _sensitivity_ratio(self, state: PostContingency, values: Array, keys: Array) -> float:
+        """How many times further more load lowers the key voltages than in the base case."""
+        sags = state.reading.values[keys] < self._base.values[keys] - tuning.VOLTAGE_SAG
+        if self._base_sag is None or not sags.any():
+            return 1.0
+        condition = state.result.condition
+        loaded = self._with_more_load(state.newton, state.system, condition, state.solved)
+        sag = math.inf if loaded is None else abs(loaded[keys] - values.real[keys]).max()
+        ratio = sag / (self._base_sag[keys].max() + 1e-5)
+        return float(np.clip(ratio, 1, tuning.HIGHEST_SENSITIVITY_RATIO))
+
+    def _with_more_load(
+        self, newton: Newton, system: System, condition: Condition, solved: Solved
     ) -> Array | None:
-        """The gauged values with a little more load everywhere."""
+        """The compensated values with a little more load everywhere, if there is a power flow."""
         guess = solved.flow._replace(factor=np.ones(1))
-        if (found := newton.solve(system, guess, self._stress, tolerance=1e-3)) is None:
+        if (found := newton.solve(system, guess, self._more_load, tolerance=1e-3)) is None:
             return None
-        return self.gauge.read(self._intact.read(system, setting, found).values, found)
+        return self.compensation.applied(self._base.read(system, condition, found).values, found)
 
-    def _ports(
-        self, newton: Newton, system: System, setting: Setting, solved: Solved, signal: Array
-    ) -> tuple[Ports, Array, Array]:
-        """The ports; how far a connection may move each; the factors of their P and their Q."""
-        assert setting.outage
-        intact, live, effect = self._intact, system.circuit.live, setting.outage.effect
-        ends, sources = system.layout.bus.reshape(-1, 2), intact.system.sources
-        branches = effect.branches[live[ends[effect.branches]].any(axis=1)]
-        units = effect.generators[live[sources.bus[effect.generators]]]
-        paths = [Path(buses, np.array([-1, 1 + 0j])) for buses in ends[branches].astype(np.int64)]
-        paths += [
-            Path(np.array([bus], np.int64), np.ones(1, complex)) for bus in sources.bus[units]
-        ]
-        newton.linearise(system, solved, drift=0.02)
-        factors, reactance = np.zeros((len(paths), 2, len(signal)), complex), np.zeros(len(paths))
-        for port, active in enumerate(paths):
-            for way, path in enumerate((active, active._replace(growth=1j * active.growth))):
-                slope = newton.slope(system, solved.flow, path)
-                guess = moved(solved.flow, _NUDGE, slope)
-                if nudged := newton.solve(system, guess, path, NEVER, tolerance=math.inf):
-                    after = self._signal(system, nudged, intact.read(system, setting, nudged))
-                    np.multiply(after - signal, 1 / _NUDGE, out=factors[port, way])
-                if way == 0 and live[path.bus].all():
-                    reactance[port] = abs(slope.va[path.bus[0]] - slope.va[path.bus[-1]])
-        output = (sources.p + 1j * sources.q)[units]
-        ports = Ports(
-            source=np.append(branches, len(ends) + units),
-            power=np.append(intact.reading.power[2 * branches], output),
+    def _lodfs(self, state: PostContingency, values: Array) -> tuple[OutagedElements, Array, Array]:
+        """The outaged elements, the power that a connection may add to each, and their LODFs."""
+        base, system, newton, flow = self._base, state.system, state.newton, state.solved.flow
+        live, island, sources = system.equations.live, system.equations.island, base.system.sources
+        ends, lost = system.topology.bus.reshape(-1, 2), system.effect
+        branches = lost.branches[live[ends[lost.branches]].any(axis=1)]
+        generators = lost.generators[live[sources.bus[lost.generators]]]
+        # What an element no longer carries is injected at one of its ends and drawn at the other.
+        transfers = [LoadingDirection.at(buses, [-1, 1]) for buses in ends[branches]]
+        transfers += [LoadingDirection.at([bus], [1]) for bus in sources.bus[generators]]
+        newton.linearise(system, state.solved, threshold=0.02)
+        lodf, reactance = (
+            np.zeros((len(transfers), 2, len(values)), complex),
+            np.zeros(len(transfers)),
+        )
+        for k, active in enumerate(transfers):
+            for p_or_q, transfer in enumerate((active, active._replace(growth=1j * active.growth))):
+                tangent = newton.tangent(system, flow, transfer)
+                # With an infinite tolerance, a solve only evaluates its guess.
+                guess = moved(flow, _STEP, tangent)
+                if stepped := newton.solve(system, guess, transfer, FIXED_TYPES, math.inf):
+                    reading = base.read(system, state.result.condition, stepped)
+                    after = self._linear_values(system, stepped, reading)
+                    np.multiply(after - values, 1 / _STEP, out=lodf[k, p_or_q])
+                first, last = active.bus[0], active.bus[-1]
+                if p_or_q == 0 and live[first] and live[last] and island[first] == island[last]:
+                    reactance[k] = abs(tangent.va[first] - tangent.va[last])
+        output = (sources.p + 1j * sources.q)[generators]
+        elements = OutagedElements(
+            source=np.append(branches, len(ends) + generators),
+            power=np.append(base.reading.power[2 * branches], output),
             reactance=reactance,
         )
-        return ports, np.append(self._swing[branches], abs(output) + 0.1), factors
+        likely = np.append(self._likely_flow[branches], abs(output) + tuning.LIKELY_OUTPUT_PU)
+        return elements, likely, lodf
 
 
 def _greatest(among: Array, weight: Array, count: int) -> Array:
+    """So many of some quantities, those with the greatest weights."""
     if len(among) <= count:
         return among
     return among[np.argpartition(-weight[among], count)[:count]]

@@ -1,4 +1,9 @@
-"""The size at which a limit first counts in one contingency, from AC states on either side."""
+"""The transfer limit in one contingency: the size at which a violation first counts.
+
+The limit is bracketed by a trial that passes and one that fails. The secant method narrows the
+bracket. Where the failing trial has no power flow, there is nothing to interpolate, and bisection
+narrows it. The answer is always the size of the passing trial, so it is rounded down.
+"""
 
 from __future__ import annotations
 
@@ -7,106 +12,157 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._problem import Array
-from .connection import Connection, Counting, Rule, Sample
+from .connection import ConnectionFlows, Counted, Exemptions, Trial
 
-_PRECISION, _COLLAPSE_PRECISION = 5e-5, 1.5e-3
-"""How far below the true size an answer may be, as a share of it."""
+PRECISION, COLLAPSE_PRECISION = 5e-5, 1.5e-3
+"""How far below the true size an answer may be, as a share of it: at a limit, and at collapse."""
 COLLAPSE, NO_LIMIT = -1, -2
-"""In place of a quantity."""
+"""These stand in for a monitored quantity."""
+_SECANT_STEPS = 5
+"""The secant method can creep at a kink, so after so many steps every second one bisects."""
+_PASSES_BEFORE_RETRY = 3
+"""If so many sizes pass in a row below a collapse, that collapse may have come from a poor
+start."""
+_MOST_STEPS = 200
+
+
+class SearchError(Exception):
+    """The search ended without an answer."""
 
 
 @dataclass(frozen=True)
-class Crossing:
+class TransferLimit:
     """Nothing counts at `size` in the contingency, and the `quantity` does just above it.
 
-    It is out of bounds without the connection too if `today`.
+    That quantity is violated without the connection too if it is an `existing` violation.
     """
 
     size: float
     contingency: int
     quantity: int
     sign: int = 0
-    today: bool = False
+    existing: bool = False
 
-    def ties_with(self, other: Crossing) -> bool:
-        return abs(self.size - other.size) <= _PRECISION * self.size
+    def ties_with(self, other: TransferLimit) -> bool:
+        return abs(self.size - other.size) <= PRECISION * self.size
 
 
-def first_crossing(
-    connection: Connection, contingency: int, ceiling: float, rule: Rule
-) -> Crossing | None:
-    """Below a size at which a state has failed. None if it passes on a second look.
+@dataclass(frozen=True)
+class _Bracket:
+    """The smallest trial that fails, and the one below it. None stands for no connection."""
 
-    Sizes come from the secant through the last two states, or by halving where there is no state.
-    """
-    samples, smallest = connection.samples[contingency], connection.question.smallest
-    latest: list[Sample] = []
-    confirmed, climbs = None, 0
-    for turn in range(200):
-        ordered = [samples[size] for size in sorted(samples) if size <= ceiling]
-        first = next((k for k, sample in enumerate(ordered) if sample.fails(rule)), None)
-        if first is None:
+    passing: Trial | None
+    failing: Trial
+
+    @property
+    def low(self) -> float:
+        return self.passing.size if self.passing else 0.0
+
+    @property
+    def middle(self) -> float:
+        return self.low + (self.failing.size - self.low) / 2
+
+    def is_narrow(self, smallest: float) -> bool:
+        high, precision = (
+            self.failing.size,
+            PRECISION if self.failing.solved else COLLAPSE_PRECISION,
+        )
+        return high <= smallest or high - self.low <= max(precision * high, smallest / 100)
+
+
+def transfer_limit(
+    flows: ConnectionFlows, contingency: int, ceiling: float, exempt: Exemptions
+) -> TransferLimit | None:
+    """The limit below a size at which a trial has failed, or None if that passes on a retry."""
+    smallest = flows.transfer.smallest
+    recent: list[Trial] = []  # The trials with a power flow, in the order of solving.
+    confirmed, passes = None, 0
+    for step in range(_MOST_STEPS):
+        if (bracket := _bracket(flows.trials[contingency], ceiling, exempt)) is None:
             return None
-        high, low = ordered[first], ordered[first - 1] if first else None
-        floor = low.size if low else 0.0
-        width = high.size - floor
-        if high.solved is None:
-            found = Crossing(floor, contingency, COLLAPSE)
-            closed, trial = width <= _COLLAPSE_PRECISION * high.size, floor + width / 2
+        failing = bracket.failing
+
+        # 1. Which limit is met first, and which size to try next.
+        limit, size = TransferLimit(bracket.low, contingency, COLLAPSE), bracket.middle
+        if failing.solved:
+            limit, estimate = _first_violation(flows, bracket, recent, exempt)
+            is_exact = bracket.passing and bracket.low <= estimate <= bracket.low * (1 + PRECISION)
+            if is_exact or failing.size <= smallest:
+                return limit
+            just_below = estimate * (1 - PRECISION / 2)
+            is_inside = bracket.passing is None or bracket.low < just_below < failing.size
+            if is_inside and (step < _SECANT_STEPS or step % 2 == 0):
+                size = just_below
+
+        # 2. A trial from a distant start may have missed its power flow, or found the lower
+        # solution. So the failing trial is solved again from the passing one, before it is trusted.
+        is_narrow = bracket.is_narrow(smallest)
+        if is_narrow and failing is confirmed:
+            return limit
+        collapsed_from_afar = failing.solved is None and failing.origin < bracket.low
+        if is_narrow or (collapsed_from_afar and passes == _PASSES_BEFORE_RETRY):
+            trial = flows.again(contingency, failing.size, bracket.passing, robust=is_narrow)
+            confirmed, passes = trial if is_narrow else None, 0
         else:
-            counting = high.counted(rule)
-            sizes = _secant(connection, counting, low, high)
-            if len(latest) > 1:
-                nearer = _secant(connection, counting, *latest[-2:])
-                sizes = nearer if floor * (1 - _PRECISION) <= nearer.min() < high.size else sizes
-            quantity, sign, today = (part[sizes.argmin()].item() for part in counting)
-            found = Crossing(floor, contingency, quantity, sign, today)
-            if low and floor <= sizes.min() <= floor * (1 + _PRECISION):
-                return found
-            closed, trial = width <= _PRECISION * high.size, sizes.min() * (1 - _PRECISION / 2)
-            if (turn > 4 and turn % 2) or (low and not floor < trial < high.size):
-                trial = floor + width / 2
-        if high.size <= smallest and high.solved:
-            return found
-        closed |= high.size <= smallest or width <= smallest / 100
-        if closed and confirmed is high:
-            return found
-        # A state that was sought from far away may have been missed, or found on the lower side.
-        if closed or (climbs == 3 and high.solved is None and high.origin < floor):
-            sample = connection.again(high, low, patient=closed)
-            confirmed, climbs = sample if closed else None, 0
-        else:
-            sample = connection.at(contingency, max(float(trial), smallest))
-            climbs = 0 if sample.fails(rule) else climbs + 1
-        if sample.solved:
-            latest += [sample] if latest or high.solved is None else [high, sample]
-    return found
+            trial = flows.at(contingency, max(size, smallest))
+            passes = 0 if trial.fails(exempt) else passes + 1
+        if trial.solved:
+            recent += [failing, trial] if failing.solved and not recent else [trial]
+    raise SearchError
+
+
+def _bracket(trials: dict[float, Trial], ceiling: float, exempt: Exemptions) -> _Bracket | None:
+    passing = None
+    for size in sorted(size for size in trials if size <= ceiling):
+        if trials[size].fails(exempt):
+            return _Bracket(passing, trials[size])
+        passing = trials[size]
+    return None
+
+
+def _first_violation(
+    flows: ConnectionFlows, bracket: _Bracket, recent: list[Trial], exempt: Exemptions
+) -> tuple[TransferLimit, float]:
+    """Which of the failing trial's violations would count first, and from which size on."""
+    failing, counted = bracket.failing, bracket.failing.counted(exempt)
+    sizes = _secant(flows, counted, bracket.passing, failing)
+    if len(recent) > 1:
+        # The last two trials are usually closer to the limit than the two ends of the bracket.
+        nearer = _secant(flows, counted, recent[-2], recent[-1])
+        if bracket.low * (1 - PRECISION) <= nearer.min() < failing.size:
+            sizes = nearer
+    quantity, sign, existing = (part[sizes.argmin()].item() for part in counted)
+    limit = TransferLimit(bracket.low, failing.contingency, quantity, sign, existing)
+    return limit, float(sizes.min())
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def _secant(connection: Connection, counting: Counting, one: Sample | None, other: Sample) -> Array:
-    """The size at which each quantity would begin to count, if it were linear.
+def _secant(flows: ConnectionFlows, counted: Counted, first: Trial | None, last: Trial) -> Array:
+    """The size from which each violation would count, if it were linear through two trials.
 
-    It must both pass its bound and be pushed far enough. None stands for no connection.
+    It must both pass its bound and reach the cut-off. A `first` of None stands for no connection.
     """
-    (which, sign, _), question = counting, connection.question
-    before = connection.before(other.contingency, which)
-    gap = sign * (connection.setting(other.contingency).bounds.at(which, sign) - before)
+    (which, sign, _), first_size = counted, first.size if first else 0.0
+    before = flows.before(last.contingency, which)
+    margin = sign * (flows.model.conditions[last.contingency].bounds.at(which, sign) - before)
 
-    def push(sample: Sample | None) -> Array:
+    def impact(trial: Trial | None) -> Array:
         return (
-            sign * (sample.reading.values[which] - before) if sample and sample.reading else 0 * gap
+            sign * (trial.reading.values[which] - before) if trial and trial.reading else 0 * margin
         )
 
-    def reaches(level: Array, start: Array, end: Array) -> Array:
-        slope = (end - start) / (other.size - size)
-        never = np.where(end >= level, 0, np.inf)
-        return np.where(slope > 0, other.size + (level - end) / slope, never)
+    def size_at(level: Array, start: Array, end: Array) -> Array:
+        slope = (end - start) / (last.size - first_size)
+        if_not_rising = np.where(end >= level, 0, np.inf)
+        return np.where(slope > 0, last.size + (level - end) / slope, if_not_rising)
 
-    size, is_voltage = one.size if one else 0.0, question.is_voltage[which]
-    # The cut-off of a power bounds its push for each unit of size, which is unknown at 0.
-    end = push(other) / np.where(is_voltage, 1, other.size)
-    start = push(one) / np.where(is_voltage, 1, size) if one else np.where(is_voltage, 0, end)
-    return np.maximum(
-        reaches(gap, push(one), push(other)), reaches(question.cut[which], start, end)
+    # The cut-off of a power is on its distribution factor, which is taken as constant from size 0.
+    is_voltage = flows.transfer.monitors.is_voltage[which]
+    end = impact(last) / np.where(is_voltage, 1, last.size)
+    start = (
+        impact(first) / np.where(is_voltage, 1, first_size)
+        if first
+        else np.where(is_voltage, 0, end)
     )
+    at_bound = size_at(margin, impact(first), impact(last))
+    return np.maximum(at_bound, size_at(flows.transfer.cutoffs[which], start, end))

@@ -15,6 +15,7 @@ from .._case.options import Keywords, Options
 from .._engines import NAMES, engine
 from .._errors import InputError, NothingGrowsError
 from .._formats import read
+from .._keywords import takes
 from .._models import CLF, DPFA, Model, as_model
 from .._network import Network
 from .._opf.api import opf, solve
@@ -37,6 +38,7 @@ class _Check:
     served: str = "-"
 
 
+@takes(Keywords)
 def cross_validate(
     net: Any,
     models: Iterable[Model | str] | Model | str | None = None,
@@ -107,9 +109,11 @@ def cross_validate(
 
 def backed_off(net: Network, point: Result, backoff: float) -> Network:
     """The network with a loading point's loads, less a share of each one's growth."""
-    today, grown = net.buses, point.loaded_network.buses
-    loads = {key: grown[key] - backoff * (grown[key] - today[key]) for key in ("pd_mw", "qd_mvar")}
-    return net.replace(buses=today.assign(**loads))
+    base_load, grown = net.buses, point.loaded_network.buses
+    loads = {
+        key: grown[key] - backoff * (grown[key] - base_load[key]) for key in ("pd_mw", "qd_mvar")
+    }
+    return net.replace(buses=base_load.assign(**loads))
 
 
 def _priced(net: Network, options: Options) -> tuple[Network, list[str]]:
@@ -119,14 +123,14 @@ def _priced(net: Network, options: Options) -> tuple[Network, list[str]]:
         flat = {"element": net.generators.index, "degree": 1.0, "cost_per_h": 1.0}
         net = net.replace(costs=pd.DataFrame(flat))
         notes.append("The case has no costs, so its ACOPF prices every generator at 1 per MWh.")
-    notes += engine("julia").notes(cost_problem(prepare(net, options), options))
+    notes += engine("julia").notes(cost_problem(prepare(net, options)))
     return net, notes
 
 
 def _compare(
-    results: Sequence[OperatingPoint], figures: list[float | None], unit: str, tolerance: float
+    results: Sequence[OperatingPoint], values: list[float | None], unit: str, tolerance: float
 ) -> _Check:
-    casadi, julia = np.array(figures, float)
+    casadi, julia = np.array(values, float)
     difference = abs(casadi - julia) / max(abs(casadi), abs(julia), 1.0)
     casadi_status, julia_status = (result.status for result in results)
     same_verdict = casadi_status == julia_status and casadi_status in ("infeasible", "unbounded")

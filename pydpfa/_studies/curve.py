@@ -2,104 +2,99 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from .._case.case import Case, prepare
-from .._case.options import Keywords, Options
+from .._case.limits import BUS_REACTIVE, Limit, describe
+from .._case.options import Keywords
 from .._errors import InputError, listed
-from .._formats import read
+from .._keywords import takes
 from .._models import DLR2, DPFA, ILF, Model, Rates, as_model
+from .._network import Numbers
 from .._opf.cautions import about_growth
 from .._opf.diagnose import solve_or_explain
-from .._opf.dispatch import Dispatch, no_power_flow, start_from
+from .._opf.dispatch import Dispatch, no_power_flow
 from .._opf.loading import loading_problem, noting_unused
 from .._opf.solver import Solver
-from .._parallel.clock import Clock
 from .._parallel.progress import progress_bar
-from .._problem import Array, Factors, SolverName
+from .._powerflow.slack import Participation, SlackRule, participation_of, recorded_shares
+from .._problem import Array, Factors
 from .._results.curve import Curve
 from .._results.diagnosis import Diagnosis
 from .._verify import TOLERANCE
+from .run import PowerFlowRun
 
 if TYPE_CHECKING:
-    from .._powerflow.continuation import Mark
+    from .._powerflow.continuation import CurvePoint
 
 
-@dataclass(frozen=True)
-class _Direction:
-    """What a unit of the factor adds to the complex load of some buses."""
+class _Direction(NamedTuple):
+    """What the loading factor 1 adds to the complex load of some buses."""
 
     buses: Array
     growth: Array
-    warnings: tuple[str, ...]
-    solver: SolverName | None = None
 
 
 @dataclass(frozen=True)
 class _Trace:
     """The points that have passed the check, each with its worst finding."""
 
-    marks: tuple[Mark, ...] = ()
+    points: tuple[CurvePoint, ...] = ()
     violations: tuple[float, ...] = ()
     growth_mw: float = 0.0
-    iterations: int = 0
-    notes: tuple[str, ...] = ()
-    diagnosis: Diagnosis | None = None
 
     @property
     def nose(self) -> int | None:
-        return next((k for k, mark in enumerate(self.marks) if mark.tangent), None)
+        return next((k for k, point in enumerate(self.points) if point.tangent), None)
 
 
+@takes(Keywords)
 def curve(
     net: Any,
     model: Model | str = "clf",
     *,
     q_limits: bool = False,
+    shares: SlackRule | Mapping[int, float] = "slack",
+    responding: Numbers | None = None,
     dispatch: Dispatch = "stored",
     progress: bool = True,
     **keywords: Unpack[Keywords],
 ) -> Curve:
-    """Trace the power flow as load grows, with voltages held and the slack picking up.
+    """Trace the PV curve by a continuation power flow: voltage against load, to the nose and back.
 
     Args:
         net: A Network, or anything that `read` takes.
         model: The direction of growth. For dpfa, ilf and dlr2 it is that of their loading point.
-        q_limits: Let units give up their voltage at a reactive limit. The slack has none.
+        q_limits: Switch a PV bus to PQ at its reactive limit. The reference bus has none.
+        shares, responding: Who supplies the growth, as for `power_flow`. By default the slack bus.
         dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
         progress: Whether to show progress, on standard error.
 
     The other options are those of `solve`; those on limits act only on such a loading point.
     """
-    model, options, net = as_model(model), Options.of(keywords), read(net).replace()
-    clock, optimised = Clock(options.time_limit), isinstance(model, DPFA | ILF | DLR2)
-    start = start_from(net, dispatch, options)
-    case = noting_unused(prepare(start.network, options, power_flow=not optimised), model)
-    direction = start.failure or (_optimised if optimised else _fixed)(case, model, options)
-    if isinstance(direction, Diagnosis):
-        trace = _Trace(diagnosis=direction)
-    else:
-        trace = _traced(case, direction, bool(q_limits), clock, progress)
+    model = as_model(model)
+    optimised = isinstance(model, DPFA | ILF | DLR2)
+    run = PowerFlowRun(net, keywords, dispatch, optimises=optimised)
+    if optimised:
+        run.engine, run.case = run.options.engine, prepare(run.case.network, run.options)
+    elif dispatch == "stored":
+        run.note_unused("ratings do not end the curve", "flow_limit")
+    case = run.case = noting_unused(run.case, model)
+    participation, trace = participation_of(case, shares, responding), _Trace()
+    direction = None if run.diagnosis else _direction(run, model)
+    if direction:
+        trace = _traced(run, direction, participation, bool(q_limits), progress)
         if trace.nose is None:
-            trace = replace(trace, diagnosis=_no_nose(case, direction, trace, clock, dispatch))
+            run.diagnosis = _no_nose(run, direction, trace)
     points, voltages = _tables(case, model, trace)
+    settings = recorded_shares(run.network, shares, responding)
     found = Curve(
-        status=trace.diagnosis.status if trace.diagnosis else "optimal",
-        engine=options.engine if optimised else "newton",
-        seconds=clock.seconds,
-        network=net,
-        settings=options.settings | {"q_limits": bool(q_limits), "dispatch": dispatch},
-        notes=case.notes + trace.notes,
-        warnings=direction.warnings if isinstance(direction, _Direction) else (),
-        solver=direction.solver if isinstance(direction, _Direction) else None,
-        base_mw=case.base_mw,
-        iterations=trace.iterations,
-        max_violation_pu=max(trace.violations, default=None),
-        diagnosis=trace.diagnosis,
+        **run.fields(run.start_status, q_limits=bool(q_limits), **settings),
         model=model,
         q_limits=bool(q_limits),
         points=points,
@@ -107,7 +102,7 @@ def curve(
     )
     if trace.nose is None:
         return found
-    top, tangent = points.loc[trace.nose], trace.marks[trace.nose].tangent
+    top, tangent = points.loc[trace.nose], trace.points[trace.nose].tangent
     assert tangent
     return replace(
         found,
@@ -119,77 +114,80 @@ def curve(
     )
 
 
-def _optimised(case: Case, model: Model, options: Options) -> _Direction | Diagnosis:
-    problem = loading_problem(case, model, options)
+def _direction(run: PowerFlowRun, model: Model) -> _Direction | None:
+    """The model's own direction, or that of its loading point. None if there is no such point."""
+    case, options = run.case, run.options
+    problem = loading_problem(case, model)
+    run.warnings, buses = about_growth(case, problem, model), problem.grids[0].growing
+    if isinstance(problem.loading, Factors) and problem.loading.common:
+        given = {"cap_mw": model.cap_mw, "taps": options.taps, "shifts": options.shifts}
+        if unused := [name for name, value in given.items() if value is not None]:
+            raise InputError(
+                f"{listed(unused)} does not apply to the curve of {model.name}, which is a power "
+                "flow with the stored settings and no cap: drop it."
+            )
+        return _Direction(buses, problem.loading.dp + 1j * problem.loading.dq)
     answer = solve_or_explain(Solver(options), case, problem)
     if isinstance(answer, Diagnosis):
-        return answer
+        run.diagnosis = answer
+        return None
     assert answer.point
-    growth = answer.point.growth_p + 1j * answer.point.growth_q
-    warnings = about_growth(case, problem, model)
-    return _Direction(problem.grids[0].growing, growth, warnings, answer.solver)
-
-
-def _fixed(case: Case, model: Model, options: Options) -> _Direction:
-    given = {"cap_mw": model.cap_mw, "taps": options.taps, "shifts": options.shifts}
-    if unused := [name for name, value in given.items() if value is not None]:
-        raise InputError(
-            f"{listed(unused)} does not apply to the curve of {model.name}, which is a power flow "
-            "with the stored settings and no cap: drop it."
-        )
-    problem = loading_problem(case, model, options)
-    assert isinstance(problem.loading, Factors)
-    growth = problem.loading.dp + 1j * problem.loading.dq
-    return _Direction(problem.grids[0].growing, growth, about_growth(case, problem, model))
+    run.first_solver = answer.solver
+    return _Direction(buses, answer.point.growth_p + 1j * answer.point.growth_q)
 
 
 def _traced(
-    case: Case, direction: _Direction, q_limits: bool, clock: Clock, progress: bool
+    run: PowerFlowRun,
+    direction: _Direction,
+    participation: Participation,
+    q_limits: bool,
+    progress: bool,
 ) -> _Trace:
-    from .._powerflow.check import checked
+    """Follow the curve for as long as its points pass the check."""
+    from .._powerflow.check import check_of, network_state
     from .._powerflow.continuation import LOWEST_VOLTAGE, Continuation
-    from .._powerflow.records import Path
-    from .._powerflow.slack import shares_of
+    from .._powerflow.records import LoadingDirection
     from .._powerflow.system import System
 
-    slack = case.grid.buses.reference
-    system = System.of(case, shares_of(case, "slack"), ~slack & q_limits)
-    path = Path(direction.buses.astype(np.int64), direction.growth)
-    continuation, marks, violations = Continuation(system, path), [], []
+    case, is_reference = run.case, run.case.grid.buses.reference
+    system, growth = (
+        System.of(case, participation, ~is_reference & q_limits),
+        LoadingDirection.at(*direction),
+    )
+    continuation, check, points, errors = Continuation(system, growth), check_of(system), [], []
     with progress_bar("curve", progress, unit=" points") as bar:
-        for mark in continuation.trace(case):
-            violation = checked(system, mark.solved, path, returning=False)
-            if violation > TOLERANCE or clock.over:
+        for point in continuation.trace():
+            state = check.of(network_state(system, point.solved, growth))
+            error = max(state.residuals(returning=False).values())
+            if error > TOLERANCE or run.runner.out_of_time:
                 break
-            marks.append(mark)
-            violations.append(violation)
+            points.append(point)
+            errors.append(error)
             bar.update()
 
-    notes = list(system.notes(case))
-    if nose := next((mark for mark in marks if mark.tangent), None):
-        own = system.sources.regulators(limited=slack)
-        q = nose.solved.outputs.q[own.bus]
-        if q_limits and len(beyond := own.bus[(q > own.qmax) | (q < own.qmin)]):
-            notes.append(
+    run.count(continuation.newton.iterations, max(errors, default=None))
+    run.notes += system.notes
+    if nose := next((point for point in points if point.tangent), None):
+        pv = system.sources.pv_buses(q_limited=is_reference)
+        q = nose.solved.outputs.q[pv.bus]
+        if q_limits and len(beyond := pv.bus[(q > pv.qmax) | (q < pv.qmin)]):
+            run.notes.append(
                 f"The slack at bus {listed(case.numbers('buses')[beyond])} holds its "
                 "voltage throughout, and is beyond its reactive limits at the nose."
             )
-        if marks[-1].factor > 0 and marks[-1].flow.vm.min() >= LOWEST_VOLTAGE:
-            notes.append("The lower side of the curve was not followed all the way back.")
+        if points[-1].factor > 0 and points[-1].flow.vm.min() >= LOWEST_VOLTAGE:
+            run.notes.append("The lower side of the curve was not followed all the way back.")
     growth_mw = case.network.base_mva * float(direction.growth.real.sum())
-    iterations = continuation.newton.iterations
-    return _Trace(tuple(marks), tuple(violations), growth_mw, iterations, tuple(notes))
+    return _Trace(tuple(points), tuple(errors), growth_mw)
 
 
-def _no_nose(
-    case: Case, direction: _Direction, trace: _Trace, clock: Clock, dispatch: Dispatch
-) -> Diagnosis:
-    if clock.over:
-        message = f"no nose within the time limit of {clock.limit:g} s. Allow more."
+def _no_nose(run: PowerFlowRun, direction: _Direction, trace: _Trace) -> Diagnosis:
+    if run.runner.out_of_time:
+        message = f"no nose within the time limit of {run.options.time_limit:g} s. Allow more."
         return Diagnosis("time limit", message)
-    if not trace.marks:
-        return no_power_flow(dispatch)
-    if case.grid.buses.reference[direction.buses].all():
+    if not trace.points:
+        return no_power_flow(run.settings["dispatch"])
+    if run.case.grid.buses.reference[direction.buses].all():
         return Diagnosis("unbounded", "only the slack's own load grows, so there is no nose.")
     return Diagnosis(
         "solver",
@@ -198,24 +196,33 @@ def _no_nose(
 
 
 def _tables(case: Case, model: Model, trace: _Trace) -> tuple[pd.DataFrame, pd.DataFrame]:
-    marks, buses = trace.marks, pd.Index(case.numbers("buses"), name="bus")
-    index = pd.RangeIndex(len(marks), name="point")
-    vm = np.array([mark.flow.vm for mark in marks]).reshape(len(marks), len(buses))
-    factor = np.array([mark.factor for mark in marks])
-    nose = len(marks) if trace.nose is None else trace.nose
+    points, buses = trace.points, pd.Index(case.numbers("buses"), name="bus")
+    index = pd.RangeIndex(len(points), name="point")
+    vm = np.array([point.flow.vm for point in points]).reshape(len(points), len(buses))
+    factor = np.array([point.factor for point in points])
+    nose = len(points) if trace.nose is None else trace.nose
     sides = np.array(["upper", "nose", "lower"])[np.sign(index - nose) + 1]
+    # A point may reach several limits. Its label lists all, and the other columns have the first.
+    reached = [np.array(point.reached, int).reshape(-1, 2).T for point in points]
+    named = [
+        describe(case, BUS_REACTIVE, at, side > 0) if len(at) else None for at, side in reached
+    ]
     limits = [
-        ", ".join(f"{'qmax' if side > 0 else 'qmin'} at bus {buses[at]}" for at, side in m.reached)
-        for m in marks
+        Limit.first(own)._replace(limit=", ".join(own["limit"])) if own else Limit()
+        for own in named
     ]
     text = pd.Series([""]).dtype
-    points = {
+    columns = {
         "lambda": np.maximum(factor, 0) ** (0.5 if isinstance(model, Rates) else 1),
         "total_mw": case.base_mw + trace.growth_mw * factor,
         "side": pd.array(sides.tolist(), text),
         "min_vm_pu": vm.min(axis=1),
         "lowest_bus": buses[vm.argmin(axis=1)].to_numpy(),
-        "limit": pd.array(limits, text),
+        **{
+            name: pd.array([getattr(own, name) for own in limits], text)
+            for name in Limit._fields[:3]
+        },
+        "number": pd.array([own.number for own in limits], "Int64"),
         "max_violation_pu": np.array(trace.violations, float),
     }
-    return pd.DataFrame(points, index), pd.DataFrame(vm, index, buses)
+    return pd.DataFrame(columns, index), pd.DataFrame(vm, index, buses)

@@ -4,39 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from .._case.case import Case, prepare
-from .._case.options import Keywords, Options
+from .._case import limits as kinds
+from .._case.case import Case
+from .._case.limits import describe, violation_table
+from .._case.options import Keywords
+from .._case.outages import BASE_CASE, outage_columns
 from .._case.tables import point_tables
-from .._errors import InputError, listed
-from .._formats import read
 from .._formats.balance import stored_mismatch
+from .._keywords import takes
 from .._network import Network, Numbers
-from .._network.schema import TABLES
-from .._opf.dispatch import Dispatch, no_power_flow, start_from
-from .._opf.limits import element_labels
-from .._parallel.clock import Clock
-from .._powerflow.slack import Rule, recorded_shares, shares_of
-from .._problem import Array, Factors, Point, Problem, State, Statistics
+from .._opf.dispatch import Dispatch, no_power_flow
+from .._powerflow.slack import SlackRule, participation_of, recorded_shares
+from .._problem import Point, Problem, State, Statistics
 from .._results.power_flow import PowerFlow
-from .._verify import TOLERANCE, limited_flows, residuals
+from .._verify import RULES, TOLERANCE
+from .run import PowerFlowRun, failed_check
 
 if TYPE_CHECKING:
-    from .._powerflow.solver import Solved
     from .._powerflow.system import System
 
 _WORST_BUSES = 10
 
 
+@takes(Keywords)
 def power_flow(
     net: Any,
     *,
     q_limits: bool = False,
-    shares: Rule | Mapping[int, float] = "slack",
+    shares: SlackRule | Mapping[int, float] = "slack",
     responding: Numbers | None = None,
     dispatch: Dispatch = "stored",
     **keywords: Unpack[Keywords],
@@ -45,86 +45,82 @@ def power_flow(
 
     Args:
         net: A Network, or anything that `read` takes.
-        q_limits: Let a bus, the reference too, give up its voltage at its units' reactive limit.
-        shares: Who closes the active balance: the "slack" bus, or all units by their "room",
-            "pmax" or "participation", or by a weight for each generator.
+        q_limits: Switch a PV bus, and the reference bus too, to PQ at its reactive limit.
+        shares: Who closes the active balance. That is the "slack" bus, or a distributed slack: by
+            reserve ("room"), by "pmax", by "participation", or by a weight for each generator.
         responding: The only generators that take a share.
         dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
 
     `flow_limit` says what ratings bound. The other options of `solve` act on a computed dispatch.
     """
-    from .._powerflow.check import posed
+    from .._powerflow.check import check_of, network_state
     from .._powerflow.solver import Newton
     from .._powerflow.system import System
 
-    options, net = fixed_settings(keywords), read(net).replace()
-    clock, start = Clock(None), start_from(net, dispatch, options)
-    case = prepare(start.network, options, power_flow=True)
-    system = System.of(case, shares_of(case, shares, responding), bool(q_limits))
-    newton = Newton(system)
-    solved = None if start.failure else newton.today(case, system)
-    checked = residuals(*posed(system, solved)) if solved else {}
-    own = {"q_limits": bool(q_limits), "dispatch": dispatch}
+    run = PowerFlowRun(net, keywords, dispatch)
+    run.refuse_adjustable_branches()
+    if dispatch == "stored":
+        run.note_unused("one power flow is never interrupted", "time_limit")
+    case, net = run.case, run.network
+    system = System.of(case, participation_of(case, shares, responding), bool(q_limits))
+    newton, residuals = Newton(system), {}
+    if solved := None if run.diagnosis else newton.solve_base_case(system):
+        found_errors = check_of(system).of(network_state(system, solved)).residuals()
+        residuals = dict.fromkeys(RULES, 0.0) | found_errors
+        if (error := max(residuals.values())) > TOLERANCE:
+            run.diagnosis = failed_check(error)
+    elif run.diagnosis is None:
+        run.diagnosis = no_power_flow(dispatch, _other_ways(system, shares))
     found = PowerFlow(
-        status="optimal",
-        engine="newton",
+        status=run.start_status,
+        engine=run.engine,
         solver=None,
-        seconds=0.0,
+        seconds=run.runner.seconds,
         network=net,
-        settings=options.settings | own | recorded_shares(net, shares, responding),
-        notes=case.notes + system.notes(case),
+        settings=run.settings
+        | {"q_limits": bool(q_limits)}
+        | recorded_shares(net, shares, responding),
+        notes=(*case.notes, *run.notes, *system.notes),
         unserved_mw=case.unserved_mw,
         iterations=newton.iterations,
         statistics=Statistics(iterations=newton.iterations, attempts=1),
+        diagnosis=run.diagnosis,
         q_limits=bool(q_limits),
         stored_mismatch=_stored_mismatch(net),
     )
-    if solved is None or max(checked.values()) > TOLERANCE:
-        diagnosis = start.failure or no_power_flow(dispatch, _other_ways(case, system, shares))
-        return replace(found, status=diagnosis.status, diagnosis=diagnosis, seconds=clock.seconds)
+    if run.diagnosis or solved is None:
+        return found
 
-    problem, point = _on_the_case(case, system, solved, options)
-    tables = point_tables(case, problem, point)
-    buses = tables.buses[["name", "pd_mw", "qd_mvar", "vm_pu", "va_deg", "unserved_mw"]]
-    limits = np.full(len(buses), "", object)
-    limits[case.rows["buses"]] = np.array(["qmin", "", "qmax"])[solved.flow.side + 1]
+    state, none = system.state(solved), np.zeros(0)
+    problem = Problem((case.grid,), flow_limit=run.options.flow_limit)
+    tables: dict[str, Any] = point_tables(case, problem, Point((state,), none, none, none, none))
+    at_limit = np.array(["qmin", "", "qmax"], object)[solved.flow.q_status + 1]
+    tables["buses"]["q_limit"] = case.by_row("buses", at_limit, np.array("", object))
     return replace(
         found,
-        **tables._replace(buses=buses.assign(q_limit=limits))._asdict(),
-        residuals=checked,
-        max_violation_pu=max(checked.values()),
-        loss_mw=float(tables.branches["loss_mw"].sum() + tables.dclines["loss_mw"].sum()),
+        **tables,
+        residuals=residuals,
+        max_violation_pu=max(residuals.values()),
+        loss_mw=float(tables["branches"]["loss_mw"].sum() + tables["dclines"]["loss_mw"].sum()),
         balance_mw=float(net.base_mva * solved.flow.balance.sum()),
-        violations=_violations(case, problem, point.states[0]),
-        seconds=clock.seconds,
+        violations=_violations(case, state),
+        seconds=run.runner.seconds,
     )
 
 
-def fixed_settings(keywords: Mapping[str, Any]) -> Options:
-    """The options of a study in which taps and shifts stay as stored."""
-    options = Options.of(keywords)
-    if unused := [name for name in ("taps", "shifts") if getattr(options, name)]:
-        raise InputError(
-            f"{listed(unused)} does not apply to a power flow, which keeps the stored settings: "
-            "drop it."
-        )
-    return options
-
-
-def _other_ways(case: Case, system: System, shares: Rule | Mapping[int, float]) -> str:
+def _other_ways(system: System, shares: SlackRule | Mapping[int, float]) -> str:
     """A sentence on a change of options that is tried here, and does give a power flow."""
     from .._powerflow.solver import Newton
     from .._powerflow.system import System
 
-    tries = []
+    case, tries = system.case, []
     if shares == "slack":
-        shared = System.of(case, shares_of(case, "room"), system.limited)
-        tries.append((shared, "There is one if all units share the balance: --shares room."))
-    if system.limited.any():
-        free = replace(system, limited=~system.limited)
-        free = free.with_injections(free.sources, free.grid.buses.pd, free.grid.buses.qd)
-        tries.append((free, "There is one without reactive limits."))
-    return next((advice for other, advice in tries if Newton(other).today(case, other)), "")
+        shared = System.of(case, participation_of(case, "room"), system.q_limited)
+        tries.append((shared, "There is one if all generators share the balance: --shares room."))
+    if system.q_limited.any():
+        unlimited = System.of(case, system.participation, q_limited=False)
+        tries.append((unlimited, "There is one without reactive limits."))
+    return next((advice for other, advice in tries if Newton(other).solve_base_case(other)), "")
 
 
 def _stored_mismatch(net: Network) -> pd.DataFrame:
@@ -134,82 +130,21 @@ def _stored_mismatch(net: Network) -> pd.DataFrame:
     return pd.DataFrame({"mismatch_mw": left.real, "mismatch_mvar": left.imag}, buses)
 
 
-def _on_the_case(
-    case: Case, system: System, solved: Solved, options: Options
-) -> tuple[Problem, Point]:
-    """The flow as a point of the case's own grid, with no growth of load."""
-    from .._powerflow.check import posed
-
-    (state,), none = posed(system, solved)[1].states, np.zeros(0)
-    ends = np.cumsum([len(case.rows["generators"]), len(case.rows["dclines"])])
-    (pg, p_from, _), (qg, q_from, q_to) = np.split(state.pg, ends), np.split(state.qg, ends)
-    island = system.layout.island
-    references = np.flatnonzero(case.grid.buses.reference)
-    origin = np.bincount(island[references], state.va[references])[island]
-    state = replace(
-        state, va=state.va - origin, pg=pg, qg=qg, dc_p=-p_from, dc_q_from=q_from, dc_q_to=q_to
-    )
-    loading = Factors(False, none, none, none, none, none)
-    problem = Problem((case.grid,), loading, flow_limit=options.flow_limit)
-    return problem, Point((state,), none, none, none, none)
-
-
-class _Range(NamedTuple):
-    """Limits on one quantity. `kinds` names the lower and the upper; `scale` gives the `unit`."""
-
-    kinds: tuple[str, str]
-    table: str
-    unit: str | Array
-    scale: float
-    value: Array
-    lower: Array | float
-    upper: Array
-    applies: Array | bool = True
-
-
-def _violations(case: Case, problem: Problem, state: State) -> pd.DataFrame:
-    """By kind, and within a kind by excess."""
-    grid, base = case.grid, case.network.base_mva
-    buses, units, branches = grid.buses, grid.generators, grid.branches
-    flow = limited_flows(branches, state, problem.flow_limit).max(axis=0)
-    flow_unit = "MW" if problem.flow_limit == "mw" else "MVA"
-    flow_units = np.where(branches.by_current, "MVA at 1 p.u.", flow_unit)
-    angle = state.va[branches.from_bus] - state.va[branches.to_bus]
-    on = case.column("generators", "in_service")
-    ranges = (
-        _Range(("", "rating"), "branches", flow_units, base, flow, -np.inf, branches.rate),
-        _Range(("vmin", "vmax"), "buses", "p.u.", 1.0, state.vm, buses.vmin, buses.vmax),
-        _Range(("pmin", "pmax"), "generators", "MW", base, state.pg, units.pmin, units.pmax, on),
-        _Range(("qmin", "qmax"), "generators", "MVAr", base, state.qg, units.qmin, units.qmax, on),
-        _Range(
-            ("angmin", "angmax"),
-            "branches",
-            "deg",
-            180 / np.pi,
-            angle,
-            branches.angmin,
-            branches.angmax,
-            branches.on,
-        ),
-    )
+def _violations(case: Case, state: State) -> pd.DataFrame:
+    """The violated limits, by kind, and within a kind by their excess."""
     parts = []
-    for limits in ranges:
-        excess = np.maximum(limits.lower - limits.value, limits.value - limits.upper)
-        at = np.flatnonzero((excess > TOLERANCE) & limits.applies)
+    for kind in (kinds.RATING, kinds.VOLTAGE, kinds.ACTIVE, kinds.REACTIVE, kinds.ANGLE):
+        value, (lower, upper) = kind.values(case, case.grid, state), kind.limits(case.grid)
+        excess = np.maximum(lower - value, value - upper)
+        on = True if kind.table == "buses" else case.column(kind.table, "in_service")
+        at = np.flatnonzero((excess > TOLERANCE) & on)
         at = at[np.argsort(-excess[at], kind="stable")]
-        above = limits.value > limits.upper
-        kinds = [limits.kinds[side] for side in above[at].tolist()]
-        labels = element_labels(case, limits.table, at)
-        part = {
-            "limit": np.array([f"{k} of {e}" for k, e in zip(kinds, labels, strict=True)], object),
-            "kind": np.array(kinds, object),
-            "element": TABLES[limits.table].element,
-            "number": case.numbers(limits.table)[at],
-            "value": limits.scale * limits.value[at],
-            "bound": limits.scale * np.where(above, limits.upper, limits.lower)[at],
-            "unit": np.broadcast_to(limits.unit, excess.shape)[at],
-            "excess": limits.scale * excess[at],
+        is_upper, scale = value[at] > upper[at], kind.scale(case.network.base_mva)
+        amounts = {
+            "value": scale * value[at],
+            "bound": scale * np.where(is_upper, upper[at], lower[at]),
         }
-        parts.append(pd.DataFrame(part))
-    table = pd.concat(parts)
-    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="violation"))
+        parts.append(describe(case, kind, at, is_upper) | amounts)
+    found = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    outages = outage_columns(case.network, [], [BASE_CASE] * len(found["value"]))
+    return violation_table(found, outages, found["value"], found["bound"])

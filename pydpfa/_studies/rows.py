@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from .._case import limits as kinds
 from .._case.case import Case
+from .._case.limits import Limit, describe
 from .._opf.diagnose import settle
-from .._opf.limits import element_labels, limiting_element
+from .._opf.limits import limiting_element
 from .._opf.solver import Solver
 from .._opf.totals import totals
 from .._problem import Array, Point, Problem, Solution
@@ -24,9 +26,10 @@ RowStatus = Literal["optimal", "infeasible", "unbounded", "failed", "unfinished"
 
 @dataclass(frozen=True, kw_only=True)
 class Row:
-    """A figure that the status does not allow is None. Checkpoints hold these fields by name.
+    """The outcome of one solve. A value that the status does not allow is None.
 
-    `limit` is the limiting element or, where the row is infeasible, the one most at fault.
+    `limit`, `kind`, `element` and `number` name the limiting element or, where the row is
+    infeasible, the one most at fault. Checkpoints hold these fields by name.
     """
 
     status: RowStatus
@@ -34,21 +37,24 @@ class Row:
     margin_mw: float | None = None
     unserved_mw: float | None = None
     limit: str = ""
+    kind: str = ""
+    element: str = ""
+    number: int | None = None
     relief_mva: float | None = None
     max_violation_pu: float | None = None
     iterations: int = 0
 
 
-BLACKOUT = Row(status="infeasible", limit="nothing is energised")
+BLACKOUT = Row(status="infeasible", **kinds.BLACKOUT.columns)
 NO_OPTIMUM = "not known: this point is feasible, and the solver found no optimum above it"
-_OUT_OF_REACH = "no growth within the caps meets the floor"
+_OUT_OF_REACH = kinds.FLOOR_OUT_OF_REACH
 
 
 def searched(solver: Solver, problem: Problem, near: Point | None) -> Solution:
-    """`solve`'s search, begun at `near`. It ends without a point only where `solve` does."""
+    """Run `solve`'s search from `near`. It ends without a point only where `solve` does."""
     settled = settle(solver, problem, near)
     if settled.elastic.loading is not problem.loading:
-        return Solution("infeasible", _OUT_OF_REACH)
+        return Solution("infeasible", _OUT_OF_REACH.limit)
     return replace(settled.solution, status=settled.status)
 
 
@@ -56,27 +62,35 @@ def maximised(
     context: Context, case: Case, problem: Problem, solution: Solution, held: Array | None = None
 ) -> Row:
     """A loading problem's row. The entries `held` at no growth are not named as limits."""
-    if solution.status == "infeasible" and solution.eased:
-        return _infeasible(case, replace(problem, elastic=True), without_caps(solution.eased, held))
+    if solution.status == "infeasible" and solution.elastic_point:
+        return _infeasible(
+            case, replace(problem, elastic=True), without_caps(solution.elastic_point, held)
+        )
     if solution.status == "failed":
         return _gave_up(solution)
     if solution.point is None:
-        reason = _OUT_OF_REACH if solution.message == _OUT_OF_REACH else ""
-        return Row(status=solution.status, limit=reason)
+        reason = _OUT_OF_REACH if solution.message == _OUT_OF_REACH.limit else Limit()
+        return Row(status=solution.status, **reason.columns)
     found = totals(case, problem, context.model, solution.point)
     if solution.message == NO_OPTIMUM:
-        limit = NO_OPTIMUM
+        limit = Limit(NO_OPTIMUM, kinds.UNKNOWN)
     elif found.limited_by == "generation":
-        limit = "total generating capacity"
+        limit = reserve_limit(case, kinds.ALL_AT_PMAX)
     else:
-        limit = _limiting_element(case, problem, without_caps(solution.point, held))
+        limit = limiting_element(case, problem, without_caps(solution.point, held))
     return Row(
         status="optimal",
         total_mw=found.total_mw,
         margin_mw=found.margin_mw,
-        limit=limit,
         max_violation_pu=worst_violation(problem, solution),
+        **limit.columns,
     )
+
+
+def reserve_limit(case: Case, limit: Limit) -> Limit:
+    """A limit on all generators together, with the reference bus if there is one island."""
+    references = case.numbers("buses")[case.references]
+    return limit._replace(number=int(references[0])) if len(references) == 1 else limit
 
 
 def least_relief(solver: Solver, case: Case) -> Solution:
@@ -95,7 +109,7 @@ def served(solver: Solver, case: Case) -> Row:
 
 
 def worst_violation(problem: Problem, solution: Solution) -> float:
-    """The solver's own check serves, where it has made one."""
+    """The independent check's worst finding in a solution. It is run only if it has not been."""
     assert solution.point
     return max((solution.residuals or residuals(problem, solution.point)).values())
 
@@ -108,14 +122,14 @@ def without_caps(point: Point, held: Array | None) -> Point:
     return replace(point, prices=point.prices | caps)
 
 
-def ranked(rows: pd.DataFrame, figure: str) -> pd.DataFrame:
-    """Infeasible rows first, by their relief; then the figure, rising; then rows with neither.
+def ranked(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Infeasible rows first, by their relief; then the column, rising; then rows with neither.
 
-    Figures that differ only by the solver's rounding keep the order of their rows.
+    Values that differ only by the solver's rounding keep the order of their rows.
     """
-    relief = rows.get("relief_mva", 0 * rows[figure]).fillna(np.inf).round(3)
+    relief = rows.get("relief_mva", 0 * rows[column]).fillna(np.inf).round(3)
     infeasible = rows["status"] == "infeasible"
-    within_group = np.where(infeasible, -relief, rows[figure].round(3))
+    within_group = np.where(infeasible, -relief, rows[column].round(3))
     return rows.iloc[np.lexsort((within_group, ~infeasible))]
 
 
@@ -124,20 +138,18 @@ def _as_it_stands(solver: Solver, case: Case) -> Problem:
 
 
 def _gave_up(failure: Solution) -> Row:
-    return Row(status="failed", limit=f"the solver gave up: {failure.message}")
-
-
-def _limiting_element(case: Case, problem: Problem, point: Point) -> str:
-    return limiting_element(case, problem, point) or "voltage collapse"
+    return Row(status="failed", limit=f"the solver gave up: {failure.message}", kind=kinds.UNKNOWN)
 
 
 def _infeasible(case: Case, elastic: Problem, point: Point) -> Row:
-    """The limit at fault is the worst overload, unless supply at some bus is the greater need."""
+    """An infeasible row. It blames the worst overload, unless some bus needs more than that."""
     relief = {name: abs(amounts) for name, amounts in point.states[0].relief.items()}
     if relief["rate"].max(initial=0) > max(relief["p"].max(), relief["q"].max()):
-        (branch,) = element_labels(case, "branches", relief["rate"].argmax(0, keepdims=True))
-        limit = f"rating of {branch}"
+        worst = relief["rate"].argmax(0, keepdims=True)
+        limit = Limit.first(describe(case, kinds.RATING, worst, np.ones(1, bool)))
     else:
-        limit = _limiting_element(case, elastic, point)
+        limit = limiting_element(case, elastic, point)
     total = sum(amounts.sum() for amounts in relief.values())
-    return Row(status="infeasible", limit=limit, relief_mva=float(case.network.base_mva * total))
+    return Row(
+        status="infeasible", relief_mva=float(case.network.base_mva * total), **limit.columns
+    )

@@ -9,7 +9,7 @@ from ._curves import distribution, floor_curve, nose_curves
 from ._flexible import duration_curve, heat_map, size_curve
 from ._map import network_map
 from ._models import iteration_times, models
-from ._rankings import headroom, outages
+from ._rankings import headroom, loadings, outages
 
 __all__ = [
     "capacity",
@@ -19,6 +19,7 @@ __all__ = [
     "headroom",
     "heat_map",
     "iteration_times",
+    "loadings",
     "loads",
     "models",
     "network_map",

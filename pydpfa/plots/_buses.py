@@ -27,7 +27,7 @@ _PATTERNS: dict[type, str] = {Contingency: "the secure pattern", Uncertainty: "t
 def loads(
     result: Result | Contingency | Uncertainty, *, top: int = 20, ax: Axes | None = None
 ) -> Axes:
-    """Today's load and the load at the loading point, at the `top` buses that change most.
+    """The base load and the load at the loading point, at the `top` buses that change most.
 
     A Contingency gives its secure pattern, and an Uncertainty its robust one.
     """
@@ -116,10 +116,10 @@ def power_factors(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Power factors at the loading point, beside today's and each DPFA's floor.
+    """Power factors at the loading point, beside the base case's and each DPFA's floor.
 
     There is a group for each of `buses`; by default, for the 12 growing buses whose power factor
-    is lowest, today or afterwards. For one bus, `results` may be a dict by (group, label), such
+    is lowest, before or afterwards. For one bus, `results` may be a dict by (group, label), such
     as ("C1", "clf"), which then gives the groups.
     """
     results = given.labelled(results, Result)
@@ -136,7 +136,7 @@ def power_factors(
         cells = {(bus, label): (result, bus) for bus in chosen for label, result in results.items()}
         xlabel = "Bus" if buses is not None else "Growing buses with the lowest power factors"
     found = {key: _factors(*cell) for key, cell in cells.items()}
-    after, today, floors = (
+    after, base_case, floors = (
         given.by_pair({key: row[k] for key, row in found.items()}) for k in range(3)
     )
     failed = {label[-1] if given.paired(results) else label for label in results.keys() - solved}
@@ -144,15 +144,22 @@ def power_factors(
 
     ax = style.axes(ax)
     places = style.grouped_dots(ax, after)
-    ax.vlines(places.ravel(), today.to_numpy().ravel(), after.to_numpy().ravel(), color=style.PALE)
+    ax.vlines(
+        places.ravel(), base_case.to_numpy().ravel(), after.to_numpy().ravel(), color=style.PALE
+    )
     at = np.arange(len(after))
     ax.hlines(
-        today.mean(axis=1), at - 0.42, at + 0.42, color=style.INK, linewidth=1.4, label="today"
+        base_case.mean(axis=1),
+        at - 0.42,
+        at + 0.42,
+        color=style.INK,
+        linewidth=1.4,
+        label="base case",
     )
     _draw_floors(ax, floors)
     for (group, label), (result, _) in cells.items():
         if result.status != "optimal":
-            x = places[today.index.get_loc(group), today.columns.get_loc(label)]
+            x = places[base_case.index.get_loc(group), base_case.columns.get_loc(label)]
             ax.text(x, 0.02, "×", transform=ax.get_xaxis_transform(), ha="center")
     ax.margins(y=0.1)
     ax.ticklabel_format(axis="y", useOffset=False)
@@ -168,7 +175,7 @@ def _lowest(results: Iterable[Result]) -> list[int]:
 
 
 def _factors(result: Result, bus: int) -> tuple[float, float, float]:
-    """A bus's power factor at the loading point and today, and its floor."""
+    """A bus's power factor at the loading point and in the base case, and its floor."""
     if result.status != "optimal":
         return np.nan, np.nan, np.nan
     row, floor = result.buses.loc[given.bus_numbers(result.network, bus)[0]], np.nan

@@ -20,7 +20,7 @@ def capacity(
 ) -> Axes:
     """The `top` buses with most capacity, or with least if `weakest`, each with its limit.
 
-    Beside each stands what it would take with today's violations mended, and with redispatch.
+    Beside each stands what it would take ignoring existing violations, and with redispatch.
     """
     given.expect(result, Capacity)
     given.check_top(top)
@@ -32,7 +32,7 @@ def capacity(
     ax = style.axes(ax, style.height(len(shown)), grid="x")
     at = style.rows(ax, given.bus_labels(shown))
     if mended := (shown["if_mended_mw"] > shown["capacity_mw"]).any():
-        label = "with today's violations mended"
+        label = "ignoring existing violations"
         ax.barh(at, shown["if_mended_mw"].fillna(0), 0.72, color=style.PALE, label=label)
     if redispatched := "headroom_mw" in shown:
         ax.plot(shown["headroom_mw"], at, "D", color=style.ORANGE, ms=5, label="with redispatch")

@@ -11,6 +11,7 @@ from .._errors import InputError
 from .._network import Network
 from .._results.capacity import Capacity
 from .._results.headroom import Headroom
+from .._results.n_minus_1 import NMinus1
 from .._results.power_flow import PowerFlow
 from .._results.solved import OPFResult, Result
 from . import _given as given
@@ -25,9 +26,10 @@ _NAMED = 6
 _MARKED = 40
 _MEANINGS = {
     "vm_pu": "Voltage (p.u.)",
+    "min_vm_pu": "Lowest voltage (p.u.)",
     "headroom_mw": "Headroom (MW)",
     "capacity_mw": "Capacity (MW)",
-    "if_mended_mw": "Capacity if mended (MW)",
+    "if_mended_mw": "Capacity, ignoring existing violations (MW)",
     "growth_mw": "Growth (MW)",
     "pd_mw": "Load (MW)",
     "price_per_mwh": "Price per MWh",
@@ -35,7 +37,7 @@ _MEANINGS = {
 
 
 def network_map(
-    result: Result | OPFResult | PowerFlow | Headroom | Capacity | Network,
+    result: Result | OPFResult | PowerFlow | NMinus1 | Headroom | Capacity | Network,
     color: str | None = None,
     *,
     ax: Axes | None = None,
@@ -43,20 +45,22 @@ def network_map(
     """Buses coloured by a column of `result.buses`, with the branches that bind marked.
 
     `color` is "vm_pu" by default, "headroom_mw" for a Headroom, "capacity_mw" for a Capacity and
-    "pd_mw" for a Network. A PowerFlow has its violations marked. Buses stand at their `x` and `y`
-    if at least half have them, and are otherwise laid out.
+    "pd_mw" for a Network. An NMinus1 shows the lowest voltages, and like a PowerFlow has its
+    violations marked. Buses stand at their `x` and `y` if at least half have them, and are
+    otherwise laid out.
     """
-    given.expect(result, Result, OPFResult, PowerFlow, Headroom, Capacity, Network)
+    given.expect(result, Result, OPFResult, PowerFlow, NMinus1, Headroom, Capacity, Network)
     if isinstance(result, Network):
-        net, usual, limits = result, "pd_mw", pd.Series([], dtype=str)
+        net, usual, limits = result, "pd_mw", pd.DataFrame()
     elif isinstance(result, Headroom | Capacity):
         usual = "headroom_mw" if isinstance(result, Headroom) else "capacity_mw"
-        net, limits = result.network, result.buses["limit"].value_counts().index.to_series()
+        counts = result.buses[["kind", "element", "number"]].value_counts()
+        net, limits = result.network, counts.reset_index()
         if result.buses[usual].isna().all():
             raise given.no_solution(result)
     elif result.status == "optimal":
-        marked = result.violations if isinstance(result, PowerFlow) else result.limits
-        net, usual, limits = result.network, "vm_pu", marked["limit"]
+        limits = result.violations if isinstance(result, PowerFlow | NMinus1) else result.limits
+        net, usual = result.network, "min_vm_pu" if isinstance(result, NMinus1) else "vm_pu"
     else:
         raise given.no_solution(result)
     color, numeric = color or usual, result.buses.select_dtypes("number")
@@ -69,19 +73,19 @@ def network_map(
 
 
 def draw(
-    net: Network, values: pd.Series, what: str, limits: pd.Series, title: str, ax: Axes | None
+    net: Network, values: pd.Series, what: str, limits: pd.DataFrame, title: str, ax: Axes | None
 ) -> Axes:
-    """The map of `values`, by bus. `limits` are the labels of those to mark, by falling price."""
+    """The map of `values`, by bus. `limits` are those to mark, the most important first."""
+    limits = limits.reindex(columns=["kind", "element", "number", "twins"])
     ax = style.axes(ax, HEIGHT, grid=None)
     at, geographic = positions(net)
     size = float(np.clip(5500 / len(at) ** 0.85, 3, 300))
-    _draw_branches(ax, net, at, *_binding(limits, r"(?:of|and) branch (\d+)", "branch binds"))
+    _draw_branches(ax, net, at, *_binding(limits[limits["element"] == "branch"], "branch binds"))
     figures = values.reindex(net.buses.index).to_numpy(float)
     scale, extend = _scale(figures[np.isfinite(figures)])
     _draw_buses(ax, net, at, scale.to_rgba(np.ma.masked_invalid(figures)), size)
     for side, marker in (("min", "v"), ("max", "^")):
-        voltages = limits[limits.astype(str).str.startswith(f"v{side} of")]
-        held, label = _binding(voltages, r"bus (\d+)", f"v{side} binds")
+        held, label = _binding(limits[limits["kind"] == f"v{side}"], f"v{side} binds")
         if len(held):
             _mark_buses(ax, at[net.buses.index.isin(held)], size, marker, label)
     style.finish(ax, title)
@@ -104,9 +108,13 @@ def draw(
     return ax
 
 
-def _binding(limits: pd.Series, pattern: str, label: str) -> tuple[np.ndarray, str]:
+def _binding(limits: pd.DataFrame, label: str) -> tuple[np.ndarray, str]:
     """The numbers of the elements to mark, and their legend. Too many would hide the map."""
-    found = limits.astype(str).str.extractall(pattern)[0].astype("int64").unique()
+    twins = limits["twins"].fillna("").astype(str)
+    numbers = [
+        [own, *others.split()[::2]] for own, others in zip(limits["number"], twins, strict=True)
+    ]
+    found = pd.unique(np.array([number for row in numbers for number in row], np.int64))
     if len(found) > _MARKED:
         label += f" (first {_MARKED} of {len(found):,})"
     return found[:_MARKED], label

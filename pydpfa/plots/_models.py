@@ -24,7 +24,7 @@ _COLUMNS = ["status", "total_mw", "margin_mw"]
 def models(
     results: pd.DataFrame | Comparison | given.Several[Result], *, ax: Axes | None = None
 ) -> Axes:
-    """Each model's maximum load, as today's load and the margin. It takes `compare`'s table."""
+    """Each model's maximum load, as the base load and the margin. It takes `compare`'s table."""
     name, table = "", results
     if isinstance(results, Comparison):
         name, table = f"{results.network.name}: ", results.models

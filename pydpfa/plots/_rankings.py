@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .._errors import InputError
 from .._results.contingency import Contingency
 from .._results.headroom import Headroom
+from .._results.n_minus_1 import NMinus1
 from . import _given as given
 from . import _style as style
 
@@ -85,8 +87,29 @@ def outages(result: Contingency, *, top: int = 20, ax: Axes | None = None) -> Ax
     )
 
 
+def loadings(result: NMinus1, *, top: int = 20, ax: Axes | None = None) -> Axes:
+    """The `top` branches with the worst loading, each with the contingency that causes it."""
+    given.expect(result, NMinus1)
+    given.check_top(top)
+    shown = (
+        result.branches.dropna(subset="worst_loading_percent").head(top).assign(status="optimal")
+    )
+    if shown.empty:
+        raise InputError(
+            f"{result.network.name} has no loading to plot: no branch is rated and solved."
+        )
+    ax = style.axes(ax, style.height(len(shown)), grid="x")
+    at = style.rows(ax, [f"branch {r.Index} ({r.from_bus}-{r.to_bus})" for r in shown.itertuples()])
+    causes = shown["outage"].replace("", "the intact network")
+    _bars(ax, shown, "worst_loading_percent", causes, "worst", heading="Caused by")
+    ax.barh(at, shown["base_loading_percent"], 0.3, color=style.PALE, label="intact")
+    ax.axvline(100, color=style.RED, linestyle="--", zorder=1)
+    title = f"{result.network.name}: worst loading of each branch"
+    return style.finish(ax, title, "Loading (% of the rating in force)")
+
+
 def _leading(table: pd.DataFrame, column: str, top: int) -> pd.DataFrame:
-    """The first rows. Those without a figure lead, but do not crowd out the others."""
+    """The first rows. Those without a result lead, but do not crowd out the others."""
     absent, found = table[table[column].isna()], table[table[column].notna()]
     absent = absent.iloc[: max(top // 4, top - len(found))]
     return table.loc[absent.index.append(found.index[: top - len(absent)])]
@@ -97,11 +120,16 @@ def _selection(table: pd.DataFrame, shown: pd.DataFrame, what: str) -> str:
         return ""
     unsolved = (table["status"] != "optimal").sum()
     text = f"\nThe {len(shown)} {what} of {len(table):,}"
-    return f"{text}; {unsolved:,} in all without a figure" if unsolved else text
+    return f"{text}; {unsolved:,} in all without a result" if unsolved else text
 
 
 def _bars(
-    ax: Axes, table: pd.DataFrame, column: str, notes: Iterable[str], label: str = ""
+    ax: Axes,
+    table: pd.DataFrame,
+    column: str,
+    notes: Iterable[str],
+    label: str = "",
+    heading: str = "Limited by",
 ) -> None:
     values = table[column]
     ax.barh(range(len(table)), values.fillna(0), 0.72, color=style.BLUE, label=label)
@@ -114,7 +142,7 @@ def _bars(
         style.beside(ax, style.short(note, 40), 1, y, xycoords=edge, color=style.GREY)
     style.beside(
         ax,
-        "Limited by",
+        heading,
         1,
         1,
         xycoords="axes fraction",

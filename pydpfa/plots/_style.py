@@ -88,9 +88,9 @@ def columns(ax: Axes, labels: Iterable[object]) -> np.ndarray:
     return np.arange(len(names))
 
 
-def grown_bars(ax: Axes, at: np.ndarray, today: Any, growth: Any, label: str) -> None:
-    ax.barh(at, today, 0.72, color=PALE, label="today")
-    for bar in ax.barh(at, growth, 0.72, today, color=BLUE, label=label):
+def grown_bars(ax: Axes, at: np.ndarray, base_case: Any, growth: Any, label: str) -> None:
+    ax.barh(at, base_case, 0.72, color=PALE, label="base case")
+    for bar in ax.barh(at, growth, 0.72, base_case, color=BLUE, label=label):
         # Otherwise the axis would end at the foot of a bar, and leave its figure no room.
         bar.sticky_edges.x.clear()
     room_for_figures(ax)

@@ -7,9 +7,9 @@ from studies_support import needs_cases
 
 import pydpfa
 from pydpfa._case.case import prepare
-from pydpfa._case.criteria import criteria
+from pydpfa._case.contingency import effect, equipment_changes
+from pydpfa._case.criteria import NORMAL_LIMITS, read_criteria
 from pydpfa._case.options import Options
-from pydpfa._case.outages import effect
 
 NET = pydpfa.Network(
     {
@@ -75,6 +75,10 @@ SUBSYSTEM SELLERS
   END
 END
 """
+
+
+def criteria(case, **keywords):
+    return read_criteria(case, keywords, NORMAL_LIMITS)
 
 
 @pytest.fixture
@@ -240,10 +244,14 @@ def test_monitored_elements(read):
 
 def test_emergency_limits():
     assert not criteria(CASE, branches="all").to_emergency.changes
-    found = criteria(CASE, emergency_rating=120, emergency_voltages="file").emergency
+    found = criteria(CASE, emergency_rating=120, emergency_voltages="file").limits(
+        CASE.network, True
+    )
     assert list(found.rate_mva[:4]) == [130, 120, 120, np.inf]
     assert list(found.vmin_pu[:4]) == [0.95, 0.95, 0.9, 0.95]
-    assert set(criteria(CASE, emergency_voltages=(0.9, 1.1)).emergency.vmax_pu) == {1.1}
+    assert set(
+        criteria(CASE, emergency_voltages=(0.9, 1.1)).limits(CASE.network, True).vmax_pu
+    ) == {1.1}
     with pytest.raises(pydpfa.InputError, match="per cent"):
         criteria(CASE, emergency_rating=1.2)
 
@@ -253,9 +261,10 @@ def test_an_event_in_the_grids_terms(read):
     first, second = read(text + "REMOVE SHUNT FROM BUS 3\nEND").contingencies
     found = effect(CASE, first)
     assert (list(found.branches), list(found.generators)) == ([0, 1, 4], [1, 2])
-    assert (*found.load_at, *found.dp, *found.dq) == pytest.approx((3, -0.2, -0.1))
-    assert found.plain
-    assert not effect(CASE, second).plain
+    load = [CASE.column("buses", name, found.event)[3] for name in ("pd_mw", "qd_mvar")]
+    assert load == pytest.approx([80, 40])
+    assert not equipment_changes(CASE, first)[0].changes
+    assert equipment_changes(CASE, second)[0].changes
 
 
 TABLE = """Name;Branch;From bus;To bus;Circuit;Generator;Bus;Machine ID;Load change (MW);Lost bus

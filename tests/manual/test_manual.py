@@ -71,4 +71,4 @@ def test_every_command_and_option_is_in_the_manual():
         flag for c in commands.values() for flag in re.findall(r"--[a-z-]+", c.format_usage())
     }
     wanted = [*(f"pydpfa {name}" for name in commands), *sorted(options)]
-    assert [item for item in wanted if item not in manual] == []
+    assert [item for item in wanted if not re.search(rf"{item}(?![\w-])", manual)] == []

@@ -62,7 +62,7 @@ def test_changing_the_base(model, base):
 @functools.cache
 def solved(model):
     options = Options()
-    problem = loading_problem(prepare(NET.with_svc(14, -5, 5), options), model, options)
+    problem = loading_problem(prepare(NET.with_svc(14, -5, 5), options), model)
     return problem, Solver(options).optimise(problem).point
 
 

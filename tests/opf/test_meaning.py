@@ -93,7 +93,7 @@ def test_a_maximum_says_that_todays_load_is_infeasible(net, at_fault):
     result = pydpfa.solve(net())
     second_line = result.summary.splitlines()[1]
     assert result.status == "optimal"
-    assert second_line.startswith("Warning: Today's load is infeasible")
+    assert second_line.startswith("Warning: The base load is infeasible")
     assert re.search(f"at fault is {at_fault}", second_line) or "rating at branch" in second_line
     assert pydpfa.solve(net(), pydpfa.CLF(cap_mw=0)).status == "infeasible"
 
@@ -109,7 +109,7 @@ def test_little_growing_load_is_said_with_its_share():
 
 def test_negative_growing_load_is_said():
     result = pydpfa.solve(negative_load(), "clf")
-    assert "6.667 MW below today's" in result.summary
+    assert "6.667 MW below the base load" in result.summary
     assert "bus 3 grows too, and the growing load sums to less than 0" in result.warnings[0]
     assert "cancels 80% of the growth" in pydpfa.solve(negative_load(-40), "clf").warnings[0]
     loaded = pydpfa.solve(negative_load(), pydpfa.CLF(buses="loaded"))
@@ -158,7 +158,7 @@ def test_each_cause_has_its_own_relief():
     # The floor asks for 124 MW and 60 MVAr through a rating of 80, and 33 MW must run for 30.
     why = pydpfa.solve(poor_power_factor(33)).diagnosis
     assert reliefs(why) == [pytest.approx(68, abs=0.5), pytest.approx(2.5, abs=0.5)]
-    assert "today's load is infeasible too" in why.message
+    assert "the base load is infeasible too" in why.message
 
     # Bus 3 takes 20 MW through a rating of 10, which no exemption mends.
     net = poor_power_factor().with_rating(2, 10)

@@ -90,8 +90,8 @@ def test_full_lines_to_different_loads_stay_apart():
 @pytest.mark.parametrize("net", [congested(), two_bus(), lines([(1, 2), (1, 2)], rate_mva=40)])
 def test_a_rows_limiting_element_is_the_summarys(net, model):
     case = prepare(net, Options())
-    problem = loading_problem(case, model, Options())
+    problem = loading_problem(case, model)
     point = Solver(Options()).optimise(problem).point
-    assert limiting_element(case, problem, point) == first_limit(
+    assert limiting_element(case, problem, point).limit == first_limit(
         binding_limits(case, problem, point)
     )

@@ -17,7 +17,8 @@ from visual_support import QUIET, STUDIES, hostile, outcome, overloaded
 
 import pydpfa
 from pydpfa._cli import commands, main
-from pydpfa._output.report import page, provenance
+from pydpfa._output.report import page
+from pydpfa._results import RESULTS
 from pydpfa._results.base import Outcome
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -128,8 +129,8 @@ def test_a_cross_validation_that_differs_is_shown_as_failed():
 def test_every_public_result_has_a_heading_and_a_call():
     public = {name: getattr(pydpfa, name) for name in pydpfa.__all__}
     kinds = {k for k, value in public.items() if Outcome in getattr(value, "__mro__", ())}
-    assert kinds == set(provenance._KINDS)
-    assert {call for _, call in provenance._KINDS.values()} <= set(public)
+    assert kinds == {kind.__name__ for kind in RESULTS}
+    assert all(kind.title and kind.function in public for kind in RESULTS)
 
 
 def test_the_users_style_neither_changes_the_page_nor_is_changed():

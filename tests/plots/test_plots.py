@@ -167,7 +167,7 @@ def test_infeasible_outages_lead_but_leave_room(ax):
     plots.outages(study, top=4, ax=ax)
     assert texts(ax).count("× infeasible") == 1
     assert widths(ax.containers[0]) == pytest.approx([0, *study.outages["drop_mw"].nlargest(3)])
-    assert f"{lost} in all without a figure" in ax.get_xlabel()
+    assert f"{lost} in all without a result" in ax.get_xlabel()
 
 
 def test_the_nose_is_that_of_the_closed_form(ax):

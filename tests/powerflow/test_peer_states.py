@@ -10,10 +10,9 @@ import pydpfa
 from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
-from pydpfa._powerflow.contingencies import Outage
-from pydpfa._powerflow.slack import shares_of
+from pydpfa._powerflow.slack import participation_of
 from pydpfa._powerflow.solver import Newton
-from pydpfa._powerflow.system import System
+from pydpfa._powerflow.system import Outage, System
 
 pypowsybl = pytest.importorskip("pypowsybl")
 
@@ -50,17 +49,17 @@ def test_every_outage_with_a_new_load_has_the_peers_voltages(name, bus, mw, tmp_
     output, most = net.generators["pg_mw"], net.generators["pmax_mw"]
     net = net.replace(generators=net.generators.assign(pmax_mw=most.clip(output) * (output > 0)))
     case = prepare(net, Options(), power_flow=True)
-    system = System.of(case, shares_of(case, "room"), limited=True)
+    system = System.of(case, participation_of(case, "room"), q_limited=True)
     newton, compared, at_limits = Newton(system), 0, 0
-    today = newton.today(case, system)
+    base = newton.solve_base_case(system)
     for number, event in enumerate(outages(case, "all", None), 1):
-        after = Outage.of(case, Options(), system, event).applied(system)
-        solved = newton.patiently(after, today.flow)
+        after = Outage.of(system, event).applied(system)
+        solved = newton.solve_robustly(after, base.flow)
         expected = peer_voltages(net.with_outage(number), tmp_path / "case.mat")
         if expected is None:
             continue
-        live = after.circuit.live
+        live = after.equations.live & (after.equations.island == 0)
         found = dict(zip(case.numbers("buses")[live], solved.flow.vm[live], strict=True))
         assert found == pytest.approx(expected, abs=1e-6)
-        compared, at_limits = compared + 1, at_limits + solved.flow.side.any()
+        compared, at_limits = compared + 1, at_limits + solved.flow.q_status.any()
     assert compared > 0.9 * len(net.branches) and at_limits > compared / 2

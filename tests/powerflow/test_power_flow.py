@@ -174,7 +174,7 @@ def test_the_command_saves_what_loads_and_repeats(tmp_path, capsys):
     ("keywords", "message"),
     [
         ({"shares": "equal"}, "choose room, pmax"),
-        ({"shares": "participation"}, "no responding unit has a participation factor"),
+        ({"shares": "participation"}, "no responding generator has a participation factor"),
         ({"shares": {1: -1}}, "generator 1's share is -1"),
         ({"responding": [9]}, "has no generator 9"),
         ({"dispatch": "best"}, "choose stored or computed"),
@@ -184,3 +184,10 @@ def test_the_command_saves_what_loads_and_repeats(tmp_path, capsys):
 def test_bad_arguments(keywords, message):
     with pytest.raises(pydpfa.InputError, match=message):
         pydpfa.power_flow(triangle(), **keywords)
+
+
+def test_a_dc_line_delivers_what_it_takes_less_its_losses():
+    net = chain([40, 0], 0.01, pg_mw=40)
+    line = {"from_bus": [3], "to_bus": [2], "pmax_mw": 30, "p_from_mw": 30}
+    flow = pydpfa.power_flow(net.replace(dclines=line | {"loss_mw": 1, "loss_factor": 0.1}))
+    assert (flow.balance_mw, flow.loss_mw) == pytest.approx((4, 4))

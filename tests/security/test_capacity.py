@@ -3,15 +3,14 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from brute_force import brute_force
 from flow_support import QUIET, reference_voltages, triangle, with_load
 from networks import changed
 from studies_support import chain, most_mw, needs_cases
 
 import pydpfa
 from pydpfa._cli import main
-from pydpfa._security import base_case as states
-from pydpfa._security import screening as screen
-from pydpfa._security import search
+from pydpfa._security import changes, connection, screening, transfer_limit, tuning
 from pydpfa._studies.connection.capacity import mapping
 
 WIDE = {"emergency_voltages": (0.9, 1.1)}
@@ -25,8 +24,8 @@ def about(mw):
     return pytest.approx(mw, rel=2e-3)
 
 
-# By brute force: every branch outage, and bisection on full power flows. Intact; N-1, with its
-# limit and the branch that is out; and if mended.
+# `python tests/support/brute_force.py` prints these. The MW are for the intact network; under N-1,
+# with the limit and the branch that is out; and ignoring existing violations.
 BRUTE_FORCE = [
     ("case24_ieee_rts", 3, "load", 100.37, 6.03, "vmin of bus 24", 27, 27.75),
     ("case24_ieee_rts", 4, "load", 99.54, 40.18, "vmin of bus 24", 27, None),
@@ -45,8 +44,8 @@ BRUTE_FORCE = [
 def test_the_figures_are_those_of_brute_force(expected, screened, monkeypatch):
     case, bus, kind, intact, secure, limit, out, mended = expected
     if screened:
-        monkeypatch.setattr(search, "_FEW", 0)
-        monkeypatch.setattr(search, "_SMALL", 0)
+        monkeypatch.setattr(tuning, "FEW_CONTINGENCIES", 0)
+        monkeypatch.setattr(tuning, "SMALL_GRID", 0)
     keywords = WIDE | {"kind": kind, "emergency_rating": 120 if case == "case39" else 100}
     row = capacity(case, bus, certify=not screened, **keywords).buses.loc[bus]
     alone = capacity(case, bus, branches="none", **keywords).buses.loc[bus]
@@ -59,29 +58,41 @@ def test_the_figures_are_those_of_brute_force(expected, screened, monkeypatch):
 def test_each_ranked_voltage_is_at_its_limit_in_an_independent_power_flow():
     net = pydpfa.read("case14")
     found = capacity(net, [5, 12, 14], branches=range(2, 14), **WIDE)
-    rows = found.limits[found.limits["limit"].str.startswith("vmin")]
+    rows = found.limits[found.limits["kind"] == "vmin"]
     assert len(rows) >= 6
     for (bus, _), row in rows.iterrows():
-        after = net.with_outage(int(row["outage"].split()[1])) if row["outage"] else net
+        after = net.with_outage(row["outage_number"]) if row["outage"] else net
         sizes = 0, found.buses["capacity_mw"][bus], row["capacity_mw"]
-        at = int(row["limit"].split()[-1]) - 1
+        at = row["number"] - 1
         voltages = [reference_voltages(with_load(after, bus, mw))[at] for mw in sizes]
         assert voltages == pytest.approx([row["before"], row["after"], row["bound"]], abs=3e-5)
 
 
 @needs_cases
-def test_screening_finds_what_certifying_does(monkeypatch):
-    monkeypatch.setattr(search, "_SMALL", 0)
-    found = capacity("case118", range(2, 119, 20), certify=True, ranks=1)
+@pytest.mark.parametrize(
+    ("case", "buses", "kind"),
+    [
+        # At bus 71, only the severity index points to the contingency that collapses first.
+        ("case118", [2, 22, 42, 62, 71, 82, 102], "load"),
+        ("pglib_opf_case73_ieee_rts", [103, 116, 208, 219, 305, 323], "load"),
+        ("case_ACTIVSg200", [15, 60, 110, 160], "generation"),
+    ],
+)
+def test_screening_finds_what_certifying_does(case, buses, kind, monkeypatch):
+    monkeypatch.setattr(tuning, "SMALL_GRID", 0)
+    found = capacity(case, buses, kind=kind, certify=True, ranks=1)
+    assert list(found.buses["screened_if_mended_mw"]) == about(list(found.buses["if_mended_mw"]))
     assert list(found.buses["screened_mw"]) == about(list(found.buses["capacity_mw"]))
     assert "Certified" in found.summary
 
 
 @needs_cases
 def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
-    monkeypatch.setattr(search, "_FEW", 0)
+    monkeypatch.setattr(tuning, "FEW_CONTINGENCIES", 0)
     monkeypatch.setattr(
-        search.Screen, "suspects", lambda *_: screen.Suspects(*[np.zeros(0, int)] * 3)
+        screening.Screening,
+        "critical",
+        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 3),
     )
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
     figures = row[["screened_mw", "capacity_mw", "if_mended_mw"]]
@@ -99,7 +110,7 @@ def test_a_voltage_limit_and_collapse_follow_the_closed_form():
 def test_flows_rank_with_their_distribution_factors():
     found = capacity(triangle(rate_mva=[150, 100, 120]), 3, power_factor=1)
     limits = found.limits.loc[3]
-    assert [limit.split()[3] for limit in limits["limit"]] == ["2", "3", "1"]
+    assert list(limits["number"]) == [2, 3, 1]
     assert list(limits["capacity_mw"]) == about([40, 60, 90])
     assert list(limits["distribution_factor"]) == about([1, 1, 1])
     assert list(limits["loading_before_percent"]) == about([60, 50, 40])
@@ -296,7 +307,7 @@ def test_the_table_does_not_depend_on_how_the_work_is_shared(tmp_path, monkeypat
     monkeypatch.setattr(mapping, "_MUCH_WORK", 0)
     same(alone, capacity("ieee14", jobs=3, **WIDE))
     capacity("ieee14", [4, 9], checkpoint=path, **WIDE)
-    monkeypatch.setattr(states, "_MEMORY", 1000)
+    monkeypatch.setattr(changes, "_MEMORY", 1000)
     same(alone, capacity("ieee14", checkpoint=path, **WIDE))
     assert len(path.read_text().splitlines()) == 1 + 14
     with pytest.raises(pydpfa.InputError, match="checkpoint of another"):
@@ -317,7 +328,7 @@ def test_the_time_limit_leaves_no_figure_half_found():
 
 
 def test_a_state_that_fails_the_check_gives_no_figure(monkeypatch):
-    monkeypatch.setattr(search.Connection, "checked", lambda *_: 1e-3)
+    monkeypatch.setattr(connection.ConnectionFlows, "check", lambda *_: 1e-3)
     found = capacity(triangle(), 3)
     assert (found.status, found.buses["status"][3], len(found.limits)) == ("failed", "failed", 0)
 
@@ -356,3 +367,56 @@ def test_the_command_saves_what_loads_and_repeats(tmp_path, capsys):
 def test_bad_arguments(keywords, message):
     with pytest.raises(pydpfa.InputError, match=message):
         capacity(triangle(), **keywords)
+
+
+@needs_cases
+def test_the_brute_force_script_gives_its_first_row():
+    found = brute_force(pydpfa.read("case24_ieee_rts"), 3, "load", outages=[7, 27])
+    assert found == pytest.approx((6.03, "vmin of bus 24", 27), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("members", "mw"), [("1 2 1\n3 2 1", 180), ("2 3 1\n1 3 1", 20), ("3 2 1\n3 1 1", 20)]
+)
+def test_an_interface_counts_each_branch_in_its_listed_direction(members, mw, tmp_path):
+    # Two thirds of the load at bus 3 take line 1-3. The first interface carries nothing, as what
+    # enters bus 2 from bus 1 leaves it for bus 3, so the cap is met.
+    files = written(tmp_path, mon=f"MONITOR INTERFACE cut RATING 80 MW\n{members}\nEND\nEND\n")
+    found = capacity(triangle(), 3, branches="none", cap_mw=180, **files)
+    assert found.buses["capacity_mw"][3] == about(mw)
+
+
+def test_a_queued_load_draws_its_mvar():
+    queue = {"bus": [2], "mw": [20], "power_factor": [0.8]}
+    found = capacity(chain([0], 0.4), 2, power_factor=0.8, queue=queue, branches="none")
+    assert found.buses["capacity_mw"][2] == about(most_mw(0.4, 0.9, 0.75) - 20)
+
+
+@pytest.mark.parametrize("by_current", [False, True])
+def test_a_rating_bounds_the_current_if_the_file_says_so(by_current):
+    # From a source at 1.1 p.u., a lossless line with the current I delivers I·sqrt(1.1² − (xI)²).
+    net = chain([0], 0.4, 0.5, rate_mva=50, vg_pu=1.1)
+    net = net.replace(branches=net.branches.assign(rate_is_current=by_current))
+    row = capacity(net, 2, power_factor=1, branches="none").limits.loc[2, 1]
+    current = 0.5 if by_current else 0.5 / 1.1
+    assert row["capacity_mw"] == about(100 * current * np.sqrt(1.1**2 - (0.4 * current) ** 2))
+    assert row["unit"] == ("MVA at 1 p.u." if by_current else "MVA")
+
+
+@pytest.mark.parametrize(("kind", "limit"), [("load", "angmax"), ("generation", "angmin")])
+@pytest.mark.parametrize("parallel", [1, 2])
+def test_an_angle_limit_counts(kind, limit, parallel):
+    # At unity power factor, the far end of a lossless line is at cos δ, and P = sin δ·cos δ / x.
+    net = chain([0], 0.1, parallel=parallel, pmin_mw=-1e4)
+    net = net.replace(branches=net.branches.assign(angmin_deg=-3.0, angmax_deg=3.0))
+    row = capacity(net, 2, kind=kind, power_factor=1).limits.loc[2, 1]
+    assert row["capacity_mw"] == about(100 * np.sin(np.radians(6)) / 2 / 0.1)
+    assert (row["kind"], row["element"], row["unit"]) == (limit, "branch", "deg")
+    assert (abs(row["after"]), abs(row["bound"])) == (about(3), about(3))
+    assert row["outage"] == ("branch 1 (1-2)" if parallel == 2 else "")
+
+
+def test_a_search_that_does_not_end_gives_no_result(monkeypatch):
+    monkeypatch.setattr(transfer_limit, "_MOST_STEPS", 1)
+    found = capacity(chain([20], 0.4), 2)
+    assert found.buses["status"][2] == "failed" and np.isnan(found.buses["capacity_mw"][2])

@@ -132,14 +132,14 @@ def test_active_limits_do_not_apply(pmin_mw):
 
 def test_a_pumping_unit_with_crossed_limits_has_the_nose_of_runcpf():
     pytest.importorskip("powerio")
-    path = Path(__file__).parents[1] / "flow" / "pumping_unit_pt_below_pb.raw"
+    path = Path(__file__).parents[1] / "powerflow" / "pumping_unit_pt_below_pb.raw"
     assert trace(path).nose_lambda == pytest.approx(11.605361, abs=2e-6)
 
 
 def test_growing_load_that_sums_to_less_than_0_is_said_to():
     net = chain([50, -60], 0.1)
     found = trace(net)
-    assert "sums to less than 0" in found.summary and "below today's load" in found.summary
+    assert "sums to less than 0" in found.summary and "below the base load" in found.summary
     assert "--buses loaded" in found.summary
     advised = trace(net, pydpfa.CLF(buses="loaded"))
     assert advised.nose_mw > advised.base_mw and not advised.warnings

@@ -11,7 +11,7 @@ from studies_support import QUIET, chain
 import pydpfa
 from pydpfa._cli import main
 from pydpfa._results.curtailment import Series
-from pydpfa._studies.connection.flexible.clusters import runs
+from pydpfa._studies.connection.flexible.clusters import clusters
 
 LINE = chain([50], 0.01, rate_mva=100)
 """Under the flow limit "mw", an hour's headroom at bus 2 is 100 MW less its load."""
@@ -39,7 +39,7 @@ def test_sizes_follow_the_closed_form(day):
     assert list(day.levels["hours"]) == [0.5, 1.5, 5]
     assert list(day.levels["longest_hours"]) == [0.5, 1, 5]
     assert set(day.causes["limit"]) == {"rating of branch 1 (1-2)"}
-    assert "least outputs are relaxed to 0" in day.summary
+    assert "minimum outputs are relaxed to 0" in day.summary
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -107,7 +107,7 @@ def test_hours_equal_cold_headroom():
 
 def test_runs_hold_every_hour_once_and_like_hours_together():
     traits = np.random.default_rng(0).random((1000, 1))
-    found = runs(traits)
+    found = clusters(traits)
     assert sorted(np.concatenate(found)) == list(range(1000))
     assert max(abs(np.diff(traits[run, 0])).max() for run in found) < 0.02
 

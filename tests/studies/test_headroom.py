@@ -13,8 +13,9 @@ from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
 from pydpfa._opf.solver import Solver
-from pydpfa._studies.connection.headroom import worst_case as worst
-from pydpfa._studies.connection.headroom.feasibility import Centre
+from pydpfa._studies.connection.headroom import worst_case
+from pydpfa._studies.connection.headroom.feasibility import CentralPoint
+from pydpfa._studies.connection.headroom.problem import connection_problem
 from pydpfa._studies.connection.request import Connection
 from pydpfa._verify import residuals
 
@@ -36,9 +37,9 @@ def test_generation_displaces_units_down_to_their_least_output():
 
 def test_emergency_limits_hold_only_after_a_contingency():
     net = chain([0], 0.2, parallel=2)
-    eased = pydpfa.headroom(net, branches=[1], emergency_voltages=(0.85, 1), **QUIET).buses
-    assert eased.loc[2, "headroom_mw"] == pytest.approx(most_mw(0.2, 0.85, RHO), abs=1e-3)
-    assert eased.loc[2, "intact_mw"] == pytest.approx(most_mw(0.1, 0.9, RHO), abs=1e-3)
+    elastic_point = pydpfa.headroom(net, branches=[1], emergency_voltages=(0.85, 1), **QUIET).buses
+    assert elastic_point.loc[2, "headroom_mw"] == pytest.approx(most_mw(0.2, 0.85, RHO), abs=1e-3)
+    assert elastic_point.loc[2, "intact_mw"] == pytest.approx(most_mw(0.1, 0.9, RHO), abs=1e-3)
 
     net, options = chain([0], 0.01, rate_mva=50, parallel=2), {"flow_limit": "mw"} | QUIET
     for percent, expected in ((None, 50), (120, 60), (300, 100)):
@@ -62,13 +63,15 @@ def test_named_events_and_monitored_elements(tmp_path):
 @needs_cases
 def test_the_least_is_that_of_solving_every_outage(monkeypatch):
     net, bus = pydpfa.read("case24_ieee_rts"), 19
-    optima, optimum = [], worst.Search.optimum
-    monkeypatch.setattr(worst.Search, "optimum", lambda *a: optima.append(a) or optimum(*a))
+    optima, optimum = [], worst_case.WorstCaseSearch.optimum
+    monkeypatch.setattr(
+        worst_case.WorstCaseSearch, "optimum", lambda *a: optima.append(a) or optimum(*a)
+    )
     found = pydpfa.headroom(net, bus, branches="all", **QUIET)
     assert len(optima) < 15
 
     model = pydpfa.Rates(dp_mw={bus: 1}, dq_mvar={bus: RHO}, buses=[bus])
-    # Today's load does not survive the loss of these three.
+    # The base load does not survive the loss of these three.
     lost = [int(label.split()[1]) for label in found.left_out.index]
     assert lost == [5, 10, 27]
     assert all(pydpfa.opf(net.with_outage(branch)).status == "infeasible" for branch in lost)
@@ -83,11 +86,11 @@ def test_a_held_dispatch_balances_with_every_device_and_a_spur():
     net = net.replace(dclines={"from_bus": [2], "to_bus": [13], "pmax_mw": 20, "loss_factor": 0.02})
     options, connection = Options(taps=(0.9, 1.1), solver="grid"), Connection.of("load", None)
     case, solver = prepare(net, options), Solver(options)
-    centre = Centre.of(solver, case, connection.problem(case, "source", 13, 5), many=True)
+    centre = CentralPoint.of(solver, case, connection_problem(connection, case, 13, 5), many=True)
     for event in outages(case, ["7-8", "10-11"], [3]):
         after = prepare(event.applied(net), options)
         point = centre.held.after(event).on(after)
-        checked = residuals(connection.problem(after, "source", 13, 5), point)
+        checked = residuals(connection_problem(connection, after, 13, 5), point)
         assert {rule for rule, worst in checked.items() if worst > 1e-6} <= {"voltage"}
 
 
@@ -99,7 +102,9 @@ def test_a_row_agrees_with_a_cold_solve_where_there_are_several_optima():
 
 def test_a_checkpoint_of_the_first_release_resumes(tmp_path, monkeypatch):
     path = shutil.copy(Path(__file__).with_name("headroom_version_1.jsonl"), tmp_path)
-    monkeypatch.setattr(worst.Search, "_case", lambda *_: pytest.fail("it solved again"))
+    monkeypatch.setattr(
+        worst_case.WorstCaseSearch, "_case", lambda *_: pytest.fail("it solved again")
+    )
     net = chain([0, 0], 0.2, parallel=2)
     found = pydpfa.headroom(net, branches=[1, 3], checkpoint=path, **QUIET).buses
     assert found.loc[3, "headroom_mw"] == pytest.approx(most_mw(0.3, 0.9, RHO), abs=1e-4)

@@ -84,7 +84,7 @@ def test_a_patched_case_equals_one_prepared_afresh(seed):
     events = [*outages(case, "all", "all"), *ScenarioEvents(net, drawn(net, sampling))]
     events.append(Event("two", (switched_off("branches", np.array([0, 2])),)))
     for event in events:
-        if (found := case_in(case, event, options)) is None:
+        if (found := case_in(case, event)) is None:
             assert not event.applied(net).generators["in_service"].any()
             continue
         expected = prepare(event.applied(net), options)

@@ -37,7 +37,13 @@ def with_load(net, bus, mw, power_factor=0.95):
 
 
 def reference_voltages(net):
-    """With reactive limits and shares by room, for one island. It shares no code with pydpfa.
+    return abs(reference_flow(net)[0])
+
+
+def reference_flow(net):
+    """The complex voltages and the share of the reserve that is used, or None without a solution.
+
+    It has reactive limits and shares by reserve, for one island, and shares no code with pydpfa.
 
     The limits are written as one equation a bus: the median of three terms is 0.
     """
@@ -72,5 +78,6 @@ def reference_voltages(net):
     angles = np.radians(buses["va_deg"].to_numpy())
     start = np.concatenate([buses["vm_pu"], angles[1:] - angles[0], [0]])
     found = optimize.root(mismatch, start, tol=1e-12)
-    assert abs(mismatch(found.x)).max() < 1e-9
-    return found.x[:count]
+    if abs(mismatch(found.x)).max() > 1e-9:
+        return None
+    return found.x[:count] * np.exp(1j * np.append(0, found.x[count:-1])), found.x[-1]

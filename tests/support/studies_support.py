@@ -56,8 +56,8 @@ def most_mw(x_pu, vm_pu, rho):
 
 def coupled_mw(net, model, variants):
     """The full problem: every grid at once."""
-    problem = loading_problem(prepare(net, Options()), model, Options())
-    grids = [loading_problem(prepare(v, Options()), model, Options()).grids[0] for v in variants]
+    problem = loading_problem(prepare(net, Options()), model)
+    grids = [loading_problem(prepare(v, Options()), model).grids[0] for v in variants]
     point = Solver(Options()).optimise(replace(problem, grids=tuple(grids))).point
     return net.buses["pd_mw"].sum() + net.base_mva * point.growth_p.sum()
 

@@ -16,9 +16,9 @@ from ..._problem import Attempt, Point, Problem, Solution
 from ..._startup import starting
 from ..worker import Worker
 from . import ipopt
-from .attempts import ladder
+from .attempts import retries
 
-__all__ = ["ladder", "notes", "relax", "solve", "start"]
+__all__ = ["notes", "relax", "retries", "solve", "start"]
 
 _WORKER = Worker()
 

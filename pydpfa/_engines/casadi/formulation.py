@@ -55,7 +55,7 @@ def formulate(problem: Problem, start: Point, attempt: Attempt) -> Formulation:
         for name, cost in problem.costs.items():
             add_cost(program, cost, grids[0][name], getattr(start.states[0], name))
 
-    terms = [add_proximal_term(grid, attempt.steadying) for grid in grids if attempt.steadying]
+    terms = [add_proximal_term(grid, attempt.proximal) for grid in grids if attempt.proximal]
 
     def read(run: NLPRun) -> Solution:
         solution = Solution(run.status, run.message, statistics=run.statistics, solver=run.solver)

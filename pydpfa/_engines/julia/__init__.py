@@ -18,7 +18,7 @@ from . import session
 from .probe import Installation, inspect
 
 if TYPE_CHECKING:
-    from ..._problem import Attempt, Ladder, Point, Problem, Solution, SolverChoice
+    from ..._problem import Attempt, Point, Problem, RetrySequence, Solution, SolverChoice
     from .request import JuliaRequest
 
 _julia, _inspector = Worker(), Worker()
@@ -55,12 +55,12 @@ def start(timed: bool) -> None:
         _warm = timed
 
 
-def ladder(problem: Problem, solver: SolverChoice) -> Ladder:
+def retries(problem: Problem, solver: SolverChoice) -> RetrySequence:
     from . import attempts
 
     if solver == "grid":
         raise InputError("the julia engine has only Ipopt: leave `solver` out, or use casadi.")
-    return attempts.ladder(problem)
+    return attempts.retries(problem)
 
 
 def solve(problem: Problem, start: Point, attempt: Attempt, seconds: float | None) -> Solution:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..._problem import Attempt, IpoptOptions, Ladder, Problem
-from .. import ipopt_ladder
+from ..._problem import Attempt, IpoptOptions, Problem, RetrySequence
+from .. import ipopt_attempts
 
 # The barrier stays monotone: in this form an adaptive one can end where a voltage has collapsed.
 # Feasible problems often need a few steps of restoration, and infeasible ones need many.
@@ -33,15 +33,15 @@ class FlatStart(Attempt):
     """An attempt from PowerModels' own start: voltages of 1 p.u., and all else at 0."""
 
 
-def ladder(problem: Problem) -> Ladder:
+def retries(problem: Problem) -> RetrySequence:
     """Choose the attempts. Least cost starts as PowerModels does, to reach the same optimum."""
-    first = ipopt_ladder.attempt(problem, _QUICK)
+    first = ipopt_attempts.attempt(problem, _QUICK)
     least_cost = problem.costs and not problem.elastic
     return replace(
-        ipopt_ladder.ladder(problem),
+        ipopt_attempts.retries(problem),
         quick=(FlatStart(ipopt=first.ipopt), first) if least_cost else (first,),
-        warm=ipopt_ladder.attempt(problem, _warm_start(push=1e-2, barrier=1e-3)),
-        far=ipopt_ladder.attempt(problem, _warm_start(push=0.1, barrier=0.1)),
+        warm=ipopt_attempts.attempt(problem, _warm_start(push=1e-2, barrier=1e-3)),
+        far=ipopt_attempts.attempt(problem, _warm_start(push=0.1, barrier=0.1)),
     )
 
 

@@ -16,18 +16,6 @@ _STATUSES = {
     "unbounded": "No solution: unbounded",
     "failed": "Failed",
 }
-_HEADLINES = {
-    "base_mw": "Today's load",
-    "total_mw": "Maximum load",
-    "margin_mw": "Margin",
-    "upper_bound_mw": "Upper bound",
-    "nose_mw": "Load at the nose",
-    "secure_mw": "Secure pattern",
-    "robust_mw": "Robust pattern",
-    "highest_floor": "Highest floor met",
-    "cost": "Cost an hour",
-    "bill": "Bills",
-}
 
 
 def page(outcome: Outcome) -> str:
@@ -75,16 +63,14 @@ def _asset(name: str) -> str:
 
 
 def _headlines(outcome: Outcome) -> list[tuple[str, str]]:
-    return [
-        (
-            label,
-            f"{value:g}"
-            if key == "highest_floor"
-            else f"{value:,.2f}" + " MW" * key.endswith("_mw"),
-        )
-        for key, label in _HEADLINES.items()
-        if (value := getattr(outcome, key, None)) is not None
-    ]
+    values = ((key, label, getattr(outcome, key)) for key, label in outcome.headlines)
+    return [(label, _headline(key, value)) for key, label, value in values if value is not None]
+
+
+def _headline(key: str, value: float) -> str:
+    if key.endswith("_mw"):
+        return f"{value:,.2f} MW"
+    return f"{value:g}" if abs(value) < 1 else f"{value:,.2f}"
 
 
 def _base64(data: bytes) -> str:

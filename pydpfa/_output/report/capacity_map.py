@@ -15,10 +15,13 @@ from ...plots._layout import ends, positions
 
 _FIGURES = {
     "capacity_mw": "Capacity",
-    "if_mended_mw": "With today's violations mended",
+    "if_mended_mw": "Ignoring existing violations",
     "headroom_mw": "With redispatch",
 }
-_ROW = ("capacity_mw", "limit", "outage", "distribution_factor", "before", "after", "bound", "unit")
+_ROW = (
+    *("capacity_mw", "limit", "outage", "distribution_factor", "before", "after", "bound", "unit"),
+    *("element", "number", "outage_element", "outage_number"),
+)
 _CLASSES = 6
 _EXTENT = 100_000
 """Positions are whole numbers up to this, which keeps the page small."""
@@ -45,6 +48,7 @@ def of(outcome: Outcome) -> str | None:
         "branch": net.branches.index[on].tolist(),
         "from": start[on].tolist(),
         "to": end[on].tolist(),
+        "generatorBus": net.generators["bus"].to_dict(),
         "figures": [
             {"label": label, "values": _cells(buses[column]), "breaks": _breaks(buses[column])}
             for column, label in _FIGURES.items()
@@ -86,7 +90,7 @@ def _cells(column: pd.Series) -> list[Any]:
 
     def cell(value: Any) -> Any:
         if not isinstance(value, float):
-            return value
+            return None if value is pd.NA else value
         return None if math.isnan(value) else "Infinity" if math.isinf(value) else round(value, 4)
 
     return [cell(value) for value in column.tolist()]

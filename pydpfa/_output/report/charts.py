@@ -19,6 +19,7 @@ from ..._results.diagnosis import Diagnosis
 from ..._results.flexible import Flexible
 from ..._results.floors import FloorCurve
 from ..._results.headroom import Headroom
+from ..._results.n_minus_1 import NMinus1
 from ..._results.paper import MODELS, PaperTables
 from ..._results.power_flow import PowerFlow
 from ..._results.solved import OPFResult, Result
@@ -49,6 +50,10 @@ def _suitable(outcome: Outcome) -> Iterator[Plot]:
             yield partial(plots.network_map, outcome, "price_per_mwh")
             yield partial(plots.voltages, outcome)
         case PowerFlow(status="optimal"):
+            yield partial(plots.network_map, outcome)
+        case NMinus1() if outcome.diagnosis is None:
+            if outcome.branches["worst_loading_percent"].notna().any():
+                yield partial(plots.loadings, outcome)
             yield partial(plots.network_map, outcome)
         case Capacity() if outcome.buses["capacity_mw"].notna().any():
             yield partial(plots.capacity, outcome)
@@ -85,11 +90,10 @@ def _relief(outcome: Outcome, diagnosis: Diagnosis, ax: Any) -> None:
     relief, net = diagnosis.relief, outcome.network
     rated = relief["kind"] == "rating"
     amounts = relief[~rated]["amount"].abs().groupby(relief["number"]).sum()
-    limits = diagnosis.limits.reindex(columns=["limit"])["limit"]
     title = f"{net.name}: the limits at fault"
     if len(amounts):
         title += ", and the least relief"
-    _map.draw(net, amounts, "Relief (MW and MVAr)", limits, title, ax)
+    _map.draw(net, amounts, "Relief (MW and MVAr)", diagnosis.limits, title, ax)
 
 
 def _agreement(outcome: PaperTables, ax: Any) -> None:

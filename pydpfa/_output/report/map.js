@@ -89,9 +89,9 @@
   }
 
   // Mark the element that a label names, such as "rating of branch 7 (4-5)" or "vmin of bus 4".
-  function mark(spots, label, colour) {
-    const [, kind, number] = /\b(branch|bus) (\d+)/.exec(label) ?? [];
-    const row = (kind === "bus" ? rowOfBus : rowOfBranch).get(Number(number));
+  function mark(spots, kind, number, colour) {
+    if (kind === "generator") [kind, number] = ["bus", data.generatorBus[number]];
+    const row = { bus: rowOfBus, branch: rowOfBranch }[kind]?.get(number);
     if (row === undefined) return;
     if (kind === "bus") ring(spots[row], radius() + 7, colour);
     else strokeBranches(spots, [row], colour, 4);
@@ -127,10 +127,10 @@
       for (const row of shown) pen.fillText(data.bus[row], spots[row][0] + size + 2, spots[row][1] - 3);
     }
     if (selected === null) return;
-    const [, limit = "", outage = ""] = data.limits[data.bus[selected]]?.[0] ?? [];
-    mark(spots, limit, LIMIT);
+    const [kind, number, outageKind, outageNumber] = data.limits[data.bus[selected]]?.[0].slice(-4) ?? [];
+    mark(spots, kind, number, LIMIT);
     pen.setLineDash([6, 4]);
-    mark(spots, outage, OUTAGE);
+    mark(spots, outageKind, outageNumber, OUTAGE);
     pen.setLineDash([]);
     ring(spots[selected], size + 3, "#000");
   }

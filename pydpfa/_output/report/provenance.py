@@ -18,28 +18,11 @@ from ..._errors import listed
 from ..._results.base import Outcome
 from ..._results.paper import PaperTables
 
-_KINDS = {
-    "Result": ("Maximum loading point", "solve"),
-    "OPFResult": ("Least-cost dispatch", "opf"),
-    "Comparison": ("Loading models compared", "compare"),
-    "PaperTables": ("The paper's tables", "paper_tables"),
-    "CrossValidation": ("Cross-validation of the engines", "cross_validate"),
-    "PowerFlow": ("Power flow", "power_flow"),
-    "Capacity": ("Connection capacity", "capacity"),
-    "Headroom": ("Headroom by bus", "headroom"),
-    "Flexible": ("Firm and flexible connection", "flexible"),
-    "Contingency": ("Outages", "contingency"),
-    "Curve": ("Nose curve", "curve"),
-    "FloorCurve": ("Load against the floor", "floor_curve"),
-    "Surcharge": ("Reactive surcharge", "surcharge"),
-    "Uncertainty": ("Load under uncertainty", "uncertainty"),
-}
-"""Each result's heading, and the function that makes it."""
 _PACKAGES = ("casadi", "clarabel", "numpy", "scipy", "pandas", "matplotlib")
 
 
 def title(outcome: Outcome) -> str:
-    heading = _KINDS[type(outcome).__name__][0]
+    heading = outcome.title
     return heading if isinstance(outcome, PaperTables) else f"{heading}: {outcome.network.name}"
 
 
@@ -91,10 +74,7 @@ def code(outcome: Outcome) -> str:
     given = [] if isinstance(outcome, PaperTables) else ["saved.network"]
     given += [f"saved.{name}" for name in ("model", "compared") if hasattr(outcome, name)]
     given.append("**saved.settings")
-    if isinstance(outcome.settings.get("scenarios"), str):
-        # The file stayed with its author, but the result holds its rows.
-        given[-1] += ' | {"scenarios": saved.inputs}'
-    call = f"pydpfa.{_KINDS[type(outcome).__name__][1]}({', '.join(given)})"
+    call = f"pydpfa.{outcome.function}({', '.join(given)})"
     return f'import pydpfa\n\nsaved = pydpfa.load("study.json")\nresult = {call}'
 
 

@@ -4,42 +4,31 @@ from __future__ import annotations
 
 import html
 import math
+import re
 from dataclasses import dataclass
 
 import pandas as pd
 from pandas.api.types import is_bool_dtype, is_float_dtype, is_numeric_dtype
 
 from ..._results.base import Outcome
-from ..._results.capacity import Capacity
-from ..._results.paper import TITLES, PaperTables
 from ..._verify import TOLERANCE
 
 FIRST_ROWS = 100
 """How many rows of a table show until the reader asks for all."""
 MOST_COLUMNS = 40
 _RANKED = ("buses", "outages", "points", "scenarios")
-_TITLES = {
-    "dclines": "DC lines",
-    "svcs": "SVCs",
-    "inputs": "Scenario inputs",
-    "levels": "Size at each level of curtailment",
-    "causes": "What causes the curtailed energy",
-    "left_out": "Outages left out",
-}
-_CAPACITY_TITLES = {
-    "limits": "Each bus's limiting elements",
-    "violations": "Today's violations",
-    "overloads": "What the project overloads",
-}
+_LONG = ("limits", "violations", "overloads")
 _MOST_ROWS = 3000
 """Of those tables. More would slow the page down."""
+_FOR_PROGRAMS = re.compile(r"(.*_)?(element|number)|twins|(mended_)?kind|ignoring_.*")
+"""Columns that only repeat a label or another column."""
 _UNITS = {"mw": "MW", "mvar": "MVAr", "mva": "MVA", "pu": "p.u.", "deg": "deg", "percent": "%"}
 _POWERS = ("_mw", "_mvar", "_mva", "_percent")
 _TINY = ("max_violation_pu", "worst_violation_pu", "relative_difference")
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     """`columns` has each heading, and whether it sorts as a number. `rows` is escaped HTML."""
 
     title: str
@@ -49,23 +38,18 @@ class Table:
     remark: str = ""
 
 
-def of(outcome: Outcome) -> tuple[list[Table], list[Table]]:
+def of(outcome: Outcome) -> tuple[list[PageTable], list[PageTable]]:
     """The tables that say what limits the answer, and the others."""
     frames = {name: frame for name, frame in outcome.tables.items() if len(frame)}
-    titles = _TITLES
-    if isinstance(outcome, PaperTables):
-        titles = {f"table_{number}": f"Table {number}: {text}" for number, text in TITLES.items()}
-    limits = []
+    titles, limits = dict(outcome.table_titles), []
     if diagnosis := getattr(outcome, "diagnosis", None):
         limits = [_table(k.capitalize(), v) for k, v in diagnosis.shown.items() if len(v)]
         frames = {name: frame for name, frame in frames.items() if name not in diagnosis.tables}
-    elif isinstance(outcome, Capacity):
-        titles = titles | _CAPACITY_TITLES
-    elif "limits" in frames:
+    elif "limits" in frames and "shadow_price" in frames["limits"]:
         remark = (
             "A shadow price is the gain from relaxing that limit, with its twins, by a small step."
         )
-        binding = frames.pop("limits").drop(columns=["element", "number", "twins"], errors="ignore")
+        binding = frames.pop("limits")
         title = "Limits that bind the pattern" if "condition" in binding else "Binding limits"
         limits.append(_table(title, binding, remark))
     for name in _RANKED:
@@ -76,13 +60,13 @@ def of(outcome: Outcome) -> tuple[list[Table], list[Table]]:
                 title = f"The limiting element, and in how many {rows}"
                 limits.insert(0, _table(title, counts.to_frame("count")))
     others = [
-        _table(titles.get(name, name.replace("_", " ").capitalize()), frame)
+        _table(titles.get(name, name.replace("_", " ").capitalize()), frame, shorten=name in _LONG)
         for name, frame in frames.items()
     ]
     return limits, others
 
 
-def check(outcome: Outcome) -> Table | None:
+def check(outcome: Outcome) -> PageTable | None:
     """What the independent check found, if the result keeps that."""
     found = dict(getattr(outcome, "residuals", {}))
     worst = getattr(outcome, "max_violation_pu", None)
@@ -97,12 +81,14 @@ def check(outcome: Outcome) -> Table | None:
     return _table("Residuals", frame, remark)
 
 
-def _table(title: str, frame: pd.DataFrame, remark: str = "") -> Table:
+def _table(title: str, frame: pd.DataFrame, remark: str = "", shorten: bool = False) -> PageTable:
+    if not frame.empty and frame.columns.inferred_type == "string" and "amount" not in frame:
+        frame = frame.drop(columns=[name for name in frame if _FOR_PROGRAMS.fullmatch(name)])
     if frame.shape[1] > MOST_COLUMNS:
         remark = f"With {frame.shape[1]:,} columns this is too wide to show. It is in study.zip."
-        return Table(title, len(frame), [], "", remark)
+        return PageTable(title, len(frame), [], "", remark)
     count = len(frame)
-    if title in _CAPACITY_TITLES.values() and count > _MOST_ROWS:
+    if shorten and count > _MOST_ROWS:
         remark = f"These are the first {_MOST_ROWS:,} rows. All are in study.zip."
         frame = frame.head(_MOST_ROWS)
     frame = frame.reset_index(drop=frame.index.names == [None])
@@ -116,7 +102,7 @@ def _table(title: str, frame: pd.DataFrame, remark: str = "") -> Table:
     cells = zip(*(_cells(str(k), column, powers) for k, column in frame.items()), strict=True)
     # HTML lets cells and rows go unclosed, which makes a large page a third smaller.
     rows = "\n".join("<tr><td>" + "<td>".join(row) for row in cells)
-    return Table(title, count, columns, rows, remark)
+    return PageTable(title, count, columns, rows, remark)
 
 
 def _heading(name: str) -> str:

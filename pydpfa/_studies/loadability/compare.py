@@ -13,18 +13,19 @@ from ..._case.case import prepare
 from ..._case.options import Keywords, Options
 from ..._errors import InputError, NothingGrowsError
 from ..._formats import read
+from ..._keywords import takes
 from ..._models import DPFA, MODELS, Model, as_model
 from ..._opf.api import maximum
-from ..._opf.base_case import about_today
+from ..._opf.base_case import about_base_load
 from ..._opf.solver import Solver
 from ..._results.comparison import Comparison
 from ..._results.solved import Result
 
-_FIGURES = ("total_mw", "total_mvar", "margin_mw", "loading_factor", "max_violation_pu")
+_VALUES = ("total_mw", "total_mvar", "margin_mw", "loading_factor", "max_violation_pu")
 
 
 @dataclass(frozen=True)
-class _Row:
+class _ModelRow:
     """A model's row. The defaults are those of one that has no bus to grow."""
 
     status: str = "failed"
@@ -44,11 +45,11 @@ class _Row:
     solver: str = ""
 
     @classmethod
-    def of(cls, result: Result) -> _Row:
+    def of(cls, result: Result) -> _ModelRow:
         effort = result.statistics
         return cls(
             status=result.status,
-            **{name: getattr(result, name) for name in _FIGURES},
+            **{name: getattr(result, name) for name in _VALUES},
             seconds=result.seconds,
             limited_by=result.limited_by,
             variables=effort.variables,
@@ -61,6 +62,7 @@ class _Row:
         )
 
 
+@takes(Keywords)
 def compare(
     net: Any, models: Iterable[Model | str] | None = None, **keywords: Unpack[Keywords]
 ) -> pd.DataFrame:
@@ -87,14 +89,14 @@ def comparison(
             results.append(maximum(Solver(options), case, model))
         except NothingGrowsError as refusal:
             refusals.append(refusal)
-            rows.append(_Row(reason=str(refusal)))
+            rows.append(_ModelRow(reason=str(refusal)))
         else:
-            rows.append(_Row.of(results[-1]))
+            rows.append(_ModelRow.of(results[-1]))
     if not results:
         raise refusals[0] if refusals else InputError("models is empty: give one or more.")
     solved = any(result.status == "optimal" for result in results)
     last = Solver(options)
-    warnings = [*about_today(last, case)] if solved else []
+    warnings = [*about_base_load(last, case)] if solved else []
     warnings += [warning for result in results for warning in result.warnings]
     table = pd.DataFrame(map(vars, rows), _labels(chosen))
     return Comparison(
@@ -107,7 +109,7 @@ def comparison(
         warnings=tuple(dict.fromkeys(warnings)),
         base_mw=case.base_mw,
         compared=chosen,
-        models=table.astype(dict.fromkeys(_FIGURES, float)),
+        models=table.astype(dict.fromkeys(_VALUES, float)),
     )
 
 

@@ -9,81 +9,60 @@ import numpy as np
 import pandas as pd
 
 from ..._case.contingency import case_in
-from ..._case.criteria import File, Voltages, criteria
-from ..._case.outages import Branches, Generators
+from ..._case.criteria import NORMAL_LIMITS, Criteria
+from ..._case.outages import outage_columns
 from ..._errors import InputError
+from ..._keywords import takes
 from ..._models import Model, as_model
-from ..._network import Network
-from ..._network.events import INTACT, Event
+from ..._network.events import INTACT
 from ..._results.contingency import Contingency
 from ..rows import ranked
-from ..sweep import Sweep, SweepKeywords
+from ..run import SecurityKeywords
+from ..sweep import Sweep
 from . import pattern
 from .loading_points import EventRow, Events, loading_points, own_row, row_table
 
 
+@takes(SecurityKeywords, defaults=NORMAL_LIMITS)
 def contingency(
     net: Any,
     model: Model | str | None = None,
     *,
-    branches: Branches = None,
-    generators: Generators = None,
-    contingencies: Any = None,
-    monitor: File | None = None,
-    subsystems: File | None = None,
-    emergency_rating: float | None = None,
-    emergency_voltages: Voltages = None,
     secure: bool = False,
-    **keywords: Unpack[SweepKeywords],
+    **keywords: Unpack[SecurityKeywords],
 ) -> Contingency:
-    """The maximum loading point after each contingency, worst first.
+    """Find the maximum loading point after each contingency, worst first.
+
+    Each contingency is an optimal power flow with its own dispatch. For plain power flows after
+    each contingency, use `n_minus_1`.
 
     Args:
         net, model: As for `solve`.
-        branches, generators: Single outages, each "all", "none" or a list.
-        contingencies: Named events: a PSS/E .con file, a MATPOWER change table, or a table.
-            If none of these three is given, all branches are studied.
-        monitor, subsystems: The PSS/E .mon file of the elements whose limits count, and the .sub
-            file that the others refer to.
-        emergency_rating: After a contingency, allow rating B where it exceeds A, and otherwise
-            this per cent of A. By default the normal ratings hold.
-        emergency_voltages: The lowest and highest voltage after a contingency, or "file" for the
-            case's emergency limits. By default the normal ones hold.
         secure: Also find one pattern of load that the intact network and every outage can serve.
         jobs: The number of cores to use. By default, as many as the study is long enough for.
         client: A Dask Client or a scheduler's address, to run on a cluster.
         checkpoint: A file that keeps finished solves, from which the same call resumes.
         progress: Whether to show progress, on standard error.
 
-    The other options are those of `solve`.
+    The contingencies and limits are named as for `n_minus_1`, but by default the normal limits hold
+    after a contingency too. The other options are those of `solve`.
     """
     model = as_model(model)
     with Sweep("contingency", net, keywords) as sweep:
         net = sweep.case.network
-        rules = criteria(
-            sweep.case,
-            branches=branches,
-            generators=generators,
-            contingencies=contingencies,
-            monitor=monitor,
-            subsystems=subsystems,
-            emergency_rating=emergency_rating,
-            emergency_voltages=emergency_voltages,
-            default="all",
-        )
-        if not rules.contingencies:
+        criteria = sweep.opf_criteria(all_branches=True)
+        if not criteria.contingencies:
             raise InputError(f"{net.name}: there is no outage to study. Name one or more.")
-        sweep.note(*rules.notes, *rules.unenforced)
-        intact = rules.with_limits(INTACT)
-        limited = [rules.with_limits(event) for event in rules.contingencies]
+        intact = criteria.with_limits(INTACT)
+        limited = [criteria.with_limits(event) for event in criteria.contingencies]
         events = Events.of(limited, (event.label for event in limited))
-        case = case_in(sweep.case, intact, sweep.options)
+        case = case_in(sweep.case, intact)
         assert case
         problem = sweep.loading_problem(model, case)
 
         rows: dict[str, EventRow] = {}
-        secured = pattern.Pattern()
-        solved = sweep.start(model, problem, len(events), rules.identity) is not None
+        secured = pattern.SecurePattern()
+        solved = sweep.start(model, problem, len(events), criteria.identity) is not None
         if solved:
             rows = loading_points(sweep, "outages", events)
         own = own_row(sweep, events, rows)
@@ -92,7 +71,7 @@ def contingency(
             rows = pattern.raised(sweep, secured, events, rows)
             (own,) = pattern.raised(sweep, secured, {"": intact}, {"": own}).values()
 
-        found = _table(net, events, rows, own.total_mw)
+        found = _table(criteria, rows, own.total_mw)
         if solved and secure:
             found["secure"] = found["outage"].map(secured.verdicts)
         status = secured.status if solved and secure else sweep.start_status
@@ -103,27 +82,17 @@ def contingency(
             secure_mw=secured.total_mw,
             buses=secured.buses,
             limits=secured.limits,
-            **sweep.fields([status], **rules.settings, secure=secure),
+            **sweep.finish([status], secure=secure),
         )
 
 
 def _table(
-    net: Network, events: Events, rows: Mapping[str, EventRow], total_mw: float | None
+    criteria: Criteria, rows: Mapping[str, EventRow], total_mw: float | None
 ) -> pd.DataFrame:
-    found = row_table(rows.values(), pd.Index(list(rows), name="outage"))
+    found = row_table(rows.values(), pd.RangeIndex(len(rows)))
     found.insert(3, "drop_mw", (np.nan if total_mw is None else total_mw) - found["total_mw"])
-    lost = [_only_loss(net, events[label]) for label in rows]
-    for place, (column, table) in enumerate((("branch", "branches"), ("generator", "generators"))):
-        found.insert(place, column, pd.array([loss.get(table) for loss in lost], "Int64"))
-    found = ranked(found, "total_mw").reset_index()
+    lost = pd.DataFrame(outage_columns(criteria.network, criteria.contingencies, range(len(rows))))
+    for place, element in enumerate(("branch", "generator"), 1):
+        lost.insert(place, element, lost["outage_number"].where(lost["outage_element"] == element))
+    found = ranked(lost.iloc[:, :3].join(found).join(lost.iloc[:, 3:]), "total_mw")
     return found.set_axis(pd.RangeIndex(1, len(found) + 1, name="rank"))
-
-
-def _only_loss(net: Network, event: Event) -> dict[str, int]:
-    """The table and number of the one element that the event switches off, if it is just one."""
-    tables = {change.table for change in event.changes}
-    lost = [(table, row) for table in tables for row in event.lost(table)]
-    if len(lost) != 1:
-        return {}
-    ((table, row),) = lost
-    return {table: int(getattr(net, table).index[row])}

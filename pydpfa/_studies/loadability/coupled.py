@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..._case.case import Case
+from ..._case.contingency import case_in
+from ..._case.limits import CUT_OFF
 from ..._errors import NothingGrowsError
 from ..._network.events import Event
 from ..._opf.limits import binding_limits
@@ -86,7 +88,7 @@ def coupled(context: Context, solver: Solver, events: Sequence[Event]) -> Couple
 
 def serves(growth: Array, context: Context, solver: Solver, event: Event) -> Row:
     """Whether the event's own load and the growth can be served: "optimal" if so."""
-    if (case := context.case_in(event)) is None:
+    if (case := case_in(context.case, event)) is None:
         return BLACKOUT
     _, cut_off = _places(context, case)
     lost_mva = cut_off_mva(context, event, case)
@@ -94,7 +96,7 @@ def serves(growth: Array, context: Context, solver: Solver, event: Event) -> Row
     if lost_mva or lost_growth > TOLERANCE:
         lost_mva += float(case.network.base_mva * lost_growth)
         limit = f"load is cut off in {event.label}"
-        return Row(status="infeasible", limit=limit, relief_mva=lost_mva)
+        return Row(status="infeasible", limit=limit, kind=CUT_OFF.kind, relief_mva=lost_mva)
     return served(solver, _grown(context, case, growth))
 
 
@@ -105,10 +107,10 @@ def raised_to(
 
     The row has failed if the model does not allow that growth on the event's own load.
     """
-    case = context.case_in(event)
+    case = case_in(context.case, event)
     assert case
     try:
-        problem = loading_problem(case, context.model, context.options)
+        problem = loading_problem(case, context.model)
     except NothingGrowsError:
         return NOT_RAISED
     if (start := _with_growth(problem, _by_bus(context, case, growth))) is None:
@@ -125,7 +127,7 @@ def _coupling(context: Context, events: Sequence[Event]) -> _Coupling | None:
     """None if an event cuts off load."""
     cases = []
     for event in events:
-        case = context.case_in(event)
+        case = case_in(context.case, event)
         if case is None or cut_off_mva(context, event, case):
             return None
         cases.append(case)
@@ -185,7 +187,7 @@ def _serving_state(
     if event.label in labels and (coupling := _coupling(context, held)):
         point = optimise_jointly(solver, coupling.problem).point
         return point.states[labels.index(event.label)] if point else None
-    case = context.case_in(event)
+    case = case_in(context.case, event)
     assert case
     point = least_relief(solver, _grown(context, case, growth)).point
     return point.states[0] if point else None

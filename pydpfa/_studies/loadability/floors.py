@@ -8,7 +8,9 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from ..._case.limits import Limit
 from ..._errors import InputError
+from ..._keywords import takes
 from ..._models import DPFA, Model, as_model
 from ..._opf.loading import loading_problem
 from ..._opf.solver import Solver
@@ -16,13 +18,15 @@ from ..._parallel.records import table
 from ..._problem import Problem
 from ..._results.floors import FloorCurve
 from ..rows import Row, maximised
-from ..sweep import Context, Sweep, SweepKeywords
+from ..run import SweepKeywords
+from ..sweep import Context, Sweep
 from .known_point import at_least, row_falls_below
 from .loading_points import solution_of
 
 FLOORS = tuple(hundredths / 100 for hundredths in range(80, 100))
 
 
+@takes(SweepKeywords)
 def floor_curve(
     net: Any,
     model: Model | str | None = None,
@@ -45,7 +49,14 @@ def floor_curve(
             rows = _never_rising(sweep, chosen, rows)
         else:
             rows = [Row(status=sweep.start_status)] * len(chosen)
-        columns = ("status", "total_mw", "margin_mw", "limit", "relief_mva", "max_violation_pu")
+        columns = (
+            "status",
+            "total_mw",
+            "margin_mw",
+            *Limit._fields,
+            "relief_mva",
+            "max_violation_pu",
+        )
         points = table(Row, rows, pd.Index(chosen, name="power_factor"), *columns)
         points.insert(3, "drop_mw", points["total_mw"].iloc[0] - points["total_mw"])
         met = points.index[points["status"] == "optimal"]
@@ -53,7 +64,7 @@ def floor_curve(
             model=given,
             points=points,
             highest_floor=float(met[-1]) if len(met) else None,
-            **sweep.fields(points["status"], floors=tuple(chosen)),
+            **sweep.finish(points["status"], floors=tuple(chosen)),
         )
 
 
@@ -108,4 +119,4 @@ def _at_last(context: Context, solver: Solver, floors: Sequence[float]) -> Row:
 def _problem(context: Context, floor: float) -> Problem:
     assert isinstance(context.model, DPFA)
     model = replace(context.model, power_factor=floor)
-    return loading_problem(context.case, model, context.options)
+    return loading_problem(context.case, model)

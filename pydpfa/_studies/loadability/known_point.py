@@ -40,8 +40,8 @@ def row_falls_below(problem: Problem, row: Row, margin_mw: float, base_mva: floa
 
 def at_least(solver: Solver, problem: Problem, known: Point) -> Solution:
     """An optimum no worse than a point that has passed the check, or else that point itself."""
-    ladder, start = solver.ladder(problem), replace(known, warm=None)
-    for attempt in (ladder.from_feasible, ladder.nearby):
+    retries, start = solver.retries(problem), replace(known, warm=None)
+    for attempt in (retries.from_feasible, retries.nearby):
         found = solver.attempt(problem, start, attempt)
         if not falls_below(problem, found, known):
             return found

@@ -8,7 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ... import _compat
 from ..._case.case import Case
+from ..._case.contingency import case_in
+from ..._case.limits import NO_GROWTH, Limit
 from ..._errors import NothingGrowsError
 from ..._network.events import Event
 from ..._opf.loading import loading_problem
@@ -60,10 +63,9 @@ def loading_points(sweep: Sweep, stage: str, events: Events) -> dict[str, EventR
     context = sweep.context
     rows = dict(zip(events, sweep.map(stage, loading_point, events, EventRow), strict=True))
     for label, row in rows.items():
-        # The first release's checkpoints lack this figure, and net one load against another.
-        if row.cut_off_mva is None and row.unserved_mw is not None:
+        if _compat.lacks_cut_off_load(row):
             event = events[label]
-            rows[label] = _with_lost_load(row, context, event, context.case_in(event))
+            rows[label] = _with_lost_load(row, context, event, case_in(context.case, event))
     return rows
 
 
@@ -73,7 +75,7 @@ def own_row(sweep: Sweep, events: Events, rows: Mapping[str, EventRow]) -> Event
     if context.near is None:
         return EventRow(status=sweep.start_status)
     total_mw = sweep.total_mw(context.near)
-    own = EventRow(status="optimal", total_mw=total_mw, margin_mw=total_mw - sweep.base_mw)
+    own = EventRow(status="optimal", total_mw=total_mw, margin_mw=total_mw - sweep.case.base_mw)
     higher = {
         label: row.margin_mw
         for label, row in rows.items()
@@ -91,28 +93,28 @@ def changes_load(event: Event) -> bool:
 
 
 def row_table(rows: Iterable[EventRow], index: pd.Index) -> pd.DataFrame:
-    columns = ("status", "total_mw", "margin_mw", "unserved_mw", "limit", "relief_mva")
+    columns = ("status", "total_mw", "margin_mw", "unserved_mw", *Limit._fields, "relief_mva")
     return table(EventRow, list(rows), index, *columns, "max_violation_pu", "cut_off_mva")
 
 
 def loading_point(context: Context, solver: Solver, event: Event) -> EventRow:
     """What `solve` finds in the changed network."""
-    case = context.case_in(event)
+    case = case_in(context.case, event)
     if case is None:
         return _with_lost_load(BLACKOUT, context, event, case)
     try:
-        problem = loading_problem(case, context.model, context.options)
+        problem = loading_problem(case, context.model)
     except NothingGrowsError:
         row = served(solver, case)
         if row.status == "optimal":
-            row = replace(row, total_mw=case.base_mw, margin_mw=0.0, limit="no bus is left to grow")
+            row = replace(row, total_mw=case.base_mw, margin_mw=0.0, **NO_GROWTH.columns)
     else:
         row = maximised(context, case, problem, solution_of(context, solver, case, problem))
     return _with_lost_load(row, context, event, case)
 
 
 def solution_of(context: Context, solver: Solver, case: Case, problem: Problem) -> Solution:
-    """From the study's own point. A problem has no point only if `solve` finds none either."""
+    """Solve from the study's own point. It finds a point wherever `solve` does."""
     near = context.start_for(case, problem)
     found = searched(solver, problem, near)
     # Where the event only relaxes limits, the study's own point is still feasible.
@@ -144,9 +146,9 @@ def _with_lost_load(row: Row, context: Context, event: Event, case: Case | None)
 
 def _own_from(context: Context, solver: Solver, event: Event) -> Row:
     """The study's own problem, solved from the event's point if that is feasible in it."""
-    case = context.case_in(event)
+    case = case_in(context.case, event)
     assert case
-    problem = loading_problem(case, context.model, context.options)
+    problem = loading_problem(case, context.model)
     known = solution_of(context, solver, case, problem).point
     own = context.problem
     if known and context.start_for(case, problem) and violation(own, known) <= TOLERANCE:
@@ -155,6 +157,6 @@ def _own_from(context: Context, solver: Solver, event: Event) -> Row:
 
 
 def _keeps_flows(event: Event) -> bool:
-    """Whether the event changes only limits and units, so that its point may hold without it."""
+    """Whether the event changes only limits and generators, so its point may hold without it."""
     limits = ("rate_mva", "vmin_pu", "vmax_pu")
     return all(change.table == "generators" or change.column in limits for change in event.changes)

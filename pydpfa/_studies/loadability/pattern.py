@@ -15,6 +15,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..._case.outages import outage_columns
 from ..._network.events import Event
 from ..._parallel.digest import digest
 from ..._problem import Status
@@ -28,7 +29,7 @@ Verdict = Literal["binds", "holds", "lost", "undecided"]
 
 
 @dataclass(frozen=True)
-class Pattern:
+class SecurePattern:
     """A verdict for each event, by its label. `best` solves the problem that couples `events`."""
 
     verdicts: dict[str, Verdict] = field(default_factory=dict)
@@ -47,9 +48,9 @@ class Pattern:
 
 def find(
     sweep: Sweep, events: Events, alone: Mapping[str, EventRow], always: Sequence[Event]
-) -> Pattern:
+) -> SecurePattern:
     """`alone` has each event's own loading point. The pattern must also hold in `always`."""
-    return _Search(sweep, events, alone, always).run()
+    return _PatternSearch(sweep, events, alone, always).run()
 
 
 def tried_in(sweep: Sweep, stage: str, best: Coupled, events: Events, *key: Any) -> list[Row]:
@@ -62,7 +63,7 @@ def tried_in(sweep: Sweep, stage: str, best: Coupled, events: Events, *key: Any)
 
 
 def raised(
-    sweep: Sweep, pattern: Pattern, events: Mapping[str, Event], rows: Mapping[str, EventRow]
+    sweep: Sweep, pattern: SecurePattern, events: Mapping[str, Event], rows: Mapping[str, EventRow]
 ) -> dict[str, EventRow]:
     """The rows, with each that is below the pattern, which holds there, solved again from it."""
     if pattern.best is None:
@@ -88,7 +89,7 @@ def _key(sweep: Sweep, best: Coupled, *more: Any) -> str:
     return digest([best.growth, *more])[:16] if sweep.runner.keeps else ""
 
 
-class _Search:
+class _PatternSearch:
     """An event is `waiting` while the pattern is only tried in it, and `held` once coupled."""
 
     def __init__(
@@ -100,7 +101,7 @@ class _Search:
         self._held: list[str] = []
         self._best: Coupled | None = None
 
-    def run(self) -> Pattern:
+    def run(self) -> SecurePattern:
         runner = self._sweep.runner
         if not runner.out_of_time:
             self._rule_out()
@@ -118,8 +119,8 @@ class _Search:
             self._reconsider_infeasible()
         if runner.out_of_time:
             runner.cut_short = True
-            return Pattern(self._verdicts)
-        return self._pattern(self._best) if self._best else Pattern(self._verdicts)
+            return SecurePattern(self._verdicts)
+        return self._pattern(self._best) if self._best else SecurePattern(self._verdicts)
 
     def _rule_out(self) -> None:
         """Find the events that no pattern survives. The others wait, lowest loading point first."""
@@ -184,7 +185,7 @@ class _Search:
             if row.status == "optimal":
                 self._waiting[label] = None
 
-    def _pattern(self, best: Coupled) -> Pattern:
+    def _pattern(self, best: Coupled) -> SecurePattern:
         verdicts = self._verdicts.copy()
         verdicts.update(dict.fromkeys(self._waiting, "holds"))
         for label, binds in zip(self._held, best.binds[len(self._always) :], strict=True):
@@ -192,8 +193,14 @@ class _Search:
         buses = _bus_table(self._sweep, best)
         ranks = pd.RangeIndex(1, len(best.limits) + 1, name="rank")
         limits = pd.DataFrame(list(best.limits), index=ranks)
+        events = self._coupled_with()
+        places = {event.label: place for place, event in enumerate(events)}
+        lost = outage_columns(
+            self._sweep.network, events, (places[c] for c in limits.get("condition", ()))
+        )
+        limits = limits.assign(**lost).drop(columns="outage") if len(limits) else limits
         total_mw = float(buses["pd_mw"].sum())
-        return Pattern(verdicts, best, self._coupled_with(), total_mw, buses, limits)
+        return SecurePattern(verdicts, best, events, total_mw, buses, limits)
 
 
 def _worst(failing: Mapping[str, Row], most: int) -> list[str]:
@@ -212,8 +219,8 @@ def _bus_table(sweep: Sweep, best: Coupled) -> pd.DataFrame:
     net, energised = sweep.case.network, sweep.case.rows["buses"]
     at = energised[sweep.context.problem.grids[0].growing]
     mw, mvar = (net.base_mva * np.bincount(at, added, len(net.buses)) for added in best.growth)
-    today = net.buses[["name", "pd_mw", "qd_mvar"]]
-    buses = today.rename(columns={"pd_mw": "base_pd_mw", "qd_mvar": "base_qd_mvar"}).assign(
-        pd_mw=today["pd_mw"] + mw, qd_mvar=today["qd_mvar"] + mvar, growth_mw=mw
+    base_load = net.buses[["name", "pd_mw", "qd_mvar"]]
+    buses = base_load.rename(columns={"pd_mw": "base_pd_mw", "qd_mvar": "base_qd_mvar"}).assign(
+        pd_mw=base_load["pd_mw"] + mw, qd_mvar=base_load["qd_mvar"] + mvar, growth_mw=mw
     )
     return buses.iloc[energised]

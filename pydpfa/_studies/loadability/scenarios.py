@@ -48,7 +48,7 @@ def scenario_table(given: Any) -> ScenarioTable:
     """From a DataFrame or a file."""
     notes: list[str] = []
     if isinstance(given, str | os.PathLike):
-        where, frame = os.fspath(given), read_columns(Source(Path(given), notes=notes), _KINDS)
+        where, frame = Path(given).name, read_columns(Source(Path(given), notes=notes), _KINDS)
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     elif isinstance(given, pd.DataFrame):
         where, frame = "scenarios", given

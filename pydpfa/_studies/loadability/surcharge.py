@@ -13,10 +13,11 @@ from ..._case.case import Case, prepare
 from ..._case.options import Keywords, Options
 from ..._errors import InputError
 from ..._formats import read
+from ..._keywords import takes
 from ..._models import Model
 from ..._opf.diagnose import solve_or_explain
 from ..._opf.loading import loading_problem, noting_unused
-from ..._opf.outcome import loading_point, with_todays_load
+from ..._opf.outcome import loading_point, with_base_load_warning
 from ..._opf.solver import Solver
 from ..._problem import Array, FreeDemand, Point, Problem, Solution
 from ..._results.diagnosis import Diagnosis
@@ -28,6 +29,7 @@ _STEEP = 100.0
 """A ratio of price to value beyond which the surcharge drowns the load in the objective."""
 
 
+@takes(Keywords)
 def surcharge(
     net: Any,
     model: Model | str | None = None,
@@ -51,12 +53,14 @@ def surcharge(
     net = read(net).replace()
     solver = Solver(options)
     case = noting_unused(prepare(net, options), model)
-    hard = loading_problem(case, model, options)
+    hard = loading_problem(case, model)
     assert isinstance(hard.loading, FreeDemand)
     ratio = float(price_per_mvar / value_per_mw)
     problem = replace(hard, loading=replace(hard.loading, excess_price=ratio))
     answer = _never_paid(solver, hard, ratio) or solve_or_explain(solver, case, problem)
-    found = with_todays_load(solver, case, loading_point(solver, case, problem, model, answer))
+    found = with_base_load_warning(
+        solver, case, loading_point(solver, case, problem, model, answer)
+    )
     result = Surcharge(**vars(replace(found, settings=found.settings | prices)), **prices)
     if isinstance(answer, Diagnosis):
         return result

@@ -11,13 +11,17 @@ from typing import Any, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
+from ..._case.limits import Limit
 from ..._errors import InputError
+from ..._formats.embedded import embedded, readable
+from ..._keywords import takes
 from ..._models import Model, as_model
 from ..._parallel.records import table
 from ..._results.uncertainty import Uncertainty
 from ..._sampling import Sampling, drawn
 from ..rows import Row
-from ..sweep import Sweep, SweepKeywords
+from ..run import SweepKeywords
+from ..sweep import Sweep
 from . import pattern
 from .loading_points import Events, loading_points, own_row, row_table
 from .scenarios import ScenarioEvents, scenario_table
@@ -45,6 +49,7 @@ class _Failures:
     tried: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
+@takes(SweepKeywords)
 def uncertainty(
     net: Any,
     model: Model | str | None = None,
@@ -75,7 +80,6 @@ def uncertainty(
     if validation is not None and not robust:
         raise InputError("validation tests the robust pattern: ask for that too, or drop it.")
     settings = {"scenarios": scenarios, "robust": robust, "validation": validation}
-    settings = {key: _setting(value) for key, value in settings.items()}
     if robust and validation is None and isinstance(scenarios, Sampling):
         validation = scenarios
     with Sweep("uncertainty", net, keywords) as sweep:
@@ -85,7 +89,9 @@ def uncertainty(
         sweep.start(model, sweep.loading_problem(model), len(events), studied.in_order)
         rows = loading_points(sweep, "scenarios", events)
         own = own_row(sweep, events, rows)
-        secured = pattern.find(sweep, events, rows, always=[]) if robust else pattern.Pattern()
+        secured = (
+            pattern.find(sweep, events, rows, always=[]) if robust else pattern.SecurePattern()
+        )
         found = row_table(
             pattern.raised(sweep, secured, events, rows).values(), studied.inputs.index
         )
@@ -94,10 +100,13 @@ def uncertainty(
         failures = _failures(sweep, secured, others, confidence)
 
         if sweep.diagnosis and (found["status"] == "optimal").any():
-            sweep.note(f"The network as given has no loading point: {sweep.diagnosis.message}")
+            sweep.notes.append(
+                f"The network as given has no loading point: {sweep.diagnosis.message}"
+            )
             sweep.diagnosis = None
+        settings = {key: _setting(value) for key, value in settings.items()}
         statuses = [secured.status] if robust else found["status"].unique()
-        fields = sweep.fields(
+        fields = sweep.finish(
             statuses, **settings, quantiles=tuple(quantiles), confidence=confidence
         )
         if unknown := found["status"].isin(["failed", "unfinished"]).sum():
@@ -129,18 +138,18 @@ def _chance(name: str, value: Any) -> float:
 def _setting(value: Any) -> Any:
     if isinstance(value, pd.DataFrame):
         return scenario_table(value).values
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+    return embedded(value)
 
 
 def _scenarios(sweep: Sweep, given: Scenarios, stream: int) -> _Scenarios:
-    """There are none if the time limit came while they were drawn."""
+    """Draw or read the scenarios. There are none if the time limit came while they were drawn."""
     net, runner = sweep.case.network, sweep.runner
     try:
         if isinstance(given, Sampling):
             inputs = scenario_table(drawn(net, given, stream, lambda: runner.out_of_time)).values
         else:
-            read = scenario_table(given)
-            sweep.note(*read.notes)
+            read = scenario_table(readable(given))
+            sweep.notes += read.notes
             sweep.warnings += read.warnings
             inputs = read.values
     except TimeoutError:
@@ -158,7 +167,7 @@ def quantile_table(found: pd.DataFrame, quantiles: list[float], confidence: floa
     for name in ("total", "margin"):
         values = np.sort(found[f"{name}_mw"].fillna(endless).dropna().to_numpy(float))
         count = len(values)
-        # Ranks run from 1 to the count. One beyond either end has no figure.
+        # Ranks run from 1 to the count. One beyond either end has no value.
         by_rank = np.r_[np.nan, np.where(np.isfinite(values), values, np.nan), np.nan]
         for column, ranks in (
             (f"{name}_mw", np.ceil(count * levels - 1e-9)),
@@ -170,7 +179,7 @@ def quantile_table(found: pd.DataFrame, quantiles: list[float], confidence: floa
 
 
 def _failures(
-    sweep: Sweep, secured: pattern.Pattern, others: _Scenarios | None, confidence: float
+    sweep: Sweep, secured: pattern.SecurePattern, others: _Scenarios | None, confidence: float
 ) -> _Failures:
     """A scenario without a checked point is a failure. The interval is Clopper-Pearson's."""
     if secured.best is None:
@@ -179,7 +188,7 @@ def _failures(
         # A scenario that does not bind would have held had it been left out.
         return _Failures(float(np.mean([v != "holds" for v in secured.verdicts.values()])))
     rows = pattern.tried_in(sweep, "validation", secured.best, others.by_label, others.in_order)
-    tried = table(Row, rows, others.inputs.index, "status", "limit", "relief_mva")
+    tried = table(Row, rows, others.inputs.index, "status", *Limit._fields, "relief_mva")
     if sweep.runner.cut_short:
         return _Failures(tried=tried)
 

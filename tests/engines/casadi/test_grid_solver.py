@@ -36,7 +36,7 @@ def ieee118():
 def problem_of(net, model, **keywords):
     options = Options(**keywords)
     case = prepare(net, options)
-    return loading_problem(case, model, options) if model else cost_problem(case, options)
+    return loading_problem(case, model) if model else cost_problem(case)
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def piecewise(quantity, element, *points):
 def posed(net, model=None, **keywords):
     options = Options(**keywords)
     case = prepare(net, options)
-    return cost_problem(case, options) if model is None else loading_problem(case, model, options)
+    return cost_problem(case) if model is None else loading_problem(case, model)
 
 
 def with_outage(problem, position):

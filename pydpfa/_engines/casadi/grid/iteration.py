@@ -1,7 +1,7 @@
 """A primal-dual interior point method, with Mehrotra's predictor and Gondzio's correctors.
 
 See Nocedal and Wright, Numerical Optimization, sections 14.2 and 19.3. There is no line search: a
-run that diverges stops, and the next attempt of the ladder follows.
+run that diverges stops, and the next attempt follows.
 """
 
 from __future__ import annotations

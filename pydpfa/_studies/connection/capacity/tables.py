@@ -1,158 +1,132 @@
-"""The answers as tables, in the user's numbers and units."""
+"""Each bus's answer as tables, in the user's numbers and units."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ...._case.case import Case
-from ...._case.criteria import Criteria
+from ...._case import limits as kinds
+from ...._case.limits import Limit, loading_percent
+from ...._case.outages import BASE_CASE
 from ...._errors import listed
 from ...._parallel.records import table
-from ...._powerflow.system import System
 from ...._problem import Array
-from ...._security.analysis import Survey, Violations
-from ...._security.bus_capacity import Answer, Limit
-from ...._security.monitors import Monitors
-from ...._security.transfer_limit import COLLAPSE, NO_LIMIT
-from .inputs import Request
+from ...._security.analysis import ContingencyAnalysis
+from ...._security.bus_capacity import BusCapacity, LimitRecord
+from ...._security.model import SecurityModel
+from ...._security.transfer_limit import COLLAPSE, COLLAPSE_PRECISION, NO_LIMIT
+from ..request import Connection
 
-Answers = Sequence[Answer | None]
-_UNKNOWN = Limit(np.nan, -1, -3)
-"""For a bus without an answer."""
+_UNKNOWN = LimitRecord(np.nan, BASE_CASE, -3)
+"""Stands for the limit of a bus that has no answer."""
+_ROUNDED_DOWN = 1 / (1 - COLLAPSE_PRECISION)
+"""A capacity is rounded down, so a project may be so many times as large and still fit."""
+_NAMES = (*Limit._fields, "outage", "outage_element", "outage_number")
 
 
-class Tabulator:
+class CapacityTables:
+    """`answers` has one for each of the `buses`, or None where the time limit came first."""
+
     def __init__(
-        self, case: Case, system: System, rules: Criteria, monitors: Monitors, request: Request
+        self,
+        analysis: ContingencyAnalysis,
+        connection: Connection,
+        buses: Array,
+        answers: Sequence[BusCapacity | None],
     ) -> None:
-        self._case, self._request, self._base = case, request, case.network.base_mva
-        self._monitors, self._names = monitors, monitors.labels(case, system, rules)
-        # The intact network's number, −1, finds the empty label at the end.
-        self._outages = np.array([event.label for event in rules.contingencies] + [""], object)
+        self._analysis, self._case, self._connection = analysis, analysis.system.case, connection
+        self._buses, self._unfinished = buses, np.array([answer is None for answer in answers])
+        self._answers = [answer or BusCapacity(violation=np.nan) for answer in answers]
 
-    def buses(self, buses: Array, answers: Answers, survey: Survey | None) -> pd.DataFrame:
-        case, request = self._case, self._request
+    def buses(self, model: SecurityModel | None, certified: bool) -> pd.DataFrame:
+        case, buses, answers = self._case, self._buses, self._answers
         index = pd.Index(case.numbers("buses")[buses], name="bus")
-        given = [answer or Answer(violation=np.nan) for answer in answers]
-        first = self._described([next(iter(answer.limits), _UNKNOWN) for answer in given])
-        mended = self._described([answer.mended or _UNKNOWN for answer in given])
-        sizes = first["capacity_mw"].to_numpy()
-        unfinished = np.array([answer is None for answer in answers])
-        cutting = [survey.cutting_off(bus) if survey else buses[:0] for bus in buses]
+        first = self._described([next(iter(answer.limits), _UNKNOWN) for answer in answers])
+        mended = self._described([answer.mended or _UNKNOWN for answer in answers])
+        sizes, events = first["capacity_mw"].to_numpy(), self._analysis.criteria.contingencies
+        cutting = [model.cutting_off(bus) if model else buses[:0] for bus in buses]
         columns = {
             "name": case.column("buses", "name")[buses],
             "base_kv": case.column("buses", "base_kv")[buses],
             "status": np.select(
-                [unfinished, np.isnan(sizes), np.isinf(sizes)],
+                [self._unfinished, np.isnan(sizes), np.isinf(sizes)],
                 ["unfinished", "failed", "unbounded"],
                 "optimal",
             ),
             "capacity_mw": sizes,
-            "if_mended_mw": mended["capacity_mw"].to_numpy(),
-            "limit": first["limit"].to_numpy(),
-            "outage": first["outage"].to_numpy(),
-            "mended_limit": mended["limit"].to_numpy(),
-            "mended_outage": mended["outage"].to_numpy(),
-            "cut_off_by": [listed(self._outages[numbers], 3) for numbers in cutting],
+            "if_mended_mw": mended["capacity_mw"].array,
+            **{name: first[name].array for name in _NAMES},
+            "ignoring_existing_violations_mw": mended["capacity_mw"].array,
+            **{f"mended_{name}": mended[name].array for name in _NAMES},
+            "cut_off_by": [listed((events[c].label for c in own), 3) for own in cutting],
         }
-        found = table(Answer, given, index, "screened", "screened_mended", "violation")
-        if request.size_mw:
-            clear = np.array([not answer.overloads for answer in given])
-            # A capacity is rounded down, so that a project may be a hair larger and still fit.
-            columns["fits"] = clear & (request.size_mw <= 1.002 * sizes)
-        if request.certify:
-            columns["screened_mw"] = self._base * found["screened"]
-            columns["screened_if_mended_mw"] = self._base * found["screened_mended"]
+        found = table(BusCapacity, answers, index, "screened", "screened_mended", "violation")
+        if size_mw := self._connection.size_mw:
+            is_clear = np.array([not answer.overloads for answer in answers])
+            columns["fits"] = is_clear & (size_mw <= _ROUNDED_DOWN * sizes)
+        if certified:
+            columns["screened_mw"] = case.network.base_mva * found["screened"]
+            columns["screened_if_mended_mw"] = case.network.base_mva * found["screened_mended"]
         return pd.DataFrame(columns | {"max_violation_pu": found["violation"]}, index)
 
-    def limits(self, buses: Array, answers: Answers) -> pd.DataFrame:
-        ranked = self._by_bus(buses, [answer.limits if answer else () for answer in answers])
-        return self._numbered(ranked.drop(columns="excess"))
+    def limits(self) -> pd.DataFrame:
+        return _ranked(
+            self._by_bus([answer.limits for answer in self._answers]).drop(columns="excess")
+        )
 
-    def overloads(self, buses: Array, answers: Answers) -> pd.DataFrame:
-        """Within a bus: collapse first, then by the excess as a share of the bound."""
-        found = self._by_bus(buses, [answer.overloads if answer else () for answer in answers])
+    def overloads(self) -> pd.DataFrame:
+        """Within a bus, collapse comes first, and then the excess as a share of the bound."""
+        found = self._by_bus([answer.overloads for answer in self._answers])
         share = (found["excess"] / abs(found["bound"])).fillna(np.inf)
         order = np.lexsort((-share, pd.factorize(found["bus"])[0]))
-        return self._numbered(found.iloc[order].drop(columns="capacity_mw"))
+        return _ranked(found.iloc[order].drop(columns="capacity_mw"))
 
-    def violations(self, found: Mapping[int, Violations]) -> pd.DataFrame:
-        """The intact network's first, then by the excess as a share of the bound."""
-        none = Violations(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
-        which, sign, value, bound = map(np.concatenate, zip(none, *found.values(), strict=True))
-        outage = np.repeat(list(found), [len(part.which) for part in found.values()]).astype(int)
-        unit, scale = self._units(which)
-        rows = pd.DataFrame(
-            {
-                "limit": self._names[(sign > 0).astype(int), which],
-                "outage": self._outages[outage],
-                "value": scale * value,
-                "bound": scale * bound,
-                "unit": unit,
-                "excess": scale * sign * (value - bound),
-                "loading_percent": _loading(unit, value, bound),
-            }
-        )
-        rows = rows.iloc[np.lexsort((-rows["excess"] / abs(rows["bound"]), outage >= 0))]
-        return rows.set_axis(pd.RangeIndex(1, len(rows) + 1, name="violation"))
-
-    def left_out(self, reasons: Mapping[int, str]) -> pd.DataFrame:
-        index = pd.Index(self._outages[list(reasons)], name="outage")
-        return pd.DataFrame({"reason": np.array(list(reasons.values()), object)}, index)
-
-    def _by_bus(self, buses: Array, limits: Sequence[tuple[Limit, ...]]) -> pd.DataFrame:
+    def _by_bus(self, limits: Sequence[tuple[LimitRecord, ...]]) -> pd.DataFrame:
         rows = self._described([limit for own in limits for limit in own])
         counts = np.array([len(own) for own in limits], int)
-        return rows.assign(bus=np.repeat(self._case.numbers("buses")[buses], counts))
+        return rows.assign(bus=np.repeat(self._case.numbers("buses")[self._buses], counts))
 
-    @staticmethod
-    def _numbered(rows: pd.DataFrame) -> pd.DataFrame:
-        rank = rows.groupby("bus", sort=False).cumcount() + 1
-        return rows.assign(rank=rank).set_index(["bus", "rank"])
-
-    def _described(self, limits: Sequence[Limit]) -> pd.DataFrame:
-        found = table(Limit, limits, pd.RangeIndex(len(limits)), *Limit.__annotations__)
-        quantity, sign = found["quantity"].to_numpy(), found["sign"].to_numpy()
-        real, capped = quantity >= 0, self._request.cap_mw is not None
-        which = np.where(real, quantity, 0)
-        limit = np.select(
-            [real, quantity == COLLAPSE, quantity == NO_LIMIT],
-            [
-                self._names[(sign > 0).astype(int), which],
-                "voltage collapse",
-                "the cap" if capped else "none",
-            ],
-            "",
+    def _described(self, records: Sequence[LimitRecord]) -> pd.DataFrame:
+        """A row for each record, with the names of its limit and its contingency."""
+        analysis, cap_mw = self._analysis, self._connection.cap_mw
+        found = table(
+            LimitRecord, records, pd.RangeIndex(len(records)), *LimitRecord.__annotations__
         )
-        unit, scale = self._units(which)
+        quantity, sign, place = (
+            found[name].to_numpy() for name in ("quantity", "sign", "contingency")
+        )
+        names = {
+            name: np.full(len(found), blank, object) for name, blank in Limit().columns.items()
+        }
+        unit, scale, real = np.full(len(found), "", object), np.ones(len(found)), quantity >= 0
+        described = analysis.describe(quantity[real], sign[real], place[real])
+        unit[real], scale[real] = described["unit"], analysis.monitors.scale(quantity[real])
+        for name, column in names.items():
+            column[real] = described[name]
+            column[quantity == COLLAPSE] = getattr(kinds.COLLAPSE, name)
+            column[quantity == NO_LIMIT] = getattr(kinds.CAP if cap_mw else kinds.UNLIMITED, name)
         before, after, bound = (found[name].to_numpy() for name in ("before", "after", "bound"))
-        largest = self._request.cap_mw or np.inf
+        size_mw = self._case.network.base_mva * found["size"]
         return pd.DataFrame(
             {
-                "capacity_mw": np.where(quantity == NO_LIMIT, largest, self._base * found["size"]),
-                "limit": limit,
-                "outage": self._outages[found["contingency"]],
+                "capacity_mw": np.where(quantity == NO_LIMIT, cap_mw or np.inf, size_mw),
+                **names | {"number": pd.array(names["number"], "Int64")},
+                **analysis.outage_columns(place),
                 "violated_today": found["today"],
                 "distribution_factor": found["factor"].where(unit != "p.u."),
                 "before": scale * before,
                 "after": scale * after,
                 "bound": scale * bound,
-                "unit": np.where(real, unit, ""),
+                "unit": unit,
                 "excess": scale * sign * (after - bound),
-                "loading_before_percent": _loading(unit, before, bound),
-                "loading_after_percent": _loading(unit, after, bound),
+                "loading_before_percent": loading_percent(unit, before, bound),
+                "loading_after_percent": loading_percent(unit, after, bound),
             }
         )
 
-    def _units(self, which: Array) -> tuple[Array, Array]:
-        """Each quantity's unit, and how many of it make one per unit."""
-        unit = self._monitors.units(which)
-        return unit, np.where(unit == "p.u.", 1.0, self._base)
 
-
-def _loading(unit: Array, value: Array, bound: Array) -> Array:
-    """NaN for a voltage."""
-    return 100 * value / np.where((unit == "p.u.") | (bound == 0), np.nan, bound)
+def _ranked(rows: pd.DataFrame) -> pd.DataFrame:
+    rank = rows.groupby("bus", sort=False).cumcount() + 1
+    return rows.assign(rank=rank).set_index(["bus", "rank"])

@@ -1,4 +1,4 @@
-"""Hours in runs of like ones, so that each solve starts close to its answer."""
+"""Clusters of similar hours, so that each solve starts close to its answer."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ import numpy as np
 from ...._problem import Array
 
 _SHORTEST, _LONGEST = 12, 160
-"""A run begins with a slow solve from cold, and is what a worker takes at a time."""
-_RUNS = 32
-"""How many runs there are to share out, where those lengths allow."""
+"""A cluster begins with a slow solve from cold, and is what a worker takes at a time."""
+_CLUSTERS = 32
+"""How many clusters there are to share out, where those lengths allow."""
 
 
-def runs(traits: Array) -> list[Array]:
-    """Every row once. The runs depend on the rows alone, and not on who will solve them."""
-    longest = int(np.clip(len(traits) // _RUNS, _SHORTEST, _LONGEST))
+def clusters(traits: Array) -> list[Array]:
+    """Put every row into one cluster. The clusters do not depend on who will solve them."""
+    longest = int(np.clip(len(traits) // _CLUSTERS, _SHORTEST, _LONGEST))
     found, pending = [], [np.arange(len(traits))]
     while pending:
         rows = pending.pop()
@@ -28,7 +28,7 @@ def runs(traits: Array) -> list[Array]:
 
 
 def _tour(traits: Array) -> list[int]:
-    """From the first row, always on to the nearest that is left."""
+    """Order the rows: from the first, always on to the nearest that is left."""
     distance = abs(traits[:, None] - traits).sum(axis=2)
     order = [0]
     for _ in range(len(traits) - 1):

@@ -1,4 +1,4 @@
-"""Headroom in a run of like hours, each solved from the one before."""
+"""Headroom in a cluster of similar hours, each solved from the one before."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...._case.case import Case
+from ...._case.contingency import case_in
 from ...._case.criteria import Criteria
-from ...._case.state import Start
+from ...._case.outages import BASE_CASE
+from ...._case.state import CasePoint
 from ...._formats.profiles.reading import Profile
 from ...._network import Network
 from ...._network.events import Change, Event
 from ...._opf.solver import Solver
 from ...._parallel.clock import stopping
 from ...._problem import Array
+from ...queue import Queue
 from ...rows import BLACKOUT, Row, RowStatus, served
 from ...sweep import Context
-from ..headroom.feasibility import MANY, Centre, serving
-from ..headroom.worst_case import INTACT, Least, Nearness, Search, Setting, worst_of
+from ..headroom.feasibility import MANY, CentralPoint, feasibility_error
+from ..headroom.problem import connection_problem
+from ..headroom.worst_case import HeadroomCases, Proximity, WorstCaseSearch, WorstRow, worst_of
 from ..request import Connection
 
 _FEW = 2
@@ -30,29 +34,41 @@ _FOLLOWING = (("buses", "pd_mw"), ("buses", "qd_mvar"), ("branches", "rate_mva")
 
 
 @dataclass(frozen=True, slots=True)
-class Figure:
+class HourResult:
     """One bus in one hour. `left_out` counts the contingencies that its load does not survive."""
 
     status: RowStatus
     headroom_mw: float | None = None
     limit: str = ""
-    contingency: int = INTACT
+    kind: str = ""
+    element: str = ""
+    number: int | None = None
+    contingency: int = BASE_CASE
     left_out: int = 0
+
+    @classmethod
+    def of(cls, row: Row, contingency: int = BASE_CASE, left_out: int = 0) -> HourResult:
+        # Few limits are named in a long series, and each need be kept only once.
+        limit, kind, element = map(sys.intern, (row.limit, row.kind, row.element))
+        return cls(
+            row.status, row.margin_mw, limit, kind, element, row.number, contingency, left_out
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run(Row):
-    """`figures` has every bus in the first hour, then every bus in the second, and so on."""
+class ClusterRow(Row):
+    """A cluster's row in a checkpoint. `figures` has every bus in each of its hours in turn."""
 
-    figures: tuple[Figure, ...] = ()
+    figures: tuple[HourResult, ...] = ()
 
 
 @dataclass(frozen=True)
-class Year:
+class Year(Context):
     """What all hours share. `ranks` has, by bus, the contingencies' places, nearest first."""
 
     connection: Connection
     profile: Profile
+    queue: Queue | None
     normal: Event
     emergency: Event
     contingencies: Sequence[Event]
@@ -61,21 +77,29 @@ class Year:
     @classmethod
     def of(
         cls,
+        context: Context,
         connection: Connection,
         profile: Profile,
-        rules: Criteria,
-        nearness: Nearness,
-        buses: list[int],
+        queue: Queue | None,
+        criteria: Criteria,
+        buses: Array,
     ) -> Year:
-        net = rules.network
+        net, proximity = criteria.network, Proximity(context.case, criteria.contingencies)
         return cls(
-            connection,
-            profile,
-            _in_proportion(net, rules.to_normal),
-            _in_proportion(net, rules.to_emergency),
-            [_in_proportion(net, event) for event in rules.contingencies],
-            {bus: nearness.ranked(bus).tolist() for bus in buses},
+            **vars(context),
+            connection=connection,
+            profile=profile,
+            queue=queue,
+            normal=_in_proportion(net, criteria.to_normal),
+            emergency=_in_proportion(net, criteria.to_emergency),
+            contingencies=[_in_proportion(net, event) for event in criteria.contingencies],
+            ranks={bus: proximity.ranked(bus).tolist() for bus in buses.tolist()},
         )
+
+    def hour(self, k: int) -> Event:
+        """An hour's changes. The queued projects do not follow the profile."""
+        event = self.profile.event(k)
+        return self.queue.after(event, self.case.network) if self.queue else event
 
 
 def _in_proportion(net: Network, event: Event) -> Event:
@@ -94,107 +118,101 @@ def _in_proportion(net: Network, event: Event) -> Event:
     return Event(event.label, tuple(changes))
 
 
-def solve_run(context: Context, solver: Solver, hours: Array) -> Run:
-    """The task. Nothing passes from one run to another."""
-    year: Year = context.shared
-    trail, figures = _Trail(context, solver), []
+def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
+    """Solve a cluster's hours in order, each from the one before. No cluster depends on another."""
+    hourly, figures = _HourSolver(year, solver), []
     before, found = None, []
     for hour in hours.tolist():
         if stopping():
             break
-        event = year.profile.event(hour)
+        event = year.hour(hour)
         if before is None or not event.does_as(before):
-            found = trail.step(event)
+            found = hourly.step(event)
         figures += found
         before = event
-    return Run(status="optimal", figures=tuple(figures), max_violation_pu=trail.worst_violation)
+    return ClusterRow(
+        status="optimal", figures=tuple(figures), max_violation_pu=hourly.worst_violation
+    )
 
 
-class _Trail:
+class _HourSolver:
     """Keeps the last hour's points, and each bus's worst contingency in it."""
 
-    def __init__(self, context: Context, solver: Solver) -> None:
-        self._context, self._solver = context, solver
-        self._year: Year = context.shared
-        self._today: Centre | None = None
-        self._intact: dict[int, Start | None] = {}
-        self._worst: dict[int, tuple[int, Start | None]] = {}
+    def __init__(self, year: Year, solver: Solver) -> None:
+        self._year, self._solver = year, solver
+        self._base: CentralPoint | None = None
+        self._intact: dict[int, CasePoint | None] = {}
+        self._worst: dict[int, tuple[int, CasePoint | None]] = {}
         self.worst_violation: float | None = None
 
-    def step(self, hour: Event) -> list[Figure]:
-        """A figure for each bus."""
+    def step(self, hour: Event) -> list[HourResult]:
+        """Solve one hour, for each bus."""
         year = self._year
-        intact = self._context.case_in(Event("", hour.changes + year.normal.changes))
+        intact = case_in(year.case, Event("", hour.changes + year.normal.changes))
         if intact is None:
             return self._everywhere(BLACKOUT)
-        if (today := self._serve(intact)).status != "optimal":
-            return self._everywhere(today)
+        if (base := self._serve(intact)).status != "optimal":
+            return self._everywhere(base)
         after = intact
         if year.contingencies and not year.emergency.does_as(year.normal):
             limited = Event("", hour.changes + year.emergency.changes)
-            after = self._context.case_in(limited) or intact
-        setting = Setting(year.connection, intact, after, year.contingencies, self._today)
-        search = Search(self._context, self._solver, setting)
+            after = case_in(year.case, limited) or intact
+        cases = HeadroomCases(year.connection, intact, after, year.contingencies, self._base)
+        search = WorstCaseSearch(year, self._solver, cases)
         found = self._figures(search)
         self.worst_violation = max(
             self.worst_violation or 0.0,
-            today.max_violation_pu or 0.0,
+            base.max_violation_pu or 0.0,
             search.worst_violation or 0.0,
         )
         return found
 
     def _serve(self, case: Case) -> Row:
         """Whether the hour's own load can be served. An earlier hour's centre often shows it."""
-        year, options = self._year, self._context.options
-        problem = year.connection.problem(case, options.flow_limit)
+        year = self._year
+        problem = connection_problem(year.connection, case)
         worst = None
-        if self._today and len(year.contingencies) <= _FEW:
-            worst = serving(self._solver, self._today, _loads_of(case), case, problem)
+        if self._base and len(year.contingencies) <= _FEW:
+            worst = feasibility_error(self._solver, self._base, _loads_of(case), case, problem)
         many = max(len(year.contingencies), len(year.profile)) >= MANY
-        if worst is None and (centre := Centre.of(self._solver, case, problem, many)):
-            self._today, worst = centre, centre.violation
+        if worst is None and (centre := CentralPoint.of(self._solver, case, problem, many)):
+            self._base, worst = centre, centre.violation
         if worst is None:
             return served(self._solver, case)
         return Row(status="optimal", max_violation_pu=worst)
 
-    def _figures(self, search: Search) -> list[Figure]:
+    def _figures(self, search: WorstCaseSearch) -> list[HourResult]:
         year = self._year
         survivals = [search.survives(k) for k in range(len(year.contingencies)) if not stopping()]
         lost = {k for k, row in enumerate(survivals) if row.status == "infeasible"}
         if lost and len(lost) == len(survivals):
-            return self._everywhere(Least.of(survivals[0], 0))
-        return [
-            _figure(self._least(search, bus, [k for k in ranks if k not in lost]), len(lost))
+            return self._everywhere(survivals[0], 0)
+        worst = (
+            self._least(search, bus, [k for k in ranks if k not in lost])
             for bus, ranks in year.ranks.items()
-        ]
+        )
+        return [HourResult.of(row, row.contingency, len(lost)) for row in worst]
 
-    def _least(self, search: Search, bus: int, candidates: list[int]) -> Least:
-        least, point = search.optimum(bus, INTACT, self._intact.get(bus))
+    def _least(self, search: WorstCaseSearch, bus: int, candidates: list[int]) -> WorstRow:
+        least, point = search.optimum(bus, BASE_CASE, self._intact.get(bus))
         self._intact[bus] = point or self._intact.get(bus)
         if not candidates or least.final:
             return least
-        first, near = self._worst.get(bus, (INTACT, None))
+        first, near = self._worst.get(bus, (BASE_CASE, None))
         if first not in candidates:
             first, near = candidates[0], None
         likeliest, point = search.optimum(bus, first, near)
         others = (k for k in candidates if k != first)
         least = search.lowered(bus, worst_of([least, likeliest]), others)
-        kept = least.contingency in (first, INTACT)
+        kept = least.contingency in (first, BASE_CASE)
         self._worst[bus] = (first, point) if kept else (least.contingency, None)
         return least
 
-    def _everywhere(self, row: Row) -> list[Figure]:
-        least = row if isinstance(row, Least) else Least.of(row, INTACT)
-        return [_figure(least, 0)] * len(self._year.ranks)
+    def _everywhere(self, row: Row, contingency: int = BASE_CASE) -> list[HourResult]:
+        return [HourResult.of(row, contingency)] * len(self._year.ranks)
 
 
 def _loads_of(case: Case) -> Event:
     buses = case.network.buses
     loads = (Change("buses", name, None, buses[name].to_numpy()) for name in ("pd_mw", "qd_mvar"))
     return Event("", tuple(loads))
-
-
-def _figure(least: Least, left_out: int) -> Figure:
-    # Few limits are named in a long series, and each need be kept only once.
-    limit = sys.intern(least.limit)
-    return Figure(least.status, least.margin_mw, limit, least.contingency, left_out)

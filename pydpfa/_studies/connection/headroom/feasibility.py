@@ -5,11 +5,13 @@ A point deep inside the intact network's limits is close to one for most conting
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...._case.case import Case
-from ...._case.state import Start
+from ...._case.state import CasePoint
+from ...._errors import InputError
 from ...._network.events import Event
 from ...._opf.solver import Solver
 from ...._problem import Problem, Solution
@@ -23,29 +25,30 @@ MANY = 30
 
 
 @dataclass(frozen=True)
-class Centre:
+class CentralPoint:
     """A checked point far from every limit, and the check's worst finding in it."""
 
-    start: Start
+    start: CasePoint
     violation: float
     held: HeldDispatch | None
 
     @classmethod
-    def of(cls, solver: Solver, case: Case, problem: Problem, many: bool) -> Centre | None:
-        """`many` says whether it will be tried in many events."""
+    def of(cls, solver: Solver, case: Case, problem: Problem, many: bool) -> CentralPoint | None:
+        """Find such a point, if there is one. `many` says that it will be tried in many events."""
         found = _central(solver, problem)
         if found.point is None:
             return None
-        start, held = Start(case, found.point), None
+        start, held = CasePoint(case, found.point), None
         if many:
-            from ...._powerflow.held_dispatch import held_dispatch
+            from ...._powerflow.held_dispatch import HeldDispatch
 
-            held = held_dispatch(start, solver.options)
+            with contextlib.suppress(InputError):
+                held = HeldDispatch(start)
         return cls(start, max(found.residuals.values()), held)
 
 
-def serving(
-    solver: Solver, centre: Centre | None, event: Event, case: Case, problem: Problem
+def feasibility_error(
+    solver: Solver, centre: CentralPoint | None, event: Event, case: Case, problem: Problem
 ) -> float | None:
     """The check's worst finding in a point of the problem, or None if none is found quickly.
 
@@ -56,12 +59,12 @@ def serving(
     if point and (worst := violation(problem, point)) <= TOLERANCE:
         return worst
     start = centre.start.on(case) if centre else None
-    found = solver.attempt(problem, start, solver.ladder(problem).warm) if start else None
+    found = solver.attempt(problem, start, solver.retries(problem).warm) if start else None
     if found is None or found.point is None:
         found = _central(solver, problem)
     return max(found.residuals.values()) if found.point else None
 
 
 def _central(solver: Solver, problem: Problem) -> Solution:
-    """With nothing to maximise, an interior point method heads for the analytic centre."""
-    return solver.climb(problem, solver.ladder(problem).quick[:1])
+    """Find the analytic centre, which an interior point method does with nothing to maximise."""
+    return solver.run_attempts(problem, solver.retries(problem).quick[:1])

@@ -1,16 +1,18 @@
-"""The independent check of a point, in NumPy and complex arithmetic.
-
-It shares no equation with an engine: flows come from currents through the pi section.
-"""
+"""The independent check of an optimum. Flows come from currents through the pi section."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ._problem import Array, Branches, Factors, FlowLimit, FreeDemand, Grid, Point, Problem, State
+from .._problem import Array, Branches, Factors, FlowLimit, FreeDemand, Grid, Point, Problem, State
 
 TOLERANCE = 1e-6
 """The largest violation of a solution, in per unit or radians."""
+RULES = (
+    *("active balance", "reactive balance", "voltage", "angle"),
+    *("rating", "generator", "device", "loading model"),
+)
+"""The keys of `residuals`."""
 
 
 def branch_flows(branches: Branches, state: State) -> tuple[Array, Array]:
@@ -63,7 +65,7 @@ def _outside(value: Array, lower: Array | float, upper: Array | float) -> Array:
 
 
 def _network(grid: Grid, state: State, point: Point, problem: Problem) -> dict[str, list[Array]]:
-    buses, units, branches = grid.buses, grid.generators, grid.branches
+    buses, generators, branches = grid.buses, grid.generators, grid.branches
     lines, curves = grid.dclines, grid.capabilities
     relief = (
         state.relief
@@ -75,7 +77,7 @@ def _network(grid: Grid, state: State, point: Point, problem: Problem) -> dict[s
     surplus = relief["p"] + 1j * relief["q"] - (buses.pd + 1j * buses.qd)
     surplus -= (buses.gs - 1j * buses.bs) * state.vm**2
     for at, injected in (
-        (units.bus, state.pg + 1j * state.qg),
+        (generators.bus, state.pg + 1j * state.qg),
         (grid.growing, -(point.growth_p + 1j * point.growth_q)),
         (branches.from_bus, -into_from),
         (branches.to_bus, -into_to),
@@ -101,8 +103,8 @@ def _network(grid: Grid, state: State, point: Point, problem: Problem) -> dict[s
         ],
         "rating": overloads,
         "generator": [
-            _outside(state.pg, units.pmin, units.pmax),
-            _outside(state.qg, units.qmin, units.qmax),
+            _outside(state.pg, generators.pmin, generators.pmax),
+            _outside(state.qg, generators.qmin, generators.qmax),
             _outside(on_curve, curves.lower, curves.upper),
         ],
         "device": [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._problem import Attempt, IpoptOptions, Ladder, Problem
+from .._problem import Attempt, IpoptOptions, Problem, RetrySequence
 
 _COMMON: IpoptOptions = {
     "print_level": 0,
@@ -75,7 +75,7 @@ def attempt(problem: Problem, options: IpoptOptions, lifted: bool = False) -> At
     return Attempt("ipopt", _COMMON | options, lifted)
 
 
-def ladder(problem: Problem) -> Ladder:
+def retries(problem: Problem) -> RetrySequence:
     """Choose Ipopt's attempts. The patient ones keep its own scaling and restoration phase."""
     cheap = _CHEAP_STEPS | ({} if problem.elastic else _EARLY_STOP)
     if not problem.costs:
@@ -87,7 +87,7 @@ def ladder(problem: Problem) -> Ladder:
     if not problem.has_objective:
         quick[0] = cheap | _ANY_POINT
     short = _EARLY_STOP | _CORRECTOR | {"max_iter": 60}
-    return Ladder(
+    return RetrySequence(
         quick=tuple(attempt(problem, options) for options in quick),
         patient=(attempt(problem, {}, lifted=True), attempt(problem, {"mu_strategy": "adaptive"})),
         warm=attempt(problem, _warm_start(1e-2) | short),

@@ -1,0 +1,103 @@
+"""What `n_minus_1` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from .sentences import counted, limit_after, mw, named, violation_counts
+from .study import Study
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class NMinus1(Study):
+    """A contingency analysis. The status "optimal" says that it ran, whatever it found.
+
+    `violations` has each violated limit with its `outage`, which is "" for the intact network. One
+    of the intact network is listed again only where a contingency makes it notably worse, and
+    `unchanged_violations` counts the repeats that are left out.
+
+    `branches` has each branch's worst loading, and `buses` each bus's lowest and highest voltage,
+    with the contingency that causes it. `outages` has a row for each contingency. `lost_load` has
+    those that cut off load, and `left_out` those that have no power flow, with the reason.
+    """
+
+    title = "Contingency analysis"
+    function = "n_minus_1"
+    main_table = "violations"
+    table_titles = (
+        ("branches", "Worst loading of each branch"),
+        ("buses", "Lowest and highest voltage of each bus"),
+        ("outages", "Each contingency"),
+        ("lost_load", "Contingencies that cut off load"),
+        ("left_out", "Contingencies with no power flow"),
+    )
+
+    outage_count: int
+    unchanged_violations: int
+    violations: pd.DataFrame
+    left_out: pd.DataFrame
+    lost_load: pd.DataFrame
+    branches: pd.DataFrame
+    buses: pd.DataFrame
+    outages: pd.DataFrame
+
+    @property
+    def summary(self) -> str:
+        title = "contingency analysis"
+        if not self.settings["q_limits"]:
+            title += " without reactive limits"
+        if self.diagnosis:
+            return self._report(title)
+        found, repeats = violation_counts(self.violations), ""
+        if self.unchanged_violations:
+            repeats = (
+                "A violation of the intact network is listed again only where a contingency makes "
+                f"it worse, which leaves out {counted(self.unchanged_violations, 'repeat')}."
+            )
+        unfinished = (self.outages["status"] == "unfinished").sum()
+        return self._report(
+            title,
+            f"the time limit left {counted(unfinished, 'contingency')} unsolved."
+            if unfinished
+            else "",
+            f"violated limits: {found}." if found else "no limit is violated in any solved case.",
+            named(
+                "No power flow was found after these, so their limits are unknown",
+                self.left_out.index,
+            ),
+            self._worst_loading(),
+            self._lowest_voltage(),
+            self._lost_load(),
+            repeats,
+        )
+
+    def _worst_loading(self) -> str:
+        loading = self.branches["worst_loading_percent"].dropna()
+        if loading.empty:
+            return ""
+        where = _where(self.branches["outage"][loading.idxmax()])
+        return f"The worst loading is {loading.max():,.1f}%, of branch {loading.idxmax()} {where}."
+
+    def _lowest_voltage(self) -> str:
+        vm = self.buses["min_vm_pu"]
+        where = _where(self.buses["min_outage"][vm.idxmin()])
+        return f"The lowest voltage is {vm.min():.4f} p.u., at bus {vm.idxmin()} {where}."
+
+    def _lost_load(self) -> str:
+        lost = self.lost_load["lost_load_mw"]
+        if lost.empty:
+            return ""
+        return (
+            f"Load is cut off in {counted(len(lost), 'contingency')}; the most is "
+            f"{mw(lost.max())}, {_where(lost.idxmax())}."
+        )
+
+    def _shown(self) -> dict[str, pd.DataFrame]:
+        columns = ["limit", "outage", "value", "bound", "unit", "excess"]
+        return {} if self.diagnosis else {"violations": self.violations[columns]}
+
+
+def _where(outage: str) -> str:
+    return limit_after("", outage).removeprefix(", ") or "in the intact network"

@@ -1,0 +1,75 @@
+"""What each contingency changes in the base case's power flow, kept within a bound on memory."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._powerflow.records import Flow, Solved, resized
+from .._problem import Array
+from .base_case import BaseCase, Condition
+from .monitors import Reading
+
+_MEMORY = 2.5e9
+"""The most bytes of post-contingency states that are kept. Others are solved again."""
+_WORKER_SHARE = 0.2
+"""The share of that which each further process may use."""
+
+
+class StateChange(NamedTuple):
+    """A post-contingency state less the base case, in single precision. `q_status` is its own."""
+
+    vm: Array
+    va: Array
+    q_status: Array
+    balance: Array
+    values: Array
+
+    @classmethod
+    def of(cls, base: BaseCase, solved: Solved, reading: Reading) -> StateChange:
+        flow, before = solved.flow, base.solved.flow
+        return cls(
+            vm=(flow.vm - before.vm).astype(np.float32),
+            va=(flow.va - before.va).astype(np.float32),
+            q_status=flow.q_status,
+            balance=flow.balance - resized(before.balance, len(flow.balance)),
+            values=(reading.values - base.values).astype(np.float32),
+        )
+
+    def added_to(self, flow: Flow, base: Flow) -> Flow:
+        """A guess at the contingency's flow, from the base case's with the same connection."""
+        q_status = np.where(self.q_status == base.q_status, flow.q_status, self.q_status)
+        balance = resized(flow.balance, len(self.balance)) + self.balance
+        return Flow(flow.vm + self.vm, flow.va + self.va, q_status, balance, flow.factor)
+
+
+class StateChanges:
+    """A cache of the last used, by contingency. Threads share it, and it is never pickled."""
+
+    def __init__(self, base: BaseCase, share: float = 1.0) -> None:
+        self._base, self._memory, self._lock = base, share * _MEMORY, threading.Lock()
+        self._kept: OrderedDict[int, StateChange] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StateChanges, (self._base, _WORKER_SHARE)
+
+    def keep(self, number: int, solved: Solved, reading: Reading) -> StateChange:
+        change = StateChange.of(self._base, solved, reading)
+        with self._lock:
+            self._kept[number] = change
+            if len(self._kept) * sum(part.nbytes for part in change) > self._memory:
+                self._kept.popitem(last=False)
+        return change
+
+    def get(self, number: int, condition: Condition) -> StateChange:
+        with self._lock:
+            if number in self._kept:
+                self._kept.move_to_end(number)
+                return self._kept[number]
+        base, system = self._base, self._base.system_in(condition)
+        solved = base.newton().solve_robustly(system, base.solved.flow)
+        assert solved, "the contingency analysis has solved it from the same start"
+        return self.keep(number, solved, base.read(system, condition, solved))

@@ -1,0 +1,82 @@
+"""All that the search at a bus needs to know about the contingencies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._case.outages import BASE_CASE
+from .._parallel.runner import Runner
+from .._problem import Array
+from .analysis import ContingencyAnalysis, PostContingency
+from .base_case import BaseCase, Condition
+from .changes import StateChanges
+from .compensation import QCompensation
+from .monitors import Bounds
+from .pairs import ContingencyPairs, MonitoredPairs
+from .sensitivities import SensitivityCalculator
+
+
+@dataclass(frozen=True)
+class SecurityModel:
+    """`conditions` has the base case and each solved contingency, by its place in the list.
+
+    `bounds` hold after a contingency. `cut_off` and `islanded` have a column for each bus that a
+    contingency cuts off, or leaves in an island of its own: the bus, and that contingency. The
+    `unscreened` contingencies change more than LODFs can tell, and are always solved.
+    """
+
+    base: BaseCase
+    bounds: Bounds
+    conditions: dict[int, Condition]
+    is_solved: Array
+    changes: StateChanges
+    compensation: QCompensation
+    pairs: MonitoredPairs
+    cut_off: Array
+    islanded: Array
+    unscreened: Array
+
+    @classmethod
+    def of(cls, analysis: ContingencyAnalysis, runner: Runner) -> SecurityModel:
+        """Run a contingency analysis that has been started, and keep each contingency's LODFs."""
+        base, count = analysis.base, len(analysis.criteria.contingencies)
+        calculator, changes = SensitivityCalculator(base, analysis.notable), StateChanges(base)
+
+        def observe(state: PostContingency) -> ContingencyPairs:
+            changes.keep(state.number, state.solved, state.reading)
+            return calculator.pairs(state)
+
+        pairs = analysis.run(runner, observe)
+        conditions = {c: result.condition for c, result in analysis.results.items()}
+        outages = {c: own.outage for c, own in conditions.items() if own.outage}
+        lost = {c: outage.effect for c, outage in outages.items()}
+        unscreened = [c for c, outage in outages.items() if outage.rebuilt or len(lost[c].dclines)]
+        normal, emergency = conditions[BASE_CASE].bounds, analysis.bounds
+        if (emergency.lower > normal.lower).any() or (emergency.upper < normal.upper).any():
+            # An emergency limit that is the stricter must be met where no contingency moves it.
+            whole = [c for c in lost if not (len(lost[c].buses) or lost[c].split_off)]
+            unscreened += sorted(whole, key=lambda c: len(pairs[c].quantity))[:1]
+        cut_off = [(bus, c) for c in lost for bus in lost[c].buses.tolist()]
+        islanded = [(bus, c) for c in lost for own in lost[c].split_off for bus in own.tolist()]
+        return cls(
+            base=base,
+            bounds=emergency,
+            conditions=conditions,
+            is_solved=np.isin(np.arange(count), list(pairs)),
+            changes=changes,
+            compensation=calculator.compensation,
+            pairs=MonitoredPairs.of(pairs, count, len(base.monitors.kind)),
+            cut_off=np.array(cut_off, int).reshape(-1, 2).T,
+            islanded=np.array(islanded, int).reshape(-1, 2).T,
+            unscreened=np.array(unscreened, int),
+        )
+
+    def cutting_off(self, bus: int) -> Array:
+        """The contingencies that cut off a bus. They do not limit a connection there."""
+        return self.cut_off[1, self.cut_off[0] == bus]
+
+    def always_solved(self, bus: int) -> Array:
+        """The contingencies that no estimate can stand in for, at this bus."""
+        return np.append(self.unscreened, self.islanded[1, self.islanded[0] == bus])

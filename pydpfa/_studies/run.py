@@ -1,0 +1,178 @@
+"""What every study sets up: its options, its case, its runner, and the fields of its result."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+from .._case.case import Case, prepare
+from .._case.criteria import EMERGENCY_LIMITS, Criteria, CriteriaKeywords, read_criteria
+from .._case.options import Keywords, Options
+from .._errors import InputError, listed
+from .._formats import read
+from .._network import Numbers
+from .._network.events import INTACT
+from .._opf.cautions import about_limits
+from .._opf.dispatch import Dispatch, no_power_flow, start_from
+from .._parallel.runner import RunKeywords, Runner, Sharing
+from .._powerflow.slack import SlackRule, in_subsystem, participation_of, recorded_shares
+from .._problem import Problem, SolverName, Status
+from .._results.diagnosis import Diagnosis
+from .._results.study import StudyFields
+from .._verify import TOLERANCE
+from .queue import Queue
+
+if TYPE_CHECKING:
+    from .._security.analysis import ContingencyAnalysis
+
+
+class SweepKeywords(Keywords, RunKeywords, total=False):
+    """The options of a solve, and those that share the work out."""
+
+
+class SecurityKeywords(SweepKeywords, CriteriaKeywords, total=False):
+    """The same, with those that name contingencies and limits."""
+
+
+class StudyRun(contextlib.ExitStack):
+    """Use it in a `with` block. It gathers the notes, settings and effort for `fields`."""
+
+    case: Case
+    engine: str
+
+    def __init__(
+        self, net: Any, keywords: Mapping[str, Any], elapsed: Callable[[], float] | None = None
+    ) -> None:
+        super().__init__()
+        self.keywords, self.options, sharing = keywords, Options.of(keywords), Sharing.of(keywords)
+        self.network = read(net).replace()
+        self.runner = Runner(sharing, self.options.time_limit, elapsed)
+        self.settings = self.options.settings
+        self.notes: list[str] = []
+        self.warnings: tuple[str, ...] = ()
+        self.diagnosis: Diagnosis | None = None
+        self.first_solver: SolverName | None = None
+        self.iterations = 0
+        self.worst_error: float | None = None
+
+    def __enter__(self) -> Self:
+        self.enter_context(self.runner)
+        return self
+
+    def criteria(self, defaults: Mapping[str, Any], all_branches: bool = False) -> Criteria:
+        """The study's contingencies and limits. See `read_criteria`."""
+        criteria = read_criteria(self.case, self.keywords, defaults, all_branches)
+        self.notes += criteria.notes
+        self.settings |= criteria.settings
+        return criteria
+
+    def queue(self, given: Any) -> Queue | None:
+        """Read the table of queued projects, if there is one."""
+        queue = None if given is None else Queue.of(self.case, given)
+        self.settings["queue"] = queue.projects if queue else None
+        self.notes += [queue.note] if queue else []
+        return queue
+
+    def connect(self, given: Any) -> None:
+        """Add the queued projects to the case."""
+        if queue := self.queue(given):
+            net = queue.after(INTACT, self.case.network).applied(self.case.network)
+            self.case = prepare(net, self.options, power_flow=self.case.for_power_flow)
+
+    def count(self, iterations: int, error: float | None) -> None:
+        """Add a solve's iterations, and the independent check's worst finding in it."""
+        self.iterations += iterations
+        if error is not None and error <= TOLERANCE:
+            self.worst_error = max(self.worst_error or 0.0, error)
+
+    def fields(self, status: Status = "optimal", **settings: Any) -> StudyFields:
+        """The fields that every Study has."""
+        return StudyFields(
+            status="failed" if self.runner.cut_short else status,
+            engine=self.engine,
+            seconds=self.runner.seconds,
+            network=self.network,
+            settings=self.settings | settings,
+            notes=(*self.case.notes, *self.notes, *self.runner.notes),
+            warnings=(() if self.worst_error is None else self.warnings) + self.runner.warnings,
+            base_mw=self.case.base_mw,
+            iterations=self.iterations,
+            max_violation_pu=self.worst_error,
+            diagnosis=self.diagnosis,
+            solver=self.first_solver,
+        )
+
+    @property
+    def start_status(self) -> Status:
+        return self.diagnosis.status if self.diagnosis else "optimal"
+
+
+class PowerFlowRun(StudyRun):
+    """A study of power flows, from the stored dispatch or from a computed one.
+
+    One that also `optimises` has a use for the options of the optimiser.
+    """
+
+    engine = "newton"
+
+    def __init__(
+        self, net: Any, keywords: Mapping[str, Any], dispatch: Dispatch, optimises: bool = False
+    ) -> None:
+        super().__init__(net, keywords)
+        start = start_from(self.network, dispatch, self.options)
+        self.case = prepare(start.network, self.options, power_flow=True)
+        self.diagnosis, self.settings["dispatch"] = start.failure, dispatch
+        if dispatch == "stored" and not optimises:
+            reason = "no optimisation is run, and every power flow is by pydpfa's own Newton method"
+            self.note_unused(reason, "engine", "solver", "solver_options")
+
+    def refuse_adjustable_branches(self) -> None:
+        if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:
+            raise InputError(
+                f"{listed(given)} does not apply to a power flow, which keeps the stored settings: "
+                "drop it."
+            )
+
+    def note_unused(self, reason: str, *names: str) -> None:
+        """Say so if any of these options is not at its default."""
+        if given := [n for n in names if getattr(self.options, n) != getattr(Options, n)]:
+            self.notes.append(f"{listed(given)}: not used, as {reason}.")
+
+    def contingency_analysis(
+        self,
+        shares: SlackRule | Mapping[int, float] | None,
+        responding: Numbers | str | None,
+        queue: Any,
+        q_limits: bool,
+    ) -> ContingencyAnalysis:
+        """Set up the analysis that a study's arguments of these names ask for."""
+        from .._powerflow.system import System
+        from .._security.analysis import ContingencyAnalysis
+
+        self.refuse_adjustable_branches()
+        self.connect(queue)
+        case, criteria = self.case, self.criteria(EMERGENCY_LIMITS, all_branches=True)
+        self.settings |= recorded_shares(self.network, shares, responding)
+        self.warnings = about_limits(
+            case, Problem((case.grid,), flow_limit=self.options.flow_limit)
+        )
+        if isinstance(responding, str):
+            shares, responding = in_subsystem(case, criteria.subsystem(responding), shares)
+        participation = participation_of(case, "room" if shares is None else shares, responding)
+        return ContingencyAnalysis(System.of(case, participation, q_limits), criteria)
+
+    def solve_base_case(self, analysis: ContingencyAnalysis) -> bool:
+        """Start a contingency analysis. Without a checked base case, `diagnosis` says why."""
+        self.notes += analysis.system.notes
+        if self.diagnosis is None:
+            if (error := analysis.start(self.runner)) is None:
+                self.diagnosis = no_power_flow(self.settings["dispatch"])
+            elif error > TOLERANCE:
+                self.diagnosis = failed_check(error)
+        return self.diagnosis is None
+
+
+def failed_check(error: float) -> Diagnosis:
+    message = f"the power flow of the base case fails the independent check, by {error:.0e} p.u."
+    return Diagnosis("solver", f"{message} Look for extreme impedances in the data.")
