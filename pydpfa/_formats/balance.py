@@ -12,7 +12,7 @@ from scipy.sparse import linalg
 from .._errors import listed
 from .._graph import components
 from .._network import Network
-from .._network.islands import bus_rows
+from .._network.arrays import bus_rows
 from .._network.schema import ISOLATED, PV, REFERENCE
 
 # Mismatch is measured against a bus's admittance, which makes it an error of voltage in p.u.

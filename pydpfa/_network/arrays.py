@@ -78,3 +78,8 @@ def elements(net: Network) -> dict[str, Elements]:
         tables[name] = Elements(getattr(net, name), rows[: end.size].reshape(end.shape))
         rows = rows[end.size :]
     return tables
+
+
+def bus_rows(net: Network, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
+    """The rows of the bus table that a column of bus numbers refers to."""
+    return net.buses.index.get_indexer(cells(table, column))

@@ -53,7 +53,7 @@ def test_stranded_load_is_reported_and_not_served(engine, net, cut):
     assert (result.unserved_mw, result.base_mw) == pytest.approx((14.9, 259 - 14.9))
     assert result.total_mw == pytest.approx(result.buses["pd_mw"].sum())
     assert tuple(result.buses.loc[14, ["pd_mw", "unserved_mw"]]) == (0, 14.9)
-    assert "14.90 MW is cut off" in result.summary
+    assert "14.90 MW of load is cut off" in result.summary
 
 
 def test_a_stranded_unit_with_a_least_output_trips(engine, net):

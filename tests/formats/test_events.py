@@ -230,9 +230,10 @@ def test_monitored_elements(read):
         MONITOR VOLTAGE DEVIATION AREA 2 KV 132 0.05 0.03
         END"""
     found = read(text, "a.mon")
-    assert list(np.flatnonzero(np.isfinite(found.normal.rate_mva)) + 1) == [1, 2, 5, 6, 7]
-    assert list(found.normal.vmin_pu) == [0.95, -np.inf, 0.93, 0.96, -np.inf, -np.inf]
-    assert list(found.normal.vmax_pu) == [1.05, np.inf, 1.07, 1.07, np.inf, np.inf]
+    normal = found.limits(NET, emergency=False)
+    assert list(np.flatnonzero(np.isfinite(normal.rate_mva)) + 1) == [1, 2, 5, 6, 7]
+    assert list(normal.vmin_pu) == [0.95, -np.inf, 0.93, 0.96, -np.inf, -np.inf]
+    assert list(normal.vmax_pu) == [1.05, np.inf, 1.07, 1.07, np.inf, np.inf]
     assert list(found.monitored.rise) == [np.inf, np.inf, 0.03, 0.03, np.inf, np.inf]
     (interface,) = found.interfaces
     assert (list(interface.branches + 1), list(interface.forward)) == ([4, 3], [True, False])

@@ -105,7 +105,7 @@ def test_a_missing_matplotlib_is_named(monkeypatch):
 def test_loads_are_those_of_the_papers_table_1(ax):
     assert plots.loads(pydpfa.solve("ieee14"), top=2, ax=ax) is ax
     assert row_names(ax) == ["bus 5", "bus 4"]
-    assert widths(drawn(ax, "today")) == pytest.approx([7.6, 47.8])
+    assert widths(drawn(ax, "base case")) == pytest.approx([7.6, 47.8])
     ends = [bar.get_x() + bar.get_width() for bar in drawn(ax, "growth")]
     assert ends == pytest.approx([312.01, 211.79], abs=0.02)
     assert "2 buses that grow most, of 11" in ax.get_xlabel()

@@ -27,14 +27,14 @@ def about(mw):
 # `python tests/support/brute_force.py` prints these. The MW are for the intact network; under N-1,
 # with the limit and the branch that is out; and ignoring existing violations.
 BRUTE_FORCE = [
-    ("case24_ieee_rts", 3, "load", 100.37, 6.03, "vmin of bus 24", 27, 27.75),
-    ("case24_ieee_rts", 4, "load", 99.54, 40.18, "vmin of bus 24", 27, None),
-    ("case24_ieee_rts", 19, "load", 500.41, 325.93, "the units' room", 11, None),
-    ("case24_ieee_rts", 3, "generation", 437.59, 352.13, "rating of branch 6 ", 23, 352.13),
-    ("case24_ieee_rts", 4, "generation", 363.64, 281.45, "rating of branch 8 ", 4, None),
-    ("case39", 3, "load", 237.38, 0, "rating of branch 3 ", 14, 14.25),
-    ("case39", 12, "generation", 358.22, 0, "rating of branch 13 ", 23, 82.53),
-    ("case39", 21, "generation", 377.38, 38.58, "rating of branch 38 ", 28, 38.58),
+    ("case24_ieee_rts", 3, "load", 100.38, 6.02, "vmin of bus 24", 27, 27.74),
+    ("case24_ieee_rts", 4, "load", 99.55, 40.18, "vmin of bus 24", 27, 41.16),
+    ("case24_ieee_rts", 19, "load", 500.44, 325.93, "the units' room", 11, 325.93),
+    ("case24_ieee_rts", 3, "generation", 437.63, 352.17, "rating of branch 6 ", 23, 352.17),
+    ("case24_ieee_rts", 4, "generation", 363.66, 281.45, "rating of branch 8 ", 4, 281.45),
+    ("case39", 3, "load", 237.38, 0, "rating of branch 3 ", 14, 14.24),
+    ("case39", 12, "generation", 358.23, 0, "rating of branch 13 ", 23, 82.53),
+    ("case39", 21, "generation", 377.39, 38.57, "rating of branch 38 ", 28, 38.57),
 ]
 
 
@@ -51,7 +51,7 @@ def test_the_figures_are_those_of_brute_force(expected, screened, monkeypatch):
     alone = capacity(case, bus, branches="none", **keywords).buses.loc[bus]
     assert (alone["capacity_mw"], row["capacity_mw"]) == pytest.approx((intact, secure), abs=0.1)
     assert row["limit"].startswith(limit) and row["outage"].startswith(f"branch {out} ")
-    assert mended is None or row["if_mended_mw"] == pytest.approx(mended, abs=0.1)
+    assert row["if_mended_mw"] == pytest.approx(mended, abs=0.1)
 
 
 @needs_cases
@@ -96,7 +96,7 @@ def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
     )
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
     figures = row[["screened_mw", "capacity_mw", "if_mended_mw"]]
-    assert list(figures) == pytest.approx([100.37, 6.03, 27.75], abs=0.1)
+    assert list(figures) == pytest.approx([100.38, 6.02, 27.74], abs=0.1)
 
 
 def test_a_voltage_limit_and_collapse_follow_the_closed_form():
@@ -372,7 +372,7 @@ def test_bad_arguments(keywords, message):
 @needs_cases
 def test_the_brute_force_script_gives_its_first_row():
     found = brute_force(pydpfa.read("case24_ieee_rts"), 3, "load", outages=[7, 27])
-    assert found == pytest.approx((6.03, "vmin of bus 24", 27), abs=0.01)
+    assert found == pytest.approx((6.02, "vmin of bus 24", 27), abs=0.01)
 
 
 @pytest.mark.parametrize(

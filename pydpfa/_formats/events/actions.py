@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import listed
-from ..._network.islands import bus_rows
+from ..._network.arrays import bus_rows
 from ..._network.parts import parts
 from .draft import Draft
 from .statements import Script, Statement, Unmatched

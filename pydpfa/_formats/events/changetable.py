@@ -11,8 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError, listed, missing
+from ..._network.arrays import bus_rows
 from ..._network.events import Event
-from ..._network.islands import bus_rows
 from ..._problem import Array
 from ..matlab import evaluate
 from ..matlab.columns import COLUMNS

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import listed
 from ..._network import Network
-from ..._network.islands import bus_rows
+from ..._network.arrays import bus_rows
 from ..._network.schema import ISOLATED
 from ..._problem import Array
 from .statements import Statement, Unmatched

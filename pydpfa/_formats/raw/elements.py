@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._network import Network
-from ..._network.islands import bus_rows
+from ..._network.arrays import bus_rows
 from ..._network.parts import MAX_STEPS
 from ..._network.schema import PQ, REFERENCE
 from ..assembly import Assembly
