@@ -7,6 +7,8 @@ Nothing else in the package knows how their files differ from those that it writ
 from __future__ import annotations
 
 import copy
+import json
+import os
 import re
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -22,13 +24,35 @@ from ._case.options import Options
 from ._formats.embedded import EmbeddedFile
 from ._formats.sheets.networks import RESULT_PREFIX
 from ._network import Network
-from ._network.schema import TABLES
+from ._network.schema import SERIES_FACTS, TABLES
+
+# The rules of version 0.1
+
+
+def under_rules(net: Network, options: Options) -> Network:
+    """The network itself, or under `rules="0.1"` the network as that version read it.
+
+    The columns after `source_index` came later. Their defaults give the old behaviour.
+    """
+    if not options.former_rules:
+        return net
+    tables = {name: getattr(net, name) for name in TABLES if "source_index" in TABLES[name].columns}
+    generators = tables["generators"] = net.generators.copy()
+    for unit, limits in (("mw", ["pmin_mw", "pmax_mw"]), ("mvar", ["qmin_mvar", "qmax_mvar"])):
+        generators.loc[generators["missing_limits"].str.contains(unit), limits] = 0.0
+    return net.replace(
+        **{
+            name: table.loc[table["source_table"] != SERIES_FACTS, :"source_index"]
+            for name, table in tables.items()
+        }
+    )
+
 
 # Checkpoints
 
 OLD_CHECKPOINT = (
-    "The checkpoint was begun by pydpfa 0.1.0, and its finished rows are kept as they are. That "
-    "version had other rules for islands, and its `capacity` applied no angle limits. Delete the "
+    "The checkpoint was begun by pydpfa 0.1.0, so the whole study follows the rules of that "
+    "version: no control acts, and islands and outages are as they were there. Delete the "
     "checkpoint to solve every row under the present rules."
 )
 _LATER_COLUMNS = {
@@ -51,10 +75,23 @@ class FormerIdentity(NamedTuple):
     refusal: str = ""
 
 
+def is_former_checkpoint(path: str | os.PathLike[str] | None) -> bool:
+    """Whether there is a checkpoint at the path that version 0.1 began."""
+    if path is None or not os.path.isfile(path):
+        return False
+    try:
+        with open(path, "rb") as file:
+            header = json.loads(file.readline(1000))
+    except (OSError, ValueError):
+        return False
+    return isinstance(header, dict) and "inputs" in header and "written_by" not in header
+
+
 def sweep_identities(
     study: str, net: Network, model: Any, options: Options, inputs: Any
 ) -> Iterator[FormerIdentity]:
     """The identities that earlier releases gave to a sweep of optimisations."""
+    options = replace(options, rules="current")
     # A digest leaves defaults out, and the first release's default flow_limit was "mva".
     first_options = (
         replace(options, flow_limit="source") if options.flow_limit == "mva" else options
@@ -76,14 +113,18 @@ def capacity_identities(
     options: Options, request: dict[str, Any], analysis: Any
 ) -> Iterator[FormerIdentity]:
     """The identities that the second release gave to `capacity`, for a ContingencyAnalysis."""
-    monitors, case = analysis.monitors, analysis.system.case
-    known = np.s_[: len(monitors.kind) - len(monitors.angled)]
+    monitors, case, options = (
+        analysis.monitors,
+        analysis.system.case,
+        replace(options, rules="current"),
+    )
+    if monitors.from_end_only or not analysis.system.q_limited.all():
+        return
     vector = {name: getattr(monitors, name) for name in ("terminals", "members", "watched")}
-    vector |= {"kind": monitors.kind[known], "flow_limit": options.flow_limit}
+    vector |= {"kind": monitors.kind, "flow_limit": options.flow_limit}
     vector |= {"by_current": case.grid.branches.by_current}
     normal, emergency = (
-        [side[known] for side in monitors.bounds(case, limits)]
-        for limits in (analysis.normal, analysis.emergency)
+        list(monitors.bounds(case, limits)) for limits in (analysis.normal, analysis.emergency)
     )
     shares, limits = vars(analysis.system.participation), (["Monitors", vector], normal, emergency)
     inputs = ["Request", request], ["Shares", shares], limits, analysis.criteria.contingencies

@@ -17,6 +17,7 @@ from .._network.events import INTACT, Event
 from .._network.schema import ISOLATED, REFERENCE, tie_reactance
 from .._network.validation import require_active_limits
 from .._problem import Array, Branches, Buses, Capabilities, DCLines, Generators, Grid, SVCs
+from .former_islands import able_to_generate
 from .islands import Connections, reference_buses, surviving
 from .options import Options
 
@@ -72,6 +73,19 @@ class Case:
         branches = self.grid.branches
         return bridges(branches.from_bus, branches.to_bus, branches.on, self.grid.buses.reference)
 
+    @cached_property
+    def holds_angle(self) -> Array:
+        """Whether each bus keeps its stored angle in a power flow, while a generator runs there."""
+        is_typed = self.column("buses", "type") == REFERENCE
+        applies = self.for_power_flow and not self.options.former_rules
+        return is_typed & ~self.column("buses", "angle_is_free") & applies
+
+    def bus_positions(self, numbers: Array) -> Array:
+        """Where the buses of these numbers stand in the grid, or −1 for one that is not in it."""
+        position = np.full(len(self.network.buses) + 1, -1)
+        position[self.rows["buses"]] = np.arange(len(self.island))
+        return position[self.network.buses.index.get_indexer(numbers)]
+
     @property
     def base_mw(self) -> float:
         return float(self.network.base_mva * self.grid.buses.pd.sum())
@@ -122,7 +136,7 @@ def prepare(net: Network, options: Options, *, power_flow: bool = False) -> Case
     tables, base = elements(net), net.base_mva
     if not power_flow:
         require_active_limits(net, tables)
-    energised, reference, island_notes = _islands(net, tables, power_flow)
+    energised, reference, island_notes = _islands(net, tables, options, power_flow)
     kept = energised.nonzero()[0]
     position = np.where(energised, energised.cumsum() - 1, -1)
     generators = _GridRows.energised(tables["generators"], position, base)
@@ -185,7 +199,7 @@ def refreshed(case: Case, net: Network, changed: Collection[str]) -> Case:
 
 
 def _islands(
-    net: Network, tables: dict[str, Elements], power_flow: bool
+    net: Network, tables: dict[str, Elements], options: Options, power_flow: bool
 ) -> tuple[Array, Array, list[str]]:
     """By row of the bus table, whether it is energised and the row of its reference; and notes."""
     buses, generators = tables["buses"], tables["generators"]
@@ -200,7 +214,8 @@ def _islands(
     ends, dc_ends = (tables[t].ends[:, running(tables[t])] for t in ("branches", "dclines"))
     island = components(len(buses), *ends)
     connections = Connections(island, dc_ends, generators.ends[0], running(generators))
-    energised = surviving(connections, column, power_flow)
+    rule = able_to_generate if options.former_rules else surviving
+    energised = rule(connections, column, power_flow)
     if not energised.any():
         raise InputError(
             f"{net.name}: nothing is energised. Put a generator in service at a bus of type 3"
@@ -227,7 +242,11 @@ def _islands(
             f"Bus {listed(labels[taken])} is taken as the angle reference: it has the "
             "most generation in an island where no reference bus has a generator in service."
         )
-    if (spare := typed & ~chosen).any():
+    has_generator = np.bincount(generators.ends[0], connections.running, len(buses)) > 0
+    held = has_generator & ~buses["angle_is_free"] & (power_flow and not options.former_rules)
+    if (further := typed & ~chosen & held).any():
+        notes.append(f"Bus {listed(labels[further])} is a further reference, and holds its angle.")
+    if (spare := typed & ~chosen & ~held).any():
         notes.append(f"Bus {listed(labels[spare])} is not held as a reference: an island has one.")
     return energised, reference, notes
 

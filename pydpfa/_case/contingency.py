@@ -13,9 +13,10 @@ import numpy as np
 from .._errors import InputError
 from .._graph import components
 from .._network.arrays import cells
-from .._network.events import Change, Event, switch_column, switched_off
+from .._network.events import Change, Event, lost_circuit, switch_column, switched_off
 from .._problem import Array
 from .case import Case, prepare, refreshed
+from .former_islands import able_to_generate, one_part_of_each
 from .islands import Connections, reference_buses, surviving
 
 _SWITCHED = ("buses", "branches", "generators", "dclines")
@@ -31,6 +32,7 @@ class Effect:
     The largest surviving part of an island keeps that island's number. The buses of each other
     surviving part are in `split_off`, and those parts are numbered after the case's own islands.
     `references` has the reference bus of each island by its number, or −1 if none of it is left.
+    `reduced` is a branch that loses one of its circuits, with the share of them that is left.
     """
 
     event: Event
@@ -40,6 +42,7 @@ class Effect:
     dclines: Array = field(default_factory=lambda: _NONE)
     buses: Array = field(default_factory=lambda: _NONE)
     split_off: tuple[Array, ...] = ()
+    reduced: tuple[int, float] | None = None
 
     @property
     def changes_injections(self) -> bool:
@@ -56,6 +59,9 @@ class Effect:
 
 def effect(case: Case, event: Event) -> Effect:
     """Find what is lost. The event must not connect anything; see `equipment_changes`."""
+    if case.for_power_flow and (circuit := lost_circuit(event)):
+        branch = int(np.searchsorted(case.rows["branches"], circuit[0]))
+        return Effect(event, case.references, _NONE, reduced=(branch, circuit[1]))
     grid, opened = case.grid, case.positions("branches", event.lost("branches"))
     splits = len(opened) > 1 or case.is_radial[opened].any()
     if not (splits or any(_affects_balance(change) for change in event.changes)):
@@ -75,7 +81,12 @@ def effect(case: Case, event: Event) -> Effect:
     if splits or not present.all():
         part = components(len(present), *ends[:, closed])
     connections = Connections(part, dc_ends[:, sending], grid.generators.bus, running)
-    live = surviving(connections, column, case.for_power_flow)
+    if not case.options.former_rules:
+        live = surviving(connections, column, case.for_power_flow)
+    elif case.for_power_flow:
+        live = one_part_of_each(connections, column, case.island)
+    else:
+        live = able_to_generate(connections, column, power_flow=False)
 
     # Within each of the case's islands, the surviving parts from the largest down.
     references = reference_buses(connections, column, case.numbers("buses"))
@@ -123,7 +134,7 @@ def equipment_changes(case: Case, event: Event) -> tuple[Event, Event]:
     most contingencies. The second is all that a power flow can take without a new case.
     """
     equipment = [c for c in event.changes if not (_is_outage(c) or _is_injection(c))]
-    if not equipment:
+    if not equipment or (case.for_power_flow and lost_circuit(event)):
         return Event(event.label), event
     rest = [change for change in event.changes if _is_injection(change)]
     for table in _SWITCHED:

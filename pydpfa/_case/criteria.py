@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any, Literal, TypedDict
+from typing import Any, Literal
 
 import numpy as np
 
@@ -22,13 +22,14 @@ from .._network.arrays import cells
 from .._network.events import Change, Event
 from .._verify.power_flow import InterfaceLimit, OperatingLimits
 from .case import Case
-from .outages import BranchOutages, GeneratorOutages, outages
+from .outages import BranchOutages, GeneratorOutages, lost_element, outages
+from .ratings import Rating, RatingKeywords, rating_settings, ratings_mva
 
 Voltages = tuple[float, float] | Literal["file"] | None
 _FILES = ("contingencies", "monitor", "subsystems")
 
 
-class CriteriaKeywords(TypedDict, total=False):
+class CriteriaKeywords(RatingKeywords, total=False):
     """The keywords that name contingencies and limits. `pydpfa.n_minus_1` documents them."""
 
     criteria: Literal["n-1"] | None
@@ -39,6 +40,8 @@ class CriteriaKeywords(TypedDict, total=False):
     subsystems: str | os.PathLike[str] | None
     emergency_rating: float | None
     emergency_voltages: Voltages
+    emergency_line_rating: Rating
+    emergency_transformer_rating: Rating
 
 
 NORMAL_LIMITS: dict[str, Any] = dict.fromkeys(CriteriaKeywords.__annotations__)
@@ -61,19 +64,15 @@ class Criteria:
     def interfaces(self) -> tuple[Interface, ...]:
         return self.monitored.interfaces if self.monitored else ()
 
+    @property
+    def from_end_only(self) -> bool:
+        """Whether a rating bounds the flow at the from end alone."""
+        return self.settings["loading_at"] == "from"
+
     def limits(self, net: Network, emergency: bool) -> OperatingLimits:
         """The limits in force in the base case, or with `emergency` after a contingency."""
-        percent, voltages, monitored = None, None, self.monitored
-        if emergency:
-            percent, voltages = (
-                self.settings["emergency_rating"],
-                self.settings["emergency_voltages"],
-            )
-        rate, rate_b = cells(net.branches, "rate_mva"), cells(net.branches, "rate_b_mva")
-        rate = np.where(rate > 0, rate, np.inf)
-        if percent is not None:
-            rate = np.where(np.isfinite(rate_b) & (rate_b > rate), rate_b, rate * percent / 100)
-
+        voltages = self.settings["emergency_voltages"] if emergency else None
+        rate, monitored = ratings_mva(net, self.settings, emergency), self.monitored
         vmin, vmax = cells(net.buses, "vmin_pu"), cells(net.buses, "vmax_pu")
         if voltages == "file":
             # PSS/E's default of 0.9 to 1.1 may be narrower than a bus's normal limits.
@@ -86,7 +85,7 @@ class Criteria:
             vmin, vmax = (np.full(len(vmin), limit) for limit in voltages)
         if monitored is None:
             unlimited = np.full(len(vmin), np.inf)
-            return OperatingLimits(rate, vmin, vmax, unlimited, unlimited, ())
+            return OperatingLimits(rate, vmin, vmax, unlimited, unlimited, (), self.from_end_only)
         return OperatingLimits(
             np.where(monitored.branches, rate, np.inf),
             np.where(monitored.buses, vmin, -np.inf),
@@ -99,6 +98,7 @@ class Criteria:
                 )
                 for i in monitored.interfaces
             ),
+            self.from_end_only,
         )
 
     def subsystem(self, name: str) -> Subsystem:
@@ -135,9 +135,11 @@ class Criteria:
     @property
     def unenforced(self) -> tuple[str, ...]:
         """Notes on what is monitored, but is no limit in an optimisation."""
-        if self.monitored is None:
-            return ()
         notes = []
+        if self.from_end_only:
+            notes.append("loading_at: not used, as an optimisation keeps a rating at both ends.")
+        if self.monitored is None:
+            return tuple(notes)
         if self.interfaces:
             names = listed(interface.name for interface in self.interfaces)
             notes.append(f"Interface {names}: only `capacity` and `n-1` apply interface limits.")
@@ -182,10 +184,12 @@ def read_criteria(
                 'both, add --branches all (branches="all").'
             )
     events = outages(case, branches, generators)
+    lost = list(filter(None, (lost_element(net, event) for event in events)))
     settings: dict[str, Any] = {
-        table: tuple(n for event in events for n in _numbers(net, event, table))
+        table: tuple(number for own, number in lost if own == table)
         for table in ("branches", "generators")
     }
+    settings |= rating_settings(given)
     settings["emergency_rating"] = _percent(given["emergency_rating"])
     settings["emergency_voltages"] = _voltages(given["emergency_voltages"])
     files = read_files(net, *(readable(given[name]) for name in _FILES))
@@ -197,7 +201,7 @@ def read_criteria(
             f"These change nothing, being empty or out of service already: {listed(idle, 4)}."
         )
     events = _distinct(events + files.contingencies, notes)
-    changed = [n for n in ("emergency_rating", "emergency_voltages") if settings[n] != defaults[n]]
+    changed = [n for n in defaults if n.startswith("emergency") and settings[n] != defaults[n]]
     if changed and not events:
         notes.append(f"{' and '.join(changed)}: not used, as no contingency is studied.")
     return Criteria(net, events, files.monitored, files.subsystems, settings, tuple(notes))
@@ -225,13 +229,6 @@ def _distinct(events: list[Event], notes: list[str]) -> list[Event]:
     if repeats:
         notes.append(f"Several contingencies are named {listed(repeats)}: the later are numbered.")
     return list(found.values())
-
-
-def _numbers(net: Network, event: Event, table: str) -> list[int]:
-    (change,) = event.changes
-    return (
-        getattr(net, table).index.to_numpy()[change.rows].tolist() if change.table == table else []
-    )
 
 
 def _percent(given: float | None) -> float | None:

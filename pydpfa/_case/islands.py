@@ -31,15 +31,20 @@ class Connections(NamedTuple):
     generator_bus: Array
     running: Array
 
+    @property
+    def joined_by_dc(self) -> Array:
+        """A number for each bus, which is the same in all islands that DC lines join."""
+        island, ends = self.island, self.dc_ends
+        return components(len(island), *island[ends])[island] if ends.size else island
+
 
 def surviving(connections: Connections, column: ColumnGetter, power_flow: bool) -> Array:
     """Whether each bus is in an island that survives. Islands joined by DC lines count as one.
 
     A `power_flow` often has no true active limits, so there a stored output widens them.
     """
-    island, dc_ends, generator_bus, running = connections
-    count, bus = len(island), generator_bus[running]
-    group = components(count, *island[dc_ends])[island] if dc_ends.size else island
+    group, running = connections.joined_by_dc, connections.running
+    count, bus = len(group), connections.generator_bus[running]
 
     def total(buses: Array | slice, values: Array | None) -> Array:
         return np.bincount(group[buses], values, count)
@@ -71,13 +76,14 @@ def surviving(connections: Connections, column: ColumnGetter, power_flow: bool) 
 def reference_buses(connections: Connections, column: ColumnGetter, numbers: Array) -> Array:
     """The reference bus of each island, given the buses' own `numbers`.
 
-    A bus of type 3 with a running generator comes first, then the bus with the most generating
-    capacity, and then the lowest number.
+    A bus of type 3 with a running generator comes first, then one whose angle is not free,
+    then the bus with the most generating capacity, and then the lowest number.
     """
     island, _, generator_bus, running = connections
     count, bus = len(island), generator_bus[running]
     capacity = np.bincount(bus, np.maximum(column("generators", "pmax_mw")[running], 0), count)
     preferred = (column("buses", "type") == REFERENCE) & (np.bincount(bus, minlength=count) > 0)
     rows = np.flatnonzero(preferred | (np.bincount(island, preferred)[island] == 0))
-    worst_first = rows[np.lexsort((-numbers[rows], capacity[rows], island[rows]))]
+    is_held = ~column("buses", "angle_is_free")[rows]
+    worst_first = rows[np.lexsort((-numbers[rows], capacity[rows], is_held, island[rows]))]
     return worst_first[np.bincount(island[rows]).cumsum() - 1]

@@ -6,12 +6,14 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, TypedDict, get_args
+from typing import Any, Literal, TypedDict, get_args
 
 from .._engines import NAMES
 from .._errors import InputError
 from .._keywords import as_range
 from .._problem import FlowLimit, SolverChoice
+
+Rules = Literal["current", "0.1"]
 
 
 class Keywords(TypedDict, total=False):
@@ -22,6 +24,7 @@ class Keywords(TypedDict, total=False):
     shifts: tuple[float, float] | None
     time_limit: float | None
     solver_options: Mapping[str, str | int | float] | None
+    rules: Rules
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Options:
     time_limit: float | None = None
     solver_options: Mapping[str, str | int | float] | None = None
     solver: SolverChoice = "auto"
+    rules: Rules = "current"
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Options:
@@ -56,6 +60,8 @@ class Options:
             raise InputError(
                 "solver_options are Ipopt's: drop them, or do not ask for solver grid."
             )
+        if self.rules not in get_args(Rules):
+            raise InputError(f'rules is {self.rules!r}: choose "current" or "0.1".')
         self._check_range("taps", 0, "(0.9, 1.1)")
         self._check_range("shifts", -math.inf, "(-30, 30), in degrees")
         limit = self.time_limit
@@ -76,6 +82,11 @@ class Options:
         if not above < low <= high < math.inf:
             raise InputError(f"{name} is {given}: give the lowest and highest, such as {example}.")
         object.__setattr__(self, name, (low, high))
+
+    @property
+    def former_rules(self) -> bool:
+        """Whether to model the grid as version 0.1 did."""
+        return self.rules == "0.1"
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import pandas as pd
 
 from .._errors import InputError, listed
 from .._network import Branch, Network, branch_rows, rows
-from .._network.events import INTACT, Event, switched_off
+from .._network.arrays import cells
+from .._network.events import INTACT, Event, circuit_outage, lost_circuit, switched_off
 from .._network.schema import TABLES
 from .._problem import Array
 from .case import Case
@@ -24,16 +25,72 @@ BASE_CASE = -1
 
 
 def outages(case: Case, branches: BranchOutages, generators: GeneratorOutages) -> list[Event]:
-    """One contingency for each element named. "all" is every element that is running."""
-    found = []
+    """One contingency for each element named. "all" is every element that is running.
+
+    A branch of several circuits loses one of them, and a winding takes its whole transformer.
+    """
+    found: list[Event] = []
     for table, given in (("branches", branches), ("generators", generators)):
         chosen = _chosen(case, table, given)
         labels = element_labels(case, table, np.searchsorted(case.rows[table], chosen))
-        found += [
-            Event(label, (switched_off(table, np.array([row])),))
-            for label, row in zip(labels, chosen, strict=True)
-        ]
+        events = {
+            row: Event(label, (switched_off(table, np.array([row])),))
+            for label, row in zip(labels, chosen.tolist(), strict=True)
+        }
+        if table == "branches" and not case.options.former_rules:
+            events = _whole_transformers(case, _single_circuits(case.network, events))
+        found += events.values()
     return found
+
+
+def lost_element(net: Network, event: Event) -> tuple[str, int] | None:
+    """The table and the number of the element that an event takes out, if it takes only one.
+
+    A three-winding transformer has the number of its first winding.
+    """
+    if circuit := lost_circuit(event):
+        return "branches", int(net.branches.index[circuit[0]])
+    lost = {table: event.lost(table) for table in {change.table for change in event.changes}}
+    if len(lost := {table: rows for table, rows in lost.items() if len(rows)}) != 1:
+        return None
+    ((table, rows),) = lost.items()
+    if len(rows) > 1:
+        stars = _star_buses(net, rows) if table == "branches" else np.zeros(1)
+        if not (stars[0] and (stars == stars[0]).all()):
+            return None
+    return table, int(getattr(net, table).index[rows[0]])
+
+
+def _single_circuits(net: Network, events: dict[int, Event]) -> dict[int, Event]:
+    circuits = cells(net.branches, "circuits")
+    return events | {
+        row: Event(f"{events[row].label}, one of {count:g} circuits", circuit_outage(row, count))
+        for row in np.flatnonzero(circuits > 1).tolist()
+        if row in events and (count := circuits[row])
+    }
+
+
+def _whole_transformers(case: Case, events: dict[int, Event]) -> dict[int, Event]:
+    """The outages by row, with one for each three-winding transformer in place of its windings'."""
+    net, running = case.network, case.rows["branches"][case.grid.branches.on]
+    if not cells(net.buses, "star").any():
+        return events
+    star, events = _star_buses(net, running), dict(events)
+    ends = cells(net.branches, "from_bus") + cells(net.branches, "to_bus")
+    for bus in np.unique(star[(star > 0) & np.isin(running, list(events))]):
+        windings = running[star == bus]
+        for row in windings.tolist():
+            events.pop(row, None)
+        label = f"transformer {'-'.join(map(str, ends[windings] - bus))} (star bus {bus})"
+        events[int(windings[0])] = Event(label, (switched_off("branches", windings),))
+    return dict(sorted(events.items()))
+
+
+def _star_buses(net: Network, rows: Array) -> Array:
+    """The number of the star bus at an end of each of these branches, or 0."""
+    stars = net.buses.index.values[cells(net.buses, "star")]
+    start, end = (cells(net.branches, name)[rows] for name in ("from_bus", "to_bus"))
+    return np.select([np.isin(end, stars), np.isin(start, stars)], [end, start], 0)
 
 
 def _chosen(case: Case, table: str, given: BranchOutages | GeneratorOutages) -> Array:
@@ -65,7 +122,8 @@ def outage_columns(
     """
     distinct, copies = np.unique(np.fromiter(places, int), return_inverse=True)
     named = [INTACT if place == BASE_CASE else events[place] for place in distinct]
-    lost = [_only_loss(net, event) for event in named]
+    found = (lost_element(net, event) for event in named)
+    lost = [(TABLES[own[0]].element, own[1]) if own else ("", None) for own in found]
     return {
         name: np.array([event.label for event in named], object)[copies],
         f"{name}_element": np.array([element for element, _ in lost], object)[copies],
@@ -83,12 +141,3 @@ def outage_table(
         kind = np.where(element == "", "event", "outage").astype(object)
         columns |= {"kind": kind, "element": element, "number": outage["outage_number"]}
     return pd.DataFrame(columns | outage, index)
-
-
-def _only_loss(net: Network, event: Event) -> tuple[str, int | None]:
-    tables = {change.table for change in event.changes}
-    lost = [(table, row) for table in tables for row in event.lost(table)]
-    if len(lost) != 1:
-        return "", None
-    ((table, row),) = lost
-    return TABLES[table].element, int(getattr(net, table).index[row])

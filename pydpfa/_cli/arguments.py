@@ -7,6 +7,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, get_args
 
+from .._case.options import Rules
 from .._engines import NAMES
 from .._errors import InputError, listed
 from .._formats import read, read_bus_settings
@@ -143,6 +144,7 @@ def add_options(parser: argparse.ArgumentParser, engine: bool = True) -> None:
         choices=get_args(SolverChoice),
         help="our own interior point method, or Ipopt (default auto: chosen by the problem)",
     )
+    add("--rules", choices=get_args(Rules), help="0.1 models the grid as that version did")
     add("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
     add(
         "--solver-option",

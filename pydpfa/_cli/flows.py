@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, get_args
 
+from .._case.controls import KINDS
 from .._opf.dispatch import Dispatch
 from .._powerflow.slack import RULES
 from .._results.capacity import Capacity
@@ -17,7 +18,7 @@ from .._studies.n_minus_1 import n_minus_1
 from .._studies.power_flow import power_flow
 from . import arguments
 from .arguments import by_generator, converter, keywords, numbers, span
-from .criteria import add_criteria
+from .criteria import add_criteria, add_ratings
 from .headroom import add_connection, add_places, add_queue
 from .output import add_command
 from .running import add_progress, add_running
@@ -33,6 +34,7 @@ def register(commands: Any) -> None:
     arguments.add_options(parser)
     arguments.add_model(parser, default="clf")
     _add_generators(parser, "slack")
+    _add_controls(parser, swing=False)
     add_progress(parser)
 
 
@@ -41,6 +43,8 @@ def _register_power_flows(commands: Any) -> None:
     parser = add_command(commands, "power-flow", _power_flow, purpose)
     arguments.add_case(parser)
     _add_generators(parser, "slack")
+    _add_controls(parser)
+    add_ratings(parser)
     arguments.add_options(parser)
 
     purpose = "solve the power flow after each contingency, and list the violations"
@@ -48,8 +52,8 @@ def _register_power_flows(commands: Any) -> None:
     arguments.add_case(parser)
     add_queue(parser.add_argument)
     add_criteria(parser, "contingencies (default: all branches)", emergency=True)
-    add = _add_generators(parser, "room")
-    add("--no-q-limits", action="store_false", dest="q_limits", help="ignore the reactive limits")
+    _add_generators(parser, "room")
+    _add_controls(parser, after=True)
     arguments.add_options(parser)
     add_running(parser, is_sweep=False)
 
@@ -78,6 +82,7 @@ def _register_capacity(commands: Any) -> None:
         help="how far the connection must move a voltage (default 0.005)",
     )
     _add_generators(parser, "room")
+    _add_controls(parser, after=True)
 
     add = parser.add_argument_group("what to find").add_argument
     add("--ranks", type=int, metavar="N", help="the limiting elements to list a bus (default 3)")
@@ -87,11 +92,15 @@ def _register_capacity(commands: Any) -> None:
     add_running(parser)
 
 
-def _add_generators(parser: argparse.ArgumentParser, shares: str) -> Any:
+def _add_generators(parser: argparse.ArgumentParser, shares: str) -> None:
     """Add the options for the generators. The studies that default to "room" have contingencies."""
     add, has_subsystems = parser.add_argument_group("the generators").add_argument, shares == "room"
-    if not has_subsystems:
-        add("--q-limits", action="store_true", help="enforce the generators' reactive limits")
+    default = "they are kept" if has_subsystems else "as in the file's own program"
+    add(
+        "--q-limits",
+        action=argparse.BooleanOptionalAction,
+        help=f"keep the generators' reactive limits, or ignore them (default: {default})",
+    )
     form = "|".join([*RULES, "2:0.7,3:0.3"])
     add(
         "--shares",
@@ -111,7 +120,22 @@ def _add_generators(parser: argparse.ArgumentParser, shares: str) -> Any:
         choices=get_args(Dispatch),
         help="start from the file's (the default), or from the nearest that keeps the limits",
     )
-    return add
+
+
+def _add_controls(parser: argparse.ArgumentParser, after: bool = False, swing: bool = True) -> None:
+    add, form = parser.add_argument_group("controls").add_argument, "file|all|none|LIST"
+    add("--controls", metavar=form, help=f"those that act (default file); list {', '.join(KINDS)}")
+    if after:
+        add("--controls-after", metavar=form, help="after a contingency (default: the same)")
+    if swing:
+        add(
+            "--swing-limits",
+            type=converter(
+                lambda text: ("file", True, False)[("file", "yes", "no").index(text)], "file|yes|no"
+            ),
+            metavar="file|yes|no",
+            help="whether the swing bus keeps its reactive limits (default: as in the file's program)",
+        )
 
 
 def _numbers_or_name(text: str) -> list[int] | str:

@@ -14,8 +14,10 @@ from .._network import Network
 from .._network.parts import MAX_STEPS, parts_text
 from .._network.schema import ISOLATED, PQ, PV, TABLES
 from .balance import with_settled_voltages
+from .controls import remote_control, shunt_control
 from .devices import Blocks, Columns, switched_shunts
 from .text import Source
+from .unit_limits import q_limit_rules, without_zero_limits
 
 _DEFAULT_VMIN, _DEFAULT_VMAX = 0.9, 1.1
 DEFAULT_LIMITS = f"{_DEFAULT_VMIN} and {_DEFAULT_VMAX} p.u."
@@ -79,6 +81,10 @@ class Assembly:
         self.add_shunts(buses, mva)
         self.buses |= switched_shunts(self.index, buses, blocks, np.imag(mva))
 
+    def control_shunts(self, buses: Any, regulated: Any, band: Any, locked: bool = False) -> None:
+        """Give the switched shunts at these buses the band of voltage that they keep."""
+        self.buses |= shunt_control(self.index, buses, regulated, band, locked)
+
     def add_buses(
         self, purpose: str, names: Collection[str], beside: Any, first: int = 0, **columns: Any
     ) -> np.ndarray:
@@ -109,14 +115,25 @@ class Assembly:
         self.hold_voltage(buses)
         self.buses["star"] = self.index.isin(buses)
 
-    def set_points(self, buses: Any, remote: Any, vm_pu: Any) -> np.ndarray:
-        """Choose generators' voltage set points. With `remote` control, use the stored voltage."""
-        if np.any(remote):
-            self.source.notes.append(
-                "Remote voltage control was left out, and the stored voltage is held, at bus "
-                f"{_numbers(np.asarray(buses)[remote])}."
-            )
-        return np.where(remote | ~(vm_pu > 0), self.at(buses, "vm_pu"), vm_pu)
+    def set_points(self, buses: Any, regulated: Any, vm_pu: Any, share: Any = np.nan) -> Columns:
+        """The generators' columns for voltage control. `vm_pu` is for the `regulated` bus.
+
+        Under remote control, the set point at a generator's own bus is the stored voltage there.
+        """
+        columns = remote_control(buses, regulated, vm_pu, share)
+        is_own = (columns["regulated_bus"] == 0) & (vm_pu > 0)
+        return columns | {"vg_pu": np.where(is_own, vm_pu, self.at(buses, "vm_pu"))}
+
+    def follow_program(self, q_limits: bool = True, swing_limits: bool = False) -> None:
+        """Read the generators added so far as a power flow program does.
+
+        It may keep their reactive limits unasked, and those of the swing bus too. Limits of 0 and
+        0 may stand for none.
+        """
+        if units := joined("generators", *self._rows["generators"]):
+            types = self.at(units["bus"], "type")
+            units["q_limit_rule"] = q_limit_rules(types, q_limits, swing_limits)
+            self._rows["generators"] = [without_zero_limits(self.source, units, types)]
 
     def hold_voltage(self, buses: Any, kind: int = PV) -> None:
         """Give buses the type PV, or reference, unless they are isolated or of a higher type."""

@@ -14,6 +14,7 @@ from .._errors import listed, optional
 from .._network import Network
 from .._network.schema import ISOLATED, PQ, PV, REFERENCE
 from .assembly import Assembly, tap_positions
+from .controls import remote_control, transformer_control
 from .devices import one_current_rating
 from .mpc import RATINGS, free_rating
 from .text import Source
@@ -32,6 +33,7 @@ _NEEDLESS = re.compile(
     r"title card|zero series impedance|END OF DATA|outside a section|decides the area|ends with"
 )
 _PLACEHOLDER = 9999
+_CONTROL = "mode tap_min tap_max ntp controlled_bus band_min band_max"
 
 
 def is_cdf(text: str) -> bool:
@@ -69,7 +71,9 @@ def read_cdf(source: Source) -> Network:
         "holds a voltage, may give any MW from 0 up; the others keep their stored MW."
     )
     source.note_at("MVAr limits of 0 and 0 were taken as none", units["bus"][unlimited])
-    grid.add("generators", units)
+    far = _table(data, "generators", "regulated_bus")["regulated_bus"].astype(float)
+    grid.add("generators", dict(units) | remote_control(units["bus"], far, units["vg_pu"]))
+    grid.follow_program()
     grid.add("branches", _branches(data))
     return grid.network()
 
@@ -85,6 +89,8 @@ def read_ucte(source: Source) -> Network:
     for key in ("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar"):
         units[key] = units[key].mask(units[key].abs() >= _PLACEHOLDER, units[key] * np.inf)
     grid.add("generators", units)
+    grid.follow_program()
+    grid.buses["angle_is_free"] = grid.buses["type"] == REFERENCE
     branches = _branches(data)
     # A transformer's limit is on its unregulated winding, which powerio puts at the to bus.
     branches["rate_mva"] = one_current_rating(np.inf, branches["rate_mva"], branches["tap_pu"])
@@ -169,12 +175,17 @@ def _branches(data: dict[str, Any]) -> dict[str, Any]:
         [row["charging"] or {} for row in rows], columns=["g_fr", "b_fr", "g_to", "b_to"]
     )
     ends = ends.astype(float)
-    control = pd.DataFrame(
-        [row["control"] or {} for row in rows], columns=["mode", "tap_min", "tap_max", "ntp"]
-    )
+    control = pd.DataFrame([row["control"] or {} for row in rows], columns=_CONTROL.split())
     lowest, highest, count = (control[key].astype(float) for key in ("tap_min", "tap_max", "ntp"))
     # Where a file gives no tap limits, powerio puts in PSS/E's defaults.
     stated = (control["tap_min"] != 0.9) | (control["tap_max"] != 1.1) | (control["ntp"] != 33)
+    band, regulated = (
+        (control["band_min"], control["band_max"]),
+        control["controlled_bus"].astype(float),
+    )
+    by_voltage, by_flow = (
+        (control["mode"] == mode).to_numpy() for mode in ("voltage", "active_flow")
+    )
     return (
         {
             "from_bus": table["from"],
@@ -192,6 +203,9 @@ def _branches(data: dict[str, Any]) -> dict[str, Any]:
             "shift_deg": table["shift"],
         }
         | {key: free_rating(table[f"rate_{k}"]) for key, k in zip(RATINGS, "abc", strict=True)}
+        | transformer_control(
+            band, by_voltage, regulated, by_flow, (lowest, highest, count * stated)
+        )
         | tap_positions(
             lowest, highest, count, control["mode"].isin(["voltage", "reactive_flow"]) & stated
         )

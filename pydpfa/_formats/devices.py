@@ -36,7 +36,7 @@ def held_storage(source: Source, names: Collection[str], bus: Any, mw: Any, mvar
         source.notes.append(f"Held at the stored output, as generators: {listed(names)}.")
     mw, mvar = np.asarray(mw) + 0.0, np.asarray(mvar) + 0.0
     return (
-        {"name": list(names), "bus": np.asarray(bus), "in_service": True}
+        {"name": list(names), "bus": np.asarray(bus), "in_service": True, "regulates": False}
         | dict.fromkeys(("pg_mw", "pmin_mw", "pmax_mw"), mw)
         | dict.fromkeys(("qg_mvar", "qmin_mvar", "qmax_mvar"), mvar)
     )

@@ -18,6 +18,7 @@ from . import extension, mpc_devices
 from .costs import cost_table, unless_faulty
 from .devices import Columns
 from .text import Source
+from .unit_limits import without_zero_limits
 
 
 @dataclass(frozen=True)
@@ -100,9 +101,17 @@ def from_mpc(
         mpc_devices.add_dc_links(source, matrix, headers or {}, base.item(), tables)
     _number_from_one(source, tables)
     _type_untyped_buses(source, tables)
+    _lift_zero_limits(source, tables)
     return Network(
         **tables, costs=costs, base_mva=base.item(), name=source.name, notes=source.notes
     )
+
+
+def _lift_zero_limits(source: Source, tables: dict[str, Columns]) -> None:
+    """MATPOWER takes limits of 0 and 0 at their word, so they are lifted only if all have them."""
+    buses, units = tables["buses"], tables["generators"]
+    types = pd.Series(buses["type"], buses["bus"]).groupby(level=0).max().reindex(units["bus"])
+    tables["generators"] = without_zero_limits(source, units, types.to_numpy(), trust_output=False)
 
 
 def free_angles(low: np.ndarray, high: np.ndarray) -> Columns:

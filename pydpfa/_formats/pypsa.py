@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._errors import listed
+from .._graph import components
 from .._network import Network
 from .._network.schema import ISOLATED, PQ, PV, REFERENCE
 from .assembly import Assembly, two_ratios
@@ -155,9 +156,9 @@ class _PypsaGrid(Assembly):
         }
         super().__init__(source, columns, _BASE_MVA)
 
-    def bus(self, components: _Components, key: str = "bus") -> np.ndarray:
-        places = self.names.get_indexer(components.text(key))
-        components.refuse(places < 0, f"its {key} is not in buses.csv. Correct it.")
+    def bus(self, table: _Components, key: str = "bus") -> np.ndarray:
+        places = self.names.get_indexer(table.text(key))
+        table.refuse(places < 0, f"its {key} is not in buses.csv. Correct it.")
         return places + 1
 
 
@@ -188,7 +189,16 @@ def read(source: Source) -> Network:
     _add_lines(grid, _Components(source, "lines"))
     _add_transformers(grid, _Components(source, "transformers"))
     _add_links(grid, _Components(source, "links"))
-    return grid.network(unless_faulty(source, lambda: _costs(units)))
+    slack = grid.bus(units)[units.word("control") == "slack"]
+    return _with_first_slacks(grid.network(unless_faulty(source, lambda: _costs(units))), slack - 1)
+
+
+def _with_first_slacks(net: Network, slack: np.ndarray) -> Network:
+    """PyPSA takes the first slack generator of each island, and lets the others hold a voltage."""
+    ends = net.branches.loc[net.branches["in_service"], ["from_bus", "to_bus"]].to_numpy().T - 1
+    first = np.unique(components(len(net.buses), *ends)[slack], return_index=True)[1]
+    is_free = np.isin(np.arange(len(net.buses)), np.setdiff1d(slack, slack[first]))
+    return net.replace(buses=net.buses.assign(angle_is_free=is_free)) if is_free.any() else net
 
 
 def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
@@ -222,6 +232,7 @@ def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
             "pg_mw": given.real,
             "qg_mvar": given.imag,
             "vg_pu": grid.set_pu[bus - 1],
+            "regulates": regulates,
         },
     )
 
@@ -248,6 +259,7 @@ def _ends_and_rating(grid: _PypsaGrid, branches: _Components) -> dict[str, Any]:
         "from_bus": grid.bus(branches, "bus0"),
         "to_bus": grid.bus(branches, "bus1"),
         "rate_mva": np.where(rating > 0, rating, np.inf),
+        "circuits": np.maximum(np.nan_to_num(branches.number("num_parallel", 1), posinf=1), 1),
     }
 
 
@@ -316,6 +328,7 @@ def _add_links(grid: _PypsaGrid, links: _Components) -> None:
     for side, bus in (("from", start), ("to", end)):
         most = np.where(grid.dc[bus - 1], np.inf, 0.0)
         free |= {f"qmin_{side}_mvar": 0.0 - most, f"qmax_{side}_mvar": most}
+        free[f"regulates_{side}"] = most > 0
     grid.add(
         "dclines",
         free

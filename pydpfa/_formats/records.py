@@ -86,6 +86,11 @@ class Records:
             self.require(valid, field, "Give a number")
         return values
 
+    def setting(self, field: str, default: Any = np.nan) -> np.ndarray:
+        """Read a control's setting. A case can do without it, so a faulty cell takes the default."""
+        values = self.number_or_nan(field)
+        return np.where(np.isfinite(values), values, default)
+
     def pair(self, real: str, imaginary: str, default: float | None = None) -> np.ndarray:
         return self.number(real, default) + 1j * self.number(imaginary, default)
 

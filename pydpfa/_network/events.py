@@ -66,6 +66,10 @@ class Event:
             setattr(changed, table, frame)
         return changed
 
+    def then(self, other: Event) -> Event:
+        """This event, followed by the changes of another."""
+        return Event(self.label, self.changes + other.changes) if other.changes else self
+
     def does_as(self, other: Event) -> bool:
         """Whether the two make the same changes, in the same order."""
         return len(self.changes) == len(other.changes) and all(
@@ -97,3 +101,21 @@ def switched_off(table: str, rows: Array) -> Change:
     if table == "buses":
         return Change(table, "type", rows, np.full(len(rows), ISOLATED))
     return Change(table, "in_service", rows, np.zeros(len(rows), bool))
+
+
+def circuit_outage(row: int, circuits: float) -> tuple[Change, ...]:
+    """The changes that take one of a branch's equal circuits out of service."""
+    rows, left = np.array([row]), np.array([1 - 1 / circuits])
+    smaller = "circuits b_pu g_from_pu b_from_pu g_to_pu b_to_pu rate_mva rate_b_mva rate_c_mva"
+    return (
+        *(Change("branches", name, rows, left, scales=True) for name in smaller.split()),
+        *(Change("branches", name, rows, 1 / left, scales=True) for name in ("r_pu", "x_pu")),
+    )
+
+
+def lost_circuit(event: Event) -> tuple[int, float] | None:
+    """If the event is a `circuit_outage`, its branch's row and the share of it that is left."""
+    for change in event.changes:
+        if change.column == "circuits" and change.rows is not None:
+            return int(change.rows[0]), float(change.values[0])
+    return None

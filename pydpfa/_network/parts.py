@@ -1,4 +1,4 @@
-"""The text columns that say what a bus's load and shunt are made of."""
+"""The text columns: the parts of a bus's load and shunt, and a tap changer's positions."""
 
 from __future__ import annotations
 
@@ -40,3 +40,23 @@ def levels(text: str) -> np.ndarray:
         raise ValueError(text)
     steps = np.repeat(sizes, counts)
     return np.concatenate([steps[steps < 0].cumsum()[::-1], [0.0], steps[steps > 0].cumsum()])
+
+
+def tap_table_text(positions: np.ndarray) -> str:
+    """The cell of `tap_table`, from a row for each position: ratio, shift, and two factors."""
+    return " ".join(",".join(f"{value:.12g}" for value in row) for row in positions.tolist())
+
+
+def tap_table(text: str) -> np.ndarray:
+    """The rows of a `tap_table`. Raises ValueError for a malformed cell."""
+    rows = np.array([position.split(",") for position in text.split()], float)
+    if rows.shape[1:] != (4,) or not np.isfinite(rows).all() or (rows[:, [0, 3]] == 0).any():
+        raise ValueError(text)
+    return rows
+
+
+def impedance_factors(table: np.ndarray, old: np.ndarray, new: np.ndarray) -> np.ndarray:
+    """The factors on r and x when a tap changer moves from one ratio and shift to another."""
+    distance = (abs(table[:, :2] - setting) @ [1, np.pi / 180] for setting in (old, new))
+    before, after = (table[own.argmin(), 2:] for own in distance)
+    return np.divide(after, before, out=np.ones(2), where=before != 0)

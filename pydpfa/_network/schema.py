@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 
 PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
+ALWAYS, NEVER = "always", "never"
+"""The values of the column `q_limit_rule`, beside a blank."""
+SERIES_FACTS = "facts"
+"""The `source_table` of the rows that stand for a RAW file's series FACTS device."""
 TIE_X_PU = 1e-5
 """The reactance with which a branch of zero impedance is solved, on a base of 100 MVA."""
 
@@ -59,6 +63,12 @@ _IN_SERVICE = Column(bool, True, "Whether it is switched on")
 _BUS = Column(int, None, "Bus number")
 _OWNER = Column(int, 1, "Owner number; the first, if there are several")
 _CARRIED = "Carried along; no model uses it"
+_LOCKED = Column(bool, False, "Whether the file's solver settings keep its control from acting")
+_REMOTE = {
+    "regulated_bus": Column(int, 0, "The bus whose voltage it holds; 0 for its own"),
+    "regulated_vm_pu": _number(nan, "The set point at that bus"),
+    "q_share": _number(nan, "Its weight among those that hold one bus; blank for its MVAr range"),
+}
 _SOURCE = {
     "source_table": _text("The table of pandapower or PyPSA that holds the element"),
     "source_index": Column(int, -1, "Its index in pandapower's table"),
@@ -92,6 +102,11 @@ TABLES = {
             "load_parts": _text("Each load's id, MW and MVAr as read: 1=10,5; 2=70,7"),
             "shunt_parts": _text("The same for each fixed shunt"),
             **_SOURCE,
+            "switched_regulated_bus": Column(int, 0, "The bus that it regulates; 0 for its own"),
+            "switched_vmin_pu": _number(nan, "The switched shunt steps up below this voltage"),
+            "switched_vmax_pu": _number(nan, "It steps down above this voltage"),
+            "control_locked": _LOCKED,
+            "angle_is_free": Column(bool, False, "A further reference bus does not hold its angle"),
         },
     ),
     "generators": Table(
@@ -106,7 +121,7 @@ TABLES = {
             "qmax_mvar": _limit(None, "Highest reactive output"),
             "pg_mw": _number(0.0, "Stored active output"),
             "qg_mvar": _number(0.0, "Stored reactive output"),
-            "vg_pu": _number(1.0, "Voltage set point; only a power flow holds it"),
+            "vg_pu": _number(1.0, "Voltage set point at its own bus, in a power flow"),
             "pc1_mw": _number(0.0, "Capability curve: lower active output"),
             "pc2_mw": _number(0.0, "Capability curve: upper active output"),
             "qc1min_mvar": _number(0.0, "Capability curve: lowest MVAr at pc1_mw"),
@@ -124,6 +139,10 @@ TABLES = {
             "machine_id": _text("Tells apart the units of one bus"),
             "owner": _OWNER,
             **_SOURCE,
+            "regulates": Column(bool, True, "If false, it injects qg_mvar even at a PV bus"),
+            **_REMOTE,
+            "q_limit_rule": _text("Whether its program keeps its MVAr limits: always or never"),
+            "missing_limits": _text("The limits that the file gave as 0 and 0: mw, mvar or both"),
         },
     ),
     "branches": Table(
@@ -161,6 +180,17 @@ TABLES = {
             "tap_first_pu": _number(nan, "Ratio at the lowest position"),
             "tap_last_pu": _number(nan, "Ratio at the highest position"),
             **_SOURCE,
+            "circuits": _number(1.0, "The number of equal circuits that it stands for"),
+            "regulated_bus": Column(int, 0, "The bus that its tap regulates; 0 for the to bus"),
+            "regulated_vmin_pu": _number(nan, "The tap moves below this voltage"),
+            "regulated_vmax_pu": _number(nan, "The tap moves above this voltage"),
+            "regulated_pmin_mw": _limit(nan, "The shift moves below this flow into the from end"),
+            "regulated_pmax_mw": _limit(nan, "The shift moves above this flow"),
+            "shift_positions": Column(int, 0, "Number of evenly spaced shifts, 0 if continuous"),
+            "shift_first_deg": _number(nan, "Shift at the lowest position"),
+            "shift_last_deg": _number(nan, "Shift at the highest position"),
+            "tap_table": _text("Uneven positions, each as ratio,shift,factor on r,factor on x"),
+            "control_locked": _LOCKED,
         },
     ),
     "dclines": Table(
@@ -184,6 +214,8 @@ TABLES = {
             "vm_from_pu": _number(1.0, "Voltage set point at the from bus"),
             "vm_to_pu": _number(1.0, "Voltage set point at the to bus"),
             **_SOURCE,
+            "regulates_from": Column(bool, True, "If false, the from end injects q_from_mvar"),
+            "regulates_to": Column(bool, True, "If false, the to end injects q_to_mvar"),
         },
     ),
     "svcs": Table(
@@ -196,6 +228,8 @@ TABLES = {
             "bmax_mvar": _number(None, "Highest susceptance"),
             "b_mvar": _number(0.0, "Stored susceptance"),
             **_SOURCE,
+            **_REMOTE,
+            "control_locked": _LOCKED,
         },
     ),
     "costs": Table(

@@ -10,6 +10,7 @@ from .._problem import Array
 from .arrays import cells
 from .events import Change, Event
 from .network import Network
+from .parts import impedance_factors, tap_table
 
 STATE_COLUMNS = {
     "vm": ("buses", "vm_pu"),
@@ -38,7 +39,7 @@ def with_state(
     """The network with new values, by table and column, in the given rows of each table.
 
     Elements that are out of service keep their stored values. The voltage set points of the
-    others become the new voltages of their buses.
+    others become the new voltages of the buses that they regulate.
     """
 
     def in_service(table: str) -> Array | slice:
@@ -55,4 +56,36 @@ def with_state(
     for table, column, end in _SET_POINTS:
         buses = net.buses.index.get_indexer(cells(getattr(net, table), end)[used[table]])
         changes.append(Change(table, column, used[table], vm[buses]))
+    for table in ("generators", "svcs"):
+        frame = getattr(net, table)
+        own, far = (cells(frame, name)[used[table]] for name in ("bus", "regulated_bus"))
+        buses = net.buses.index.get_indexer(np.where(far > 0, far, own))
+        has_target = ~np.isnan(cells(frame, "regulated_vm_pu")[used[table]]) & (buses >= 0)
+        if has_target.any():
+            at, held = used[table][has_target], vm[buses[has_target]]
+            changes.append(Change(table, "regulated_vm_pu", at, held))
     return Event("", tuple(changes)).applied(net)
+
+
+def tap_changes(net: Network, rows: Array, tap: Array, shift_deg: Array) -> Event:
+    """The changes that move some branches' tap changers, with the impedances that follow them."""
+    old = np.column_stack([cells(net.branches, name)[rows] for name in ("tap_pu", "shift_deg")])
+    texts, factors = cells(net.branches, "tap_table")[rows], np.ones((len(rows), 2))
+    for k in np.flatnonzero(texts != ""):
+        factors[k] = impedance_factors(tap_table(texts[k]), old[k], np.r_[tap[k], shift_deg[k]])
+    changes = (
+        Change("branches", "tap_pu", rows, tap),
+        Change("branches", "shift_deg", rows, shift_deg),
+        Change("branches", "r_pu", rows, factors[:, 0], scales=True),
+        Change("branches", "x_pu", rows, factors[:, 1], scales=True),
+    )
+    return Event("", changes if len(rows) else ())
+
+
+def shunt_changes(net: Network, rows: Array, added_mvar: Array) -> Event:
+    """The changes that add so many MVAr to some buses' switched shunts."""
+    changes = (
+        Change("buses", name, rows, cells(net.buses, name)[rows] + added_mvar)
+        for name in ("bs_mvar", "switched_mvar")
+    )
+    return Event("", tuple(changes) if len(rows) else ())

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError, listed
 from .arrays import END_COLUMNS, Elements, elements
-from .schema import ISOLATED, PQ
+from .schema import ALWAYS, ISOLATED, NEVER, PQ
 
 if TYPE_CHECKING:
     from .network import Network
@@ -22,6 +22,10 @@ _RANGES = (
     ("branches", "angmin_deg", "angmax_deg"),
     ("branches", "tap_min_pu", "tap_max_pu"),
     ("branches", "shift_min_deg", "shift_max_deg"),
+    ("buses", "switched_vmin_pu", "switched_vmax_pu"),
+    ("branches", "regulated_vmin_pu", "regulated_vmax_pu"),
+    ("branches", "regulated_pmin_mw", "regulated_pmax_mw"),
+    ("branches", "shift_first_deg", "shift_last_deg"),
     ("dclines", "qmin_from_mvar", "qmax_from_mvar"),
     ("dclines", "qmin_to_mvar", "qmax_to_mvar"),
     ("svcs", "bmin_mvar", "bmax_mvar"),
@@ -37,6 +41,7 @@ def faults(net: Network) -> list[str]:
         *_ends(tables),
         *_ranges(tables, _RANGES),
         *_branches(tables["branches"]),
+        *_voltage_controls(tables),
     ]
 
 
@@ -124,11 +129,22 @@ def _branches(branches: Elements) -> Iterator[str]:
     for column in ("tap_pu", "tap_min_pu"):
         bad = on & (branches[column] <= 0)
         yield from _where(branches, bad, f"{column} must be positive; a line has ratio 1.")
+    yield from _where(branches, on & (branches["circuits"] <= 0), "circuits must be positive.")
     yield from _where(
         branches,
         on & (branches["rate_mva"] <= 0),
         "rate_mva must be positive; leave it blank or give inf for no limit.",
     )
+
+
+def _voltage_controls(tables: Tables) -> Iterator[str]:
+    rule = tables["generators"]["q_limit_rule"]
+    unknown = (rule != "") & (rule != ALWAYS) & (rule != NEVER)
+    yield from _where(tables["generators"], unknown, "q_limit_rule must be always, never or blank.")
+    for table in (tables["generators"], tables["svcs"]):
+        bad = (table["regulated_vm_pu"] <= 0) | (table["regulated_vm_pu"] > 2)
+        yield from _where(table, bad, "give regulated_vm_pu in per unit, such as 1.02.")
+        yield from _where(table, table["q_share"] <= 0, "q_share must be positive, or blank.")
 
 
 def _costs(net: Network) -> Iterator[str]:

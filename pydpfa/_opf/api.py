@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Unpack
 
+from .. import _compat
 from .._case.case import Case, prepare
 from .._case.options import Keywords, Options
 from .._errors import InputError
@@ -63,7 +64,7 @@ def solve(
             "a bound would hold only for the steps that are chosen: drop one of the two, or solve "
             "with steps first, and then bound the result's network."
         )
-    net = read(net).replace()
+    net = _compat.under_rules(read(net), options).replace()
     solver = Solver(options)
     case = stored = prepare(net, options)
     if steps:
@@ -100,7 +101,8 @@ def maximum(
 @takes(Keywords)
 def opf(net: Any, *, steps: bool = False, **keywords: Unpack[Keywords]) -> OPFResult:
     """Serve the base load at least cost, on the same network equations. Options as for `solve`."""
-    options, net = Options.of(keywords), read(net).replace()
+    options = Options.of(keywords)
+    net = _compat.under_rules(read(net), options).replace()
     solver = Solver(options)
     if steps:
         case = _on_steps(solver, net, lambda case: cost_problem(case))

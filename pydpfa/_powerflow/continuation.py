@@ -2,7 +2,7 @@
 
 Each step predicts along the tangent, and corrects with the fastest voltage or angle held. That
 quantity passes smoothly through the nose, where the factor turns back. A bus that reaches a
-reactive limit stays there.
+reactive limit stays there. On the upper side, the stepped devices settle at every point.
 """
 
 from __future__ import annotations
@@ -17,6 +17,8 @@ from .._problem import Array
 from .newton import FIXED_TYPES
 from .records import Flow, LoadingDirection, Solved
 from .solver import Newton, between, moved
+from .start import solve_base_case
+from .stepping import regulated_values, settle
 from .system import System
 
 _STEP = 0.02
@@ -59,6 +61,8 @@ class Continuation:
     def __init__(self, system: System, direction: LoadingDirection) -> None:
         self.system, self.direction, self.newton = system, direction, Newton(system)
         branches, self._pv = system.case.grid.branches, system.equations.pv
+        self._is_shared = np.zeros(len(self._pv.bus), bool)
+        self._is_shared[system.equations.remote.member] = True
         self._from, self._to = branches.from_bus[branches.on], branches.to_bus[branches.on]
 
     def trace(self) -> Iterator[CurvePoint]:
@@ -72,7 +76,12 @@ class Continuation:
             end = self._advance(here.solved, tangent, step, rising)
             ahead = self._onward(end.solved, tangent) if end else None
             if end and ahead and rising and ahead.factor[0] < 0:
-                if nose := self._nose(here.solved, tangent, end.solved, ahead):
+                nose = self._nose(here.solved, tangent, end.solved, ahead)
+                if stepped := self._stepped(nose) if nose else None:
+                    yield (here := stepped)
+                    tangent = self._tangent(here.solved)
+                    continue
+                if nose:
                     yield nose
                     rising = False
                 else:
@@ -82,22 +91,48 @@ class Continuation:
                 continue
             step, steps, tangent = min(2 * step, _STEP), steps + (not end.reached), ahead
             if end.reached:
-                end, tangent = self._switched(end)
+                end, tangent = self._switched(end, tangent)
                 if rising and tangent and tangent.factor[0] < 0:
                     end, rising = replace(end, tangent=tangent), False
+            if rising and (stepped := self._stepped(end)):
+                end, tangent = stepped, self._tangent(stepped.solved)
             yield (here := end)
             if not rising and (here.factor <= 0 or here.flow.vm.min() < LOWEST_VOLTAGE):
                 return
 
     def _base_case(self) -> CurvePoint | None:
-        """Solve the base case. PV buses beyond their limits switch to PQ, until none is left."""
-        solved = self.newton.solve_base_case(self.system, switch=False)
-        reached: tuple[tuple[int, int], ...] = ()
+        solved = solve_base_case(self.newton, self.system, switch=False)
+        point = self._within_limits(solved, ())
+        if point and self.system.acting.any():
+            point = self._stepped(point) or point
+            devices = self.system.devices.settled_at(
+                regulated_values(point.solved), self.system.acting
+            )
+            self.system = replace(self.system, devices=devices)
+            point = replace(point, solved=point.solved._replace(system=self.system))
+        return point
+
+    def _within_limits(
+        self, solved: Solved | None, reached: tuple[tuple[int, int], ...]
+    ) -> CurvePoint | None:
+        """Switch the PV buses that are beyond their limits to PQ, until none is left."""
         while solved and (sides := self._beyond(solved.outputs.q, solved.flow)).any():
             buses, sides = self._pv.bus[sides != 0], sides[sides != 0]
             reached += tuple(zip(buses.tolist(), sides.tolist(), strict=True))
-            solved = self._solve(_with_q_status(solved.flow, buses, sides), self.direction)
+            guess = _with_q_status(solved.flow, buses, sides)
+            solved = self.newton.solve(
+                solved.system, guess, self.direction, FIXED_TYPES, _TOLERANCE
+            )
         return CurvePoint(solved, reached) if solved else None
+
+    def _stepped(self, point: CurvePoint) -> CurvePoint | None:
+        """The point at the same load once the stepped devices have settled, if any of them moves."""
+        solved = settle(self.newton, point.solved, self.direction, _TOLERANCE, FIXED_TYPES)
+        found = None if solved is point.solved else self._within_limits(solved, point.reached)
+        if found is None or self.newton.is_lower_solution(found.solved, self.direction):
+            return None
+        self.system = found.solved.system
+        return found
 
     def _advance(self, here: Solved, tangent: Flow, step: float, rising: bool) -> CurvePoint | None:
         """The step's end, or None if a shorter one must be tried."""
@@ -117,14 +152,14 @@ class Continuation:
 
     def _predicted_limit(self, here: Solved, tangent: Flow, guess: Flow) -> CurvePoint | None:
         """Go straight to a limit that the tangent meets on its way, which saves a solve."""
-        if not self.system.q_limited.any():
+        if not (self.system.q_limited.any() or self._pv.bmin.any() or self._pv.bmax.any()):
             return None
         probe = self._solve(moved(here.flow, _PROBE, tangent), self.direction, math.inf)
         if probe is None:
             return None
         length = self._distance(guess, here.flow)
         q = here.outputs.q + (probe.outputs.q - here.outputs.q) * (length / _PROBE)
-        if not self._beyond(q, here.flow).any():
+        if not self._beyond(q, guess).any():
             return None
         end, aim = self._at_limit(here, guess, q)
         close = self._distance(aim, here.flow) / 2 + _PROBE
@@ -133,7 +168,7 @@ class Continuation:
     def _first_limit(self, here: Solved, end: CurvePoint) -> CurvePoint | None:
         """Cut the step short where the first bus reaches a limit."""
         for _ in self._pv.bus:
-            if not self._beyond(end.solved.outputs.q, here.flow).any():
+            if not self._beyond(end.solved.outputs.q, end.flow).any():
                 break
             found, aim = self._at_limit(here, end.flow, end.solved.outputs.q)
             close = self._distance(end.flow, here.flow) + _PROBE
@@ -144,26 +179,48 @@ class Continuation:
 
     def _at_limit(self, here: Solved, there: Flow, q: Array) -> tuple[CurvePoint | None, Flow]:
         """The first limit on the way to the outputs `q`, and the guess that it was found from."""
-        pv, sides = self._pv, self._beyond(q, here.flow)
+        pv, sides = self._pv, self._beyond(q, there._replace(q_status=here.flow.q_status))
         passing = np.flatnonzero(sides)
-        limits = np.where(sides > 0, pv.qmax, pv.qmin)[passing]
-        buses, start = pv.bus[passing], here.outputs.q
-        shares = np.clip((limits - start[buses]) / (q[buses] - start[buses]), 0, 1)
-        bus, side = int(buses[shares.argmin()]), int(sides[passing[shares.argmin()]])
-        guess = between(here.flow, shares.min(), there)
-        # With both its voltage and its limit held, the factor is what is left to find.
-        found = self._solve(_with_q_status(guess, bus, side), self.direction._replace(held=bus))
+        start, end = (
+            self._excess(*own, sides)[passing] for own in ((here.outputs.q, here.flow), (q, there))
+        )
+        shares = np.clip(start / (start - end), 0, 1)
+        k = passing[shares.argmin()]
+        bus, side, guess = int(pv.bus[k]), int(sides[k]), between(here.flow, shares.min(), there)
+        guess = guess._replace(q_status=here.flow.q_status)
+        if self._is_shared[k]:
+            found = self._along(here, guess, there, k, sides)
+        else:
+            # With both its voltage and its limit held, the factor is what is left to find.
+            found = self._solve(_with_q_status(guess, bus, side), self.direction._replace(held=bus))
         if found is None:
             return None, guess
         still_held = found._replace(flow=found.flow._replace(q_status=here.flow.q_status))
         return CurvePoint(still_held, ((bus, side),)), guess
 
-    def _switched(self, point: CurvePoint) -> tuple[CurvePoint, Flow | None]:
-        """Switch a bus to PQ, and find the new tangent. At qmax its voltage can only fall."""
-        ((bus, side),) = point.reached
+    def _along(self, here: Solved, guess: Flow, there: Flow, k: int, sides: Array) -> Solved | None:
+        """Find where a member of a remote control reaches its limit, by the secant method."""
+        direction, last = self._holding(moved(there, -1, here.flow)), here
+        for _ in range(20):
+            if (found := self._solve(guess, direction, _TOLERANCE / 10)) is None:
+                break
+            before, now = (self._excess(own.outputs.q, own.flow, sides)[k] for own in (last, found))
+            if abs(now) < _AT_LIMIT / 2:
+                return found
+            if before == now:
+                break
+            guess, last = between(last.flow, before / (before - now), found.flow), found
+        return None
+
+    def _switched(self, point: CurvePoint, onward: Flow) -> tuple[CurvePoint, Flow | None]:
+        """Switch a bus to PQ, and find the new tangent. At qmax the voltage can only fall."""
+        ((bus, side),), pv = point.reached, self._pv
         solved = point.solved._replace(flow=_with_q_status(point.flow, bus, side))
+        regulated = pv.regulated[pv.bus == bus][0]
+        if (solved.flow.q_status[pv.bus[pv.regulated == regulated]] == 0).any():
+            return replace(point, solved=solved), self._onward(solved, onward)
         tangent = self._tangent(solved)
-        if tangent and side * tangent.vm[bus] > 0:
+        if tangent and side * tangent.vm[regulated] > 0:
             tangent = _scaled(tangent, -1)
         return replace(point, solved=solved), tangent
 
@@ -194,8 +251,8 @@ class Continuation:
 
     def _tangent(self, at: Solved, threshold: float = _ROUGH) -> Flow | None:
         """The tangent of size 1 along which the factor rises."""
-        self.newton.linearise(self.system, at, threshold)
-        slope = self.newton.tangent(self.system, at.flow, self.direction)
+        self.newton.linearise(at, threshold)
+        slope = self.newton.tangent(at, self.direction)
         size = self._moves(slope).max()
         return _scaled(slope, 1 / size) if 1e-12 < size < math.inf else None
 
@@ -208,9 +265,14 @@ class Continuation:
 
     def _beyond(self, q: Array, flow: Flow) -> Array:
         """For each PV bus that holds its voltage, 1 above its limits and −1 below; else 0."""
-        bus, _, qmin, qmax = self._pv
+        bus, (qmin, qmax) = self._pv.bus, self._pv.limits(flow.vm)
         above, below = q[bus] > qmax + _AT_LIMIT, q[bus] < qmin - _AT_LIMIT
         return (above.astype(int) - below) * (flow.q_status[bus] == 0)
+
+    def _excess(self, q: Array, flow: Flow, sides: Array) -> Array:
+        """How far each PV bus's output is above its limit on the given side."""
+        qmin, qmax = self._pv.limits(flow.vm)
+        return q[self._pv.bus] - np.where(sides > 0, qmax, qmin)
 
     def _angles(self, change: Flow) -> Array:
         return (change.va[self._from] - change.va[self._to]) / _RADIANS

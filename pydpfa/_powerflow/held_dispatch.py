@@ -15,9 +15,11 @@ from .._case.state import CasePoint, state_columns
 from .._network.events import Event
 from .._network.schema import PV
 from .._network.state import with_state
+from .outage import Outage, PreContingency, UnsolvableError
 from .slack import Participation
 from .solver import Newton
-from .system import Outage, System, UnsolvableError
+from .start import solve_base_case
+from .system import System
 
 
 class HeldDispatch:
@@ -30,6 +32,7 @@ class HeldDispatch:
         case, point, base = start.case, start.point, start.case.network.base_mva
         stored = state_columns(case, point.states[0]) | {
             ("buses", "type"): np.maximum(case.column("buses", "type"), PV),
+            ("generators", "regulates"): np.ones(len(case.rows["generators"]), bool),
             ("buses", "pd_mw"): base * (case.grid.buses.pd + point.growth_p),
             ("buses", "qd_mvar"): base * (case.grid.buses.qd + point.growth_q),
         }
@@ -37,7 +40,8 @@ class HeldDispatch:
         by_reserve = Participation(np.ones(len(case.rows["generators"]), bool), None)
         self._start, self._system = start, System.of(case, by_reserve, q_limited=True)
         newton = Newton(self._system)
-        self._base, self._jacobian = newton.solve_base_case(self._system), newton.jacobian
+        solved, self._jacobian = solve_base_case(newton, self._system), newton.jacobian
+        self._base = PreContingency.of(solved) if solved else None
 
     def after(self, event: Event) -> CasePoint | None:
         """The point that the event leads to. What is cut off is still in its arrays."""
@@ -47,9 +51,10 @@ class HeldDispatch:
             outage = Outage.of(self._system, event)
         except UnsolvableError:
             return None
-        system = outage.applied(self._system)
+        system = outage.applied(self._base)
         # Each starts from the same factors, so that none depends on the ones before it.
-        if (solved := Newton(self._system, self._jacobian).solve(system, self._base.flow)) is None:
+        newton = Newton(self._system, self._jacobian)
+        if (solved := newton.solve(system, self._base.solved.flow)) is None:
             return None
         return CasePoint(
             system.case, replace(self._start.point, states=(system.state(solved),), warm=None)

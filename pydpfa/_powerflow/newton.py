@@ -4,6 +4,11 @@ Every bus has the same two unknowns, its angle and the logarithm of its voltage,
 equations. So one sparsity pattern serves every outage and every set of PV buses. A PV bus has a
 huge entry on the diagonal, which holds its voltage.
 
+Remote voltage control keeps that pattern too. A group's common output λ moves by K·(V_set − V),
+where V is the regulated bus's voltage after the step. That adds one entry to each member's row.
+The gain K is so high that the error left by a step is a millionth of the one before. A further
+reference bus holds its angle in the same way, by exchanging active power with the first.
+
 No bus is the slack. One bus of each island is given an extra conductance to the angle 0, which
 makes the Jacobian regular. The island's balance is then chosen so that this angle does not move.
 
@@ -20,7 +25,7 @@ import numpy as np
 from .._problem import Array
 from .._sparse import lu
 from .._sparse.compiled import compiled, inlined
-from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Topology
+from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
 
 LU_DIGEST = "cf93f802980f"
 """A digest of `lu.py`, which is compiled into these functions. A test keeps it current, so that a
@@ -51,11 +56,13 @@ _KEEP, _WHERE_MOVED, _EVERYWHERE = np.inf, 0.01, 0.0
 """How far to update the Jacobian: the relative change of voltage at which a branch is updated."""
 _LONGEST_VOLTAGE, _LONGEST_ANGLE = 0.25, 0.8
 """The longest step: in the logarithm of a voltage, and in radians across a branch."""
+_SHORT_STEP = 0.5
+"""After a step that was cut to less than this share, buses may switch at any mismatch."""
 _AT_LIMIT, _AT_SET_POINT = 1e-7, 1e-9
 """By how much a reactive output, or a voltage, must be off before its bus switches."""
 
-_PQ, _PV, _DEAD, _REFERENCE = 0, 1, 2, 4
-_HUGE = 1e20
+_PQ, _PV, _DEAD, _REFERENCE, _REMOTE = 0, 1, 2, 4, 8
+_HUGE, _GAIN = 1e20, 1e8
 
 
 @compiled
@@ -75,10 +82,12 @@ def solve(
     needed, participation = np.empty(count, np.complex128), np.empty(count)
     _phasors(flow.vm, flow.va, outputs.voltage)
     previous, update, stalls, switchings = np.inf, _WHERE_MOVED, 0, 0
+    was_cut = False
     for iteration in range(_MOST_ITERATIONS[robust]):
         # 1. The mismatch of each bus. It becomes the right-hand side, in `step`.
         _power_needed(topology, equations, direction, flow, outputs.voltage, needed)
         _distribute_slack(topology, equations, flow.balance, outputs.added, needed, participation)
+        _exchange(equations, outputs, needed)
         mismatch = _mismatch(topology, equations, flow, needed, step, outputs.q)
         if not mismatch < _DIVERGED:
             break
@@ -86,7 +95,7 @@ def solve(
 
         # 2. Switch buses between PV and PQ. The solve ends when it has converged and none does.
         is_near = mismatch < _SWITCHING_MISMATCH[robust] and (iteration > 0 or mode == ROBUST)
-        may_switch = mode != FIXED_TYPES and (converged or is_near)
+        may_switch = mode != FIXED_TYPES and (converged or is_near or was_cut)
         singly = mode == ROBUST and switchings > _SWITCH_SINGLY_AFTER
         if may_switch and _switch_types(equations, flow, outputs.q, singly):
             _mismatch(topology, equations, flow, needed, step, outputs.q)
@@ -112,6 +121,8 @@ def solve(
                 topology, equations, direction, jacobian, step, balance_step
             )
         length = _step_length(topology, equations, step)
+        # A remote control with little effect asks for long steps, until it is held at a limit.
+        was_cut = length < _SHORT_STEP and len(equations.remote.member) > 0
         flow.factor[0] += length * factor_step
         for island in range(len(balance_step)):
             flow.balance[island] += length * balance_step[island]
@@ -293,9 +304,9 @@ def _mismatch(
         if equations.live[bus]:
             q[bus], at = needed[bus].imag, position[bus]
             if flow.q_status[bus] == 0:
-                step[at, 1] = pv.vm[k] / flow.vm[bus] - 1
+                step[at, 1] = pv.vm[k] / flow.vm[pv.regulated[k]] - 1
             else:
-                step[at, 1] += pv.qmax[k] if flow.q_status[bus] > 0 else pv.qmin[k]
+                step[at, 1] += _limit(pv, k, flow.q_status[bus], flow.vm[bus])
     total = 0.0
     for at in range(len(step)):
         worst = max(worst, abs(step[at, 0]), abs(step[at, 1]))
@@ -303,28 +314,99 @@ def _mismatch(
     for bus in pv.bus:
         if flow.q_status[bus] == 0:
             step[position[bus], 1] *= _HUGE
+    if len(equations.remote.member) or len(equations.angles.bus):
+        worst = max(worst, _control_mismatch(topology, equations, flow, step, q))
     return worst if math.isfinite(total) else np.inf
+
+
+@compiled
+def _control_mismatch(
+    topology: Topology, equations: Equations, flow: Flow, step: Array, q: Array
+) -> float:
+    """Write the rows of remote controls and of held angles, and give their largest error."""
+    position, pv, remote, worst = topology.pattern.position, equations.pv, equations.remote, 0.0
+    for group in range(len(remote.starts) - 1):
+        common = _common_output(equations, group, flow, q)
+        for m in range(remote.starts[group], remote.starts[group + 1]):
+            k = remote.member[m]
+            bus = pv.bus[k]
+            if equations.live[bus] and flow.q_status[bus] == 0:
+                unshared = remote.offset[m] + remote.share[m] * common - q[bus]
+                error = pv.vm[k] / flow.vm[pv.regulated[k]] - 1
+                step[position[bus], 1] = unshared + remote.share[m] * _GAIN * error
+                worst = max(worst, abs(unshared))
+    angles = equations.angles
+    for k in range(len(angles.bus)):
+        if equations.live[angles.bus[k]]:
+            error = angles.angle[k] - flow.va[angles.bus[k]] + flow.va[angles.reference[k]]
+            error -= 2 * math.pi * math.floor(error / (2 * math.pi) + 0.5)
+            step[position[angles.bus[k]], 0] += _GAIN * error
+            step[position[angles.reference[k]], 0] -= _GAIN * error
+            worst = max(worst, abs(error))
+    return worst
+
+
+@compiled
+def _common_output(equations: Equations, group: int, flow: Flow, q: Array) -> float:
+    """The amount that a group's members share, or NaN if all of them are at a limit."""
+    remote, output, shares = equations.remote, 0.0, 0.0
+    for m in range(remote.starts[group], remote.starts[group + 1]):
+        bus = equations.pv.bus[remote.member[m]]
+        if equations.live[bus] and flow.q_status[bus] == 0:
+            output, shares = output + q[bus] - remote.offset[m], shares + remote.share[m]
+    return output / shares if shares > 0 else np.nan
+
+
+@compiled
+def _exchange(equations: Equations, outputs: Outputs, needed: Array) -> None:
+    """Pass on what converters add to the other ends, and what further references need."""
+    slack, angles = equations.slack, equations.angles
+    for k in range(len(slack.converter)):
+        needed[slack.far_bus[k]] += slack.far_factor[k] * outputs.added[slack.converter[k]]
+    for k in range(len(angles.bus)):
+        outputs.exchange[k] = needed[angles.bus[k]].real if equations.live[angles.bus[k]] else 0.0
+        needed[angles.bus[k]] -= outputs.exchange[k]
+        needed[angles.reference[k]] += outputs.exchange[k]
+
+
+@inlined
+def _limit(pv: PVBuses, k: int, side: int, vm: float) -> float:
+    """A PV bus's upper or lower reactive limit, at its present voltage."""
+    if side > 0:
+        return pv.qmax[k] + pv.bmax[k] * vm * vm
+    return pv.qmin[k] + pv.bmin[k] * vm * vm
 
 
 @compiled
 def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool) -> bool:
     """Switch PV buses to PQ at a reactive limit, and back once they pass their set points.
 
-    Switching all at once can cycle, which switching them `singly` prevents.
+    A member of a group returns as soon as its share would be within its limit. Switching all at
+    once can cycle, which switching them `singly` prevents.
     """
-    pv, moved = equations.pv, False
+    pv, remote, moved = equations.pv, equations.remote, False
+    wanted = np.full(len(pv.bus), np.nan)
+    for group in range(len(remote.starts) - 1):
+        common = _common_output(equations, group, flow, q)
+        for m in range(remote.starts[group], remote.starts[group + 1]):
+            wanted[remote.member[m]] = remote.offset[m] + remote.share[m] * common
     for k in range(len(pv.bus)):
         bus = pv.bus[k]
         if not equations.live[bus]:
             continue
         q_status = flow.q_status[bus]
-        if q_status == 0 and q[bus] > pv.qmax[k] + _AT_LIMIT:
+        lowest, highest = _limit(pv, k, -1, flow.vm[bus]), _limit(pv, k, 1, flow.vm[bus])
+        if math.isnan(wanted[k]):
+            returns = q_status * (flow.vm[pv.regulated[k]] - pv.vm[k]) > _AT_SET_POINT
+        else:
+            returns = q_status * ((highest if q_status > 0 else lowest) - wanted[k]) > _AT_LIMIT
+        if q_status == 0 and q[bus] > highest + _AT_LIMIT:
             flow.q_status[bus] = 1
-        elif q_status == 0 and q[bus] < pv.qmin[k] - _AT_LIMIT:
+        elif q_status == 0 and q[bus] < lowest - _AT_LIMIT:
             flow.q_status[bus] = -1
-        elif q_status * (flow.vm[bus] - pv.vm[k]) > _AT_SET_POINT:
+        elif q_status != 0 and returns:
             flow.q_status[bus] = 0
-            if pv.qmin[k] == pv.qmax[k]:
+            if lowest == highest:
                 flow.q_status[bus] = -q_status
                 continue
         else:
@@ -355,6 +437,7 @@ def _update_jacobian(
     if changed:
         lu.spread(pattern, stale)
         _assemble(topology, equations, flow, jacobian, stale)
+        _assemble_controls(topology, equations, flow, jacobian, stale)
         lu.factorise(pattern, jacobian.lower, jacobian.upper, stale)
     for at in range(len(participation)):
         changed |= abs(participation[at] - jacobian.participation[at]) > 1e-9
@@ -382,6 +465,11 @@ def _mark_new_types(
     for bus in equations.pv.bus:
         if equations.live[bus] and flow.q_status[bus] == 0:
             bus_type[pattern.position[bus]] = _PV
+    for k in equations.remote.member:
+        at = pattern.position[equations.pv.bus[k]]
+        bus_type[at] = _REMOTE if bus_type[at] == _PV else bus_type[at]
+        if bus_type[at] != jacobian.bus_type[at] & ~_REFERENCE:
+            stale[pattern.position[equations.pv.regulated[k]]] = True
     for at in references:
         if at >= 0:
             bus_type[at] |= _REFERENCE
@@ -461,6 +549,36 @@ def _assemble(
             lower[diagonal, 0] = lower[diagonal, 3] = _HUGE
         if jacobian.bus_type[at] & _REFERENCE:
             lower[diagonal, 0] += 1 + abs(mutuals)
+
+
+@compiled
+def _assemble_controls(
+    topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
+) -> None:
+    """Add the derivatives of SVCs at their limits, of remote controls and of held angles."""
+    pattern, lower, upper = topology.pattern, jacobian.lower, jacobian.upper
+    position, pv, remote, angles = (
+        pattern.position,
+        equations.pv,
+        equations.remote,
+        equations.angles,
+    )
+    for k in range(len(pv.bus)):
+        bus = pv.bus[k]
+        if stale[position[bus]] and flow.q_status[bus] != 0:
+            susceptance = pv.bmax[k] if flow.q_status[bus] > 0 else pv.bmin[k]
+            lower[pattern.starts[position[bus]], 3] -= 2 * susceptance * flow.vm[bus] ** 2
+    for m in range(len(remote.member)):
+        row, column = position[pv.bus[remote.member[m]]], position[pv.regulated[remote.member[m]]]
+        if jacobian.bus_type[row] & _REMOTE and stale[min(row, column)]:
+            (lower if row >= column else upper)[remote.block[m], 3] += remote.share[m] * _GAIN
+    for k in range(len(angles.bus)):
+        if equations.live[angles.bus[k]]:
+            one, other = position[angles.bus[k]], position[angles.reference[k]]
+            lower[pattern.starts[one], 0] += _GAIN * stale[one]
+            lower[pattern.starts[other], 0] += _GAIN * stale[other]
+            lower[angles.block[k], 0] -= _GAIN * stale[min(one, other)]
+            upper[angles.block[k], 0] -= _GAIN * stale[min(one, other)]
 
 
 @compiled

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._problem import Array
 from .._sparse.pattern import INDEX, Pattern, analyse
+
+if TYPE_CHECKING:
+    from .system import System
 
 
 class Topology(NamedTuple):
@@ -25,8 +28,10 @@ class Topology(NamedTuple):
     block: Array
 
     @classmethod
-    def of(cls, count: int, from_bus: Array, to_bus: Array) -> Topology:
-        pattern = analyse(count, from_bus, to_bus)
+    def of(cls, count: int, from_bus: Array, to_bus: Array, links: Array) -> Topology:
+        """`links` has two rows of buses that a control may tie together in the Jacobian."""
+        start, end = links[:, links[0] != links[1]]
+        pattern = analyse(count, np.append(from_bus, start), np.append(to_bus, end))
         bus = np.column_stack([from_bus, to_bus]).ravel()
         position = pattern.position[bus]
         starts = np.append(0, np.cumsum(np.bincount(position, minlength=count)))
@@ -36,12 +41,43 @@ class Topology(NamedTuple):
 
 
 class PVBuses(NamedTuple):
-    """The buses that hold the voltage `vm`, as long as their reactive output stays in range."""
+    """The buses that hold the bus `regulated` at `vm`, while their reactive output is in range.
+
+    That range is from qmin + bmin·V² to qmax + bmax·V². The second terms are those of SVCs.
+    """
 
     bus: Array
+    regulated: Array
     vm: Array
     qmin: Array
     qmax: Array
+    bmin: Array
+    bmax: Array
+
+    def limits(self, vm: Array) -> tuple[Array, Array]:
+        """The range of each, given the voltages of all buses."""
+        square = vm[self.bus] ** 2
+        return self.qmin + self.bmin * square, self.qmax + self.bmax * square
+
+
+class RemoteControls(NamedTuple):
+    """The groups of PV buses that hold one bus, unless that bus alone holds itself.
+
+    Group k is `starts[k]:starts[k + 1]`, and `member` has places in `PVBuses`. Each member that is
+    within its range gives its `offset` plus its `share` of an amount that is common to the group.
+    `block` joins it to the regulated bus in the Jacobian.
+    """
+
+    starts: Array
+    member: Array
+    share: Array
+    offset: Array
+    block: Array
+
+    @classmethod
+    def none(cls) -> RemoteControls:
+        places, values = np.zeros(0, INDEX), np.zeros(0)
+        return cls(np.zeros(1, INDEX), places, values, values, places)
 
 
 class DistributedSlack(NamedTuple):
@@ -50,6 +86,9 @@ class DistributedSlack(NamedTuple):
     `weight` (the participation factor) and `reserve` have a row for raising output and one for
     lowering it. Generators move in proportion to their weights, and each stops when its reserve
     is used. Once all have stopped, all go on together. `source` is each one's place in `Sources`.
+
+    `converter` has the places in these arrays of any DC converters. For each unit that one adds,
+    the other end of its line, `far_source` at `far_bus`, draws `far_factor`.
     """
 
     starts: Array
@@ -57,6 +96,25 @@ class DistributedSlack(NamedTuple):
     bus: Array
     weight: Array
     reserve: Array
+    converter: Array
+    far_source: Array
+    far_bus: Array
+    far_factor: Array
+
+
+class HeldAngles(NamedTuple):
+    """Each further reference `bus` keeps its stored `angle` to the `reference` of its island.
+
+    For that, the generators `source` and `reference_source` exchange whatever power it takes.
+    `block` joins the two buses in the Jacobian.
+    """
+
+    bus: Array
+    reference: Array
+    source: Array
+    reference_source: Array
+    angle: Array
+    block: Array
 
 
 class Equations(NamedTuple):
@@ -75,7 +133,9 @@ class Equations(NamedTuple):
     demand: Array
     shunt: Array
     pv: PVBuses
+    remote: RemoteControls
     slack: DistributedSlack
+    angles: HeldAngles
 
     @property
     def island_count(self) -> int:
@@ -166,25 +226,24 @@ class Jacobian(NamedTuple):
     def copy(self) -> Jacobian:
         return Jacobian(*(part.copy() for part in self))
 
-    def forget(self) -> None:
-        """Have all of it updated at the next solve."""
-        self.bus_type[:] = -1
-
 
 class Outputs(NamedTuple):
     """What a solve finds besides its unknowns.
 
     By bus, the complex `voltage`, and the reactive output `q` of a PV bus. By generator of the
-    distributed slack, the active output that it has `added`.
+    distributed slack, the active output that it has `added`. By further reference bus, its
+    `exchange`.
     """
 
     voltage: Array
     q: Array
     added: Array
+    exchange: Array
 
 
 class Solved(NamedTuple):
-    """A power flow that has converged."""
+    """A power flow that has converged, with the system that it solves."""
 
     flow: Flow
     outputs: Outputs
+    system: System

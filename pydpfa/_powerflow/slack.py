@@ -44,7 +44,7 @@ def participation_of(
     elif shares == "participation":
         weight = case.column("generators", "participation")
     elif shares == "slack":
-        responds &= grid.buses.reference[grid.generators.bus]
+        responds &= (grid.buses.reference | case.holds_angle)[grid.generators.bus]
         weight = np.ones(len(responds))
     elif shares != "room":
         raise InputError(

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._graph import potentials
 from .._problem import Array
 from . import newton
 from .newton import FAST, FIXED_TYPES, ROBUST
-from .records import NO_GROWTH, Flow, Jacobian, LoadingDirection, Outputs, Solved
+from .records import NO_GROWTH, Equations, Flow, Jacobian, LoadingDirection, Outputs, Solved
 from .system import System
 
 MISMATCH = 1e-9
 """The largest mismatch of a converged power flow, in per unit."""
+_LOW_VOLTAGE, _COLLAPSED = 0.85, 0.2
+"""Below the first voltage, a solution is tested for being the lower one. Below the second it is."""
 
 
 class Newton:
     """Newton's method, with the Jacobian of one thread. `iterations` adds up all its solves.
 
-    The systems that it is given must have the same topology. A flow depends on the earlier solves
+    The systems that it is given must have the same topology, and a `jacobian` must be that of the
+    first. A flow depends on the earlier solves
     only within the tolerance; to have the same digits, begin with a copy of the same `jacobian`.
     """
 
     def __init__(self, system: System, jacobian: Jacobian | None = None) -> None:
         self.jacobian = jacobian.copy() if jacobian else Jacobian.of(system.topology)
         self.iterations = 0
-        self._admittances = system.equations.own
+        self._equations = system.equations
 
     def solve(
         self,
@@ -35,22 +37,31 @@ class Newton:
         mode: int = FAST,
         tolerance: float = MISMATCH,
     ) -> Solved | None:
-        """Solve from a guess. Returns None if Newton's method does not converge."""
+        """Solve from a guess. Returns None if Newton's method does not converge.
+
+        A solution on the lower side of the nose counts as none, unless the types are fixed.
+        """
         equations = system.equations
         flow = guess.copy(equations.island_count)
         # A new island may have one PV bus only. If that began at a limit, nothing would hold it.
         for buses in system.effect.split_off if mode != FIXED_TYPES else ():
             flow.q_status[buses] = 0
-        if equations.own is not self._admittances:
-            self.jacobian.forget()
-            self._admittances = equations.own
-        count, responding = len(flow.vm), len(equations.slack.bus)
-        outputs = Outputs(np.empty(count, complex), np.zeros(count), np.empty(responding))
+        if equations is not self._equations:
+            self._turn_to(system)
+        count, shared = len(flow.vm), (equations.slack.bus, equations.angles.bus)
+        outputs = Outputs(
+            np.empty(count, complex), np.zeros(count), *map(np.empty, map(len, shared))
+        )
         iterations = newton.solve(
             system.topology, equations, direction, mode, tolerance, self.jacobian, flow, outputs
         )
         self.iterations += abs(iterations)
-        return Solved(flow, outputs) if iterations >= 0 else None
+        if iterations < 0:
+            return None
+        solved, is_suspect = Solved(flow, outputs, system), flow.vm.min() < _LOW_VOLTAGE
+        if is_suspect and mode != FIXED_TYPES and self.is_lower_solution(solved, direction):
+            return None
+        return solved
 
     def solve_robustly(
         self,
@@ -63,34 +74,67 @@ class Newton:
         found = self.solve(system, guess, direction, FAST, tolerance)
         return found or self.solve(system, guess, direction, ROBUST, tolerance)
 
-    def solve_base_case(self, system: System, switch: bool = True) -> Solved | None:
-        """Solve from the stored voltages or, if that fails, from a DC estimate.
-
-        Unless PV buses may `switch` to their reactive limits, all hold their voltages.
-        """
-        for start in (_stored, _estimated):
-            guess = start(system)
-            if switch and (found := self.solve(system, _at_stored_limits(system, guess))):
-                return found
-            if held := self.solve(system, guess, mode=FIXED_TYPES):
-                found = self.solve_robustly(system, held.flow) if switch else held
-            else:
-                found = self.solve(system, guess, mode=ROBUST) if switch else None
-            if found:
-                return found
-        return None
-
-    def linearise(self, system: System, solved: Solved, threshold: float = 0.0) -> None:
+    def linearise(self, solved: Solved, threshold: float = 0.0) -> None:
         """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
-        flow, outputs = solved
+        flow, outputs, system = solved
+        self._turn_to(system)
         newton.linearise(system.topology, system.equations, flow, outputs, threshold, self.jacobian)
 
-    def tangent(self, system: System, at: Flow, direction: LoadingDirection) -> Flow:
+    def tangent(self, solved: Solved, direction: LoadingDirection) -> Flow:
         """The derivative of a flow by the loading factor. Call `linearise` first."""
+        at, _, system = solved
         change, rise = np.empty((len(at.vm), 2)), np.empty(len(at.balance))
         newton.tangent(system.topology, system.equations, direction, self.jacobian, change, rise)
         angle, relative_vm = change.take(system.topology.pattern.position, axis=0).T
         return Flow(at.vm * relative_vm, angle.copy(), at.q_status, rise, np.ones(1))
+
+    def is_lower_solution(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
+        """Whether a power flow lies on the lower side of the nose.
+
+        There, a higher voltage at all sources lowers the voltage of the weakest bus (Venikov's
+        criterion). That is the same as that voltage rising faster than the square root of a factor
+        on all constant powers, which one solve with the Jacobian shows.
+        """
+        flow, equations = solved.flow, solved.system.equations
+        if flow.vm[equations.live].min() < _COLLAPSED:
+            return True
+        power, slack, pv = equations.demand.copy(), equations.slack, equations.pv
+        power[direction.bus] += flow.factor[0] * direction.growth
+        power -= np.bincount(slack.bus, solved.outputs.added, len(power))
+        side = flow.q_status[pv.bus]
+        power[pv.bus] -= 1j * np.select([side > 0, side < 0], [pv.qmax, pv.qmin])
+        self.linearise(solved, threshold=0.01)
+        rise = self.tangent(solved, LoadingDirection.at(np.arange(len(power)), power)).vm / flow.vm
+        rise[pv.bus[side == 0]] = rise[~equations.live] = 0
+        return bool(rise.max() > max(0.5, -rise.min()))
+
+    def _turn_to(self, system: System) -> None:
+        """Have the Jacobian updated wherever this system's equations differ from the last ones."""
+        old, new, topology = self._equations, system.equations, system.topology
+        stale: list[Array] = []
+        if new.own is not old.own:
+            terminals = np.flatnonzero((new.own != old.own) | (new.mutual != old.mutual))
+            stale += [topology.bus[terminals], topology.bus[terminals ^ 1]]
+        if new.shunt is not old.shunt:
+            stale.append(np.flatnonzero(new.shunt != old.shunt))
+        if new.remote is not old.remote and (len(new.remote.member) or len(old.remote.member)):
+            stale.append(np.flatnonzero((_links(new) != _links(old)).any(axis=0)))
+            stale += [_links(own)[0, stale[-1]].astype(int) for own in (old, new)]
+        if len(new.angles.bus) or len(old.angles.bus):
+            is_same = new.angles is old.angles and new.live[new.angles.bus].all()
+            if not (is_same and old.live[old.angles.bus].all()):
+                stale += [*old.angles[:2], *new.angles[:2]]
+        for buses in stale:
+            self.jacobian.bus_type[topology.pattern.position[buses]] = -1
+        self._equations = new
+
+
+def _links(equations: Equations) -> Array:
+    """Two rows by bus: the bus that it holds in a remote control, or itself, and its share."""
+    count, pv, remote = len(equations.live), equations.pv, equations.remote
+    links = np.array([np.arange(count), np.zeros(count)])
+    links[:, pv.bus[remote.member]] = pv.regulated[remote.member], remote.share
+    return links
 
 
 def moved(flow: Flow, times: float, change: Flow) -> Flow:
@@ -108,37 +152,3 @@ def between(flow: Flow, share: float, other: Flow) -> Flow:
     """Interpolate from one flow towards another. The Q-limit status is that of the nearer one."""
     q_status = flow.q_status if share <= 0.5 else other.q_status
     return moved(flow, share, moved(other, -1, flow))._replace(q_status=q_status)
-
-
-def _guess(vm: Array, va: Array) -> Flow:
-    return Flow(vm, va, np.zeros(len(vm), np.int8), np.zeros(0), np.zeros(1))
-
-
-def _stored(system: System) -> Flow:
-    vm, va = (system.case.column("buses", name) for name in ("vm_pu", "va_deg"))
-    return _guess(np.where(vm > 0, vm, 1.0), np.radians(va) - system.case.angle_offset)
-
-
-def _estimated(system: System) -> Flow:
-    """A start with voltages spread out from the set points, and the angles of a DC power flow."""
-    case, equations, (tap, shift) = system.case, system.equations, system.ratios
-    on, island, count = equations.on, case.island, len(case.island)
-    ends = case.grid.branches.from_bus[on], case.grid.branches.to_bus[on]
-    weight, pull, wanted = abs(equations.mutual[::2][on]), np.full(count, 1e-6), np.zeros(count)
-    pull[equations.pv.bus], wanted[equations.pv.bus] = 1e9, np.log(equations.pv.vm)
-    vm = np.exp(potentials(*ends, weight, np.log(tap[on]), pull, pull * wanted))
-    # What the stored dispatch has over the load is taken as losses, and laid on all buses.
-    surplus = -(equations.demand + equations.shunt).real
-    surplus -= (np.bincount(island, surplus) / np.bincount(island))[island]
-    ground = case.grid.buses.reference.astype(float)
-    return _guess(vm, potentials(*ends, weight, shift[on], ground, surplus))
-
-
-def _at_stored_limits(system: System, guess: Flow) -> Flow:
-    """The guess, with each PV bus that is stored at a reactive limit starting at that limit."""
-    sources, pv = system.sources, system.equations.pv
-    q = np.bincount(sources.bus, sources.q * sources.on, len(guess.vm))[pv.bus]
-    above, q_status = guess.vm[pv.bus] - pv.vm, guess.q_status.copy()
-    q_status[pv.bus[(q <= pv.qmin + 1e-4) & (above > 1e-5)]] = -1
-    q_status[pv.bus[(q >= pv.qmax - 1e-4) & (above < -1e-5)]] = 1
-    return guess._replace(q_status=q_status)

@@ -1,4 +1,4 @@
-"""The generators and DC terminals of a power flow, with their voltage control and their shares."""
+"""The generators, DC terminals and SVCs of a power flow, and what each of them injects."""
 
 from __future__ import annotations
 
@@ -8,24 +8,26 @@ import numpy as np
 
 from .._case.case import Case
 from .._case.contingency import Effect
+from .._network.events import Event
 from .._network.schema import PQ
 from .._problem import Array
-from .._sparse.pattern import INDEX
-from .records import DistributedSlack, PVBuses
-from .slack import Participation
 
-_UNLIMITED = 1e6
+UNLIMITED = 1e6
 """Stands for an absent limit, where shares are in proportion to limits."""
+_CONVERTER_SHARE = 1.0
+"""The `q_share` of a DC terminal, for which the tables have no column."""
 
 
 @dataclass(frozen=True)
 class Sources:
-    """The grid's generators, then its DC lines' from ends, then their to ends, as stored.
+    """The grid's generators, then its DC lines' from ends, then their to ends, then its SVCs.
 
-    One that `regulates` helps to hold its bus at `vm`, and any other injects `q`. Only the
-    generators have `pmin` and `pmax`.
+    One that `regulates` helps to hold the bus `regulated` at `vm`, with the weight `share`. Any
+    other injects `q`. The `q`, `qmin` and `qmax` of an SVC are at 1 p.u., and go with the square of
+    its voltage. `counts` has the numbers of generators and of DC lines.
     """
 
+    counts: tuple[int, int]
     bus: Array
     on: Array
     regulates: Array
@@ -35,85 +37,118 @@ class Sources:
     q: Array
     qmin: Array
     qmax: Array
+    regulated: Array
     vm: Array
+    share: Array
 
     @classmethod
-    def of(cls, case: Case, effect: Effect) -> Sources:
-        """The sources that are left after a contingency."""
-        lines, base = case.grid.dclines, case.network.base_mva
+    def of(cls, case: Case, effect: Effect, control_changes: Event) -> Sources:
+        """The sources that are left after a contingency, under the controls that act."""
+        grid, base = case.grid, case.network.base_mva
+        lines, event = grid.dclines, effect.event.then(control_changes)
+        generators, count, svcs = len(grid.generators.bus), len(lines.from_bus), len(grid.svcs.bus)
 
-        def stored(generator: str, *dc_ends: str) -> Array:
-            ends = (case.column("dclines", name) for name in dc_ends if len(lines.from_bus))
-            return np.concatenate([case.column("generators", generator, effect.event), *ends])
+        def of(table: str, name: str) -> Array:
+            return case.column(table, name, event)
 
-        bus = np.concatenate([case.grid.generators.bus, lines.from_bus, lines.to_bus])
-        running, sending = stored("in_service"), np.ones(len(lines.from_bus), bool)
-        running[effect.generators], sending[effect.dclines] = False, False
-        sent = case.column("dclines", "p_from_mw") / base
-        is_pv = case.column("buses", "type") != PQ
-        is_pv[effect.references[effect.references >= 0]] = True
-        is_pv[lines.from_bus[sending]] = is_pv[lines.to_bus[sending]] = True
-        return cls(
-            bus=bus,
-            on=np.concatenate([running, sending, sending]),
-            regulates=is_pv[bus],
-            p=np.concatenate(
-                [stored("pg_mw") / base, -sent, sent * (1 - lines.loss1) - lines.loss0]
-            ),
-            pmin=stored("pmin_mw") / base,
-            pmax=stored("pmax_mw") / base,
-            q=stored("qg_mvar", "q_from_mvar", "q_to_mvar") / base,
-            qmin=stored("qmin_mvar", "qmin_from_mvar", "qmin_to_mvar") / base,
-            qmax=stored("qmax_mvar", "qmax_from_mvar", "qmax_to_mvar") / base,
-            vm=stored("vg_pu", "vm_from_pu", "vm_to_pu"),
+        def joined(generator: str, dc_end: str, svc: str) -> Array:
+            ends = (of("dclines", dc_end.format(end)) for end in ("from", "to") if count)
+            return np.concatenate([of("generators", generator), *ends, of("svcs", svc)])
+
+        def active(generator: Array, from_end: Array, to_end: Array) -> Array:
+            received = to_end * (1 - lines.loss1) - lines.loss0
+            return np.concatenate([generator / base, -from_end, received, np.zeros(svcs)])
+
+        bus = np.concatenate([grid.generators.bus, lines.from_bus, lines.to_bus, grid.svcs.bus])
+        on = np.append(of("generators", "in_service"), np.ones(2 * count + svcs, bool))
+        on[effect.generators] = False
+        on[generators + effect.dclines] = on[generators + count + effect.dclines] = False
+        vm, sent = joined("vg_pu", "vm_{}_pu", "regulated_vm_pu"), of("dclines", "p_from_mw") / base
+        # Only generators and SVCs can hold the voltage of another bus.
+        own = np.r_[:generators, generators + 2 * count : len(bus)]
+        far, far_vm, weight = (
+            np.append(of("generators", name), of("svcs", name))
+            for name in ("regulated_bus", "regulated_vm_pu", "q_share")
         )
+        regulated, share = bus.copy(), np.full(len(bus), _CONVERTER_SHARE)
+        share[own] = weight
+        if far.any():
+            found = case.bus_positions(far)
+            regulated[own] = np.where(found >= 0, found, bus[own])
+            vm[own] = np.where((far > 0) & ~np.isnan(far_vm), far_vm, vm[own])
+        return cls(
+            counts=(generators, count),
+            bus=bus,
+            on=on,
+            regulates=_regulating(case, effect, bus, on, vm),
+            p=active(of("generators", "pg_mw"), sent, sent),
+            pmin=active(of("generators", "pmin_mw"), lines.pmax, lines.pmin),
+            pmax=active(of("generators", "pmax_mw"), lines.pmin, lines.pmax),
+            q=joined("qg_mvar", "q_{}_mvar", "b_mvar") / base,
+            qmin=joined("qmin_mvar", "qmin_{}_mvar", "bmin_mvar") / base,
+            qmax=joined("qmax_mvar", "qmax_{}_mvar", "bmax_mvar") / base,
+            regulated=regulated,
+            vm=vm,
+            share=share,
+        )
+
+    @property
+    def svcs(self) -> slice:
+        return slice(self.counts[0] + 2 * self.counts[1], None)
+
+    def split(self, values: Array) -> list[Array]:
+        """The values of the generators, of the from ends, of the to ends and of the SVCs."""
+        generators, lines = self.counts
+        return np.split(values, generators + lines * np.arange(3))
 
     def fixed_output(self, count: int) -> Array:
         """By bus, the stored active output and the reactive output that regulates nothing."""
-        p = np.bincount(self.bus, self.p * self.on, count)
-        return p + 1j * np.bincount(self.bus, self.q * (self.on & ~self.regulates), count)
+        is_fixed = self.on & ~self.regulates
+        is_fixed[self.svcs] = False
+        p, q = np.bincount(self.bus, self.p * self.on, count), self.q * is_fixed
+        return p + 1j * np.bincount(self.bus, q, count)
 
-    def pv_buses(self, q_limited: Array) -> PVBuses:
-        """The buses that control their voltage. Each holds the set point of its last source."""
-        active = self.on & self.regulates
-        bus, member = np.unique(self.bus[active], return_inverse=True)
-        vm = np.zeros(len(bus))
-        vm[member] = self.vm[active]
-        qmin, qmax = (np.bincount(member, limit[active]) for limit in (self.qmin, self.qmax))
-        return PVBuses(
-            bus.astype(INDEX),
-            vm,
-            np.where(q_limited[bus], qmin, -np.inf),
-            np.where(q_limited[bus], qmax, np.inf),
-        )
+    def fixed_susceptance(self, count: int) -> Array:
+        """By bus, that of the SVCs which regulate nothing."""
+        return np.bincount(self.bus[self.svcs], (self.q * ~self.regulates)[self.svcs], count)
 
-    def slack(self, participation: Participation, island: Array, islands: int) -> DistributedSlack:
-        """The generators that respond. In an island that has none, all do, by their reserve."""
-        count = len(self.pmax)
-        running, p, own = self.on[:count], self.p[:count], island[self.bus[:count]]
-        chosen = running & participation.responds
-        all_respond = (np.bincount(own, chosen, islands) == 0)[own]
-        source = np.flatnonzero(chosen | (running & all_respond))
-        source = source[np.argsort(own[source], kind="stable")]
-        reserve = np.maximum([self.pmax - p, p - self.pmin], 0).take(source, axis=1)
-        weight = np.minimum(reserve, _UNLIMITED)
-        if participation.weight is not None:
-            given = np.minimum(participation.weight[source], _UNLIMITED)
-            weight = np.where(all_respond[source], weight, given)
-        starts = np.searchsorted(own[source], np.arange(islands + 1))
-        bus = self.bus[source].astype(INDEX)
-        return DistributedSlack(starts.astype(INDEX), source.astype(INDEX), bus, weight, reserve)
-
-    def reactive(self, at_bus: Array) -> Array:
-        """Each source's reactive output, given each PV bus's total."""
-        count, active = len(at_bus), self.on & self.regulates
-        bus = self.bus[active]
-        qmin, qmax = (np.clip(q[active], -_UNLIMITED, _UNLIMITED) for q in (self.qmin, self.qmax))
-        # From the output nearest to 0, each goes the same share of the way to its limit.
-        start = np.clip(0, qmin, qmax)
-        rest = (at_bus - np.bincount(bus, start, count))[bus]
-        reach = np.where(rest > 0, qmax - start, start - qmin)
-        reach += np.bincount(bus, reach, count)[bus] == 0
-        q = self.q * self.on
-        q[active] = start + rest * reach / np.bincount(bus, reach, count)[bus]
+    def reactive(self, at_bus: Array, vm: Array) -> Array:
+        """Each source's reactive output, given each PV bus's total and each bus's voltage."""
+        is_svc, scale = np.zeros(len(self.bus), bool), np.ones(len(self.bus))
+        is_svc[self.svcs], scale[self.svcs] = True, vm[self.bus[self.svcs]] ** 2
+        qmin, qmax = (np.clip(q * scale, -UNLIMITED, UNLIMITED) for q in (self.qmin, self.qmax))
+        q, active = self.q * scale * self.on, self.on & self.regulates
+        q[active] = _in_proportion(at_bus, self.bus[active], qmin[active], qmax[active])
+        if (svcs := active & is_svc).any():
+            # Generators may be let past their limits, but an SVC never is.
+            q[svcs], others = q[svcs].clip(qmin[svcs], qmax[svcs]), active & ~is_svc
+            rest = at_bus - np.bincount(self.bus[svcs], q[svcs], len(at_bus))
+            q[others] = _in_proportion(rest, self.bus[others], qmin[others], qmax[others])
         return q
+
+
+def _regulating(case: Case, effect: Effect, bus: Array, on: Array, vm: Array) -> Array:
+    """Whether each source controls a voltage. In each island some source must."""
+    generators, is_reference = len(case.grid.generators.bus), np.zeros(len(case.island), bool)
+    is_reference[effect.references[effect.references >= 0]] = True
+    ends = [case.column("dclines", f"regulates_{end}") for end in ("from", "to")]
+    able = np.concatenate([case.column("generators", "regulates"), *ends])
+    is_pv, converters = is_reference | (case.column("buses", "type") != PQ), np.s_[generators:]
+    plain = np.s_[: len(able)]
+    is_pv[bus[plain][converters][(able & on[plain])[converters]]] = True
+    regulates = np.append(able & is_pv[bus[plain]], ~np.isnan(vm[len(able) :]))
+    if not able.all():
+        island = effect.island(case)[bus]
+        alive = on & ~np.isin(bus, effect.buses)
+        unheld = np.bincount(island[plain], (regulates & alive)[plain], len(is_pv))[island] == 0
+        regulates[:generators] |= (unheld & is_reference[bus])[:generators]
+    return regulates
+
+
+def _in_proportion(total: Array, bus: Array, qmin: Array, qmax: Array) -> Array:
+    """From the output nearest to 0, each source of a bus goes the same share of the way."""
+    count, start = len(total), np.clip(0, qmin, qmax)
+    rest = (total - np.bincount(bus, start, count))[bus]
+    reach = np.where(rest > 0, qmax - start, start - qmin)
+    reach += np.bincount(bus, reach, count)[bus] == 0
+    return start + rest * reach / np.bincount(bus, reach, count)[bus]

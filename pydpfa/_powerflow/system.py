@@ -1,23 +1,28 @@
-"""A case as a power flow sees it, in the base case and after a contingency.
-
-The dispatch, the set points, and the settings of taps, shifts, SVCs and DC lines are as stored.
-"""
+"""A case as a power flow sees it, in the base case and after a contingency."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._case.case import Case
-from .._case.contingency import Effect, case_in, effect, equipment_changes
+from .._case.contingency import Effect, effect
+from .._case.controls import LOCKED, Controls
 from .._errors import InputError, listed
-from .._network.events import INTACT, Event, switched_off
+from .._network.events import INTACT, Event
+from .._network.schema import tie_reactance
 from .._problem import Array, State
 from .._sparse.pattern import INDEX
+from .balancing import able_to_balance, distributed_slack, held_angles, reference_pairs
+from .devices import SHUNT, Devices
 from .records import Equations, Solved, Topology
 from .slack import Participation
 from .sources import Sources
+from .voltage_control import ControlPoint, locking, sharing, voltage_controls
+
+_EVERY = np.s_[:]
 
 
 @dataclass(frozen=True)
@@ -25,186 +30,250 @@ class System:
     """The `equations` to solve, and what they were made from.
 
     `q_limited` says whether each bus keeps its reactive limits. `effect` is the contingency.
+    `shares` and `locks` are the changes to the network that put the continuous controls in force;
+    see `voltage_control`. The stepped `devices` stand at `settings`, and move if they are `acting`.
     """
 
     case: Case
     effect: Effect
     participation: Participation
     q_limited: Array
+    shares: Event
+    locks: Event
     sources: Sources
+    devices: Devices
+    acting: Array
+    settings: Array
     topology: Topology
     equations: Equations
+    notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, case: Case, participation: Participation, q_limited: Array | bool) -> System:
-        """The base case."""
+    def of(
+        cls,
+        case: Case,
+        participation: Participation,
+        q_limited: Array | bool,
+        controls: Controls = LOCKED,
+        like: System | None = None,
+    ) -> System:
+        """The base case. If it is `like` another, it has that one's topology and devices."""
         grid, intact, count = case.grid, effect(case, INTACT), len(case.island)
-        if len(unsupplied := _without_generator(case, intact)):
+        sources = Sources.of(case, intact, INTACT)
+        if len(unsupplied := unbalanced_buses(case, intact, sources)):
             references = case.numbers("buses")[np.intersect1d(unsupplied, case.references)]
             raise InputError(
                 f"{case.network.name}: the island of bus {listed(references)} has no generator to "
-                "balance a power flow. Put one in service there."
+                "balance a power flow, and no converter that can hold its voltage. Put a generator "
+                "in service there."
             )
-        q_limited, sources = np.full(count, q_limited), Sources.of(case, intact)
-        own, mutual = _admittances(case)
-        svcs = np.bincount(grid.svcs.bus, _svc_susceptance(case), count)
+        links = np.hstack([[sources.bus, sources.regulated], reference_pairs(case)])
+        ends = grid.branches.from_bus, grid.branches.to_bus
+        topology = like.topology if like else Topology.of(count, *ends, links)
+        (shares, kept), locks = sharing(case, sources), locking(case, controls)
+        if shares.changes or locks.changes:
+            sources = Sources.of(case, intact, shares.then(locks))
+        q_limited, devices = np.full(count, q_limited), like.devices if like else Devices.of(case)
+        own, mutual = _admittances(case, INTACT, _EVERY)
         equations = Equations(
-            own=own,
-            mutual=mutual,
+            own=own.ravel(),
+            mutual=mutual.ravel(),
             on=np.array(grid.branches.on),
             live=np.ones(count, bool),
-            island=case.island.astype(INDEX),
-            demand=_demand(case, INTACT, sources),
-            shunt=grid.buses.gs - 1j * (grid.buses.bs + svcs),
-            pv=sources.pv_buses(q_limited),
-            slack=sources.slack(participation, case.island, len(case.references)),
+            shunt=grid.buses.gs - 1j * (grid.buses.bs + sources.fixed_susceptance(count)),
+            **_injections(case, intact, sources, participation, q_limited, topology),
         )
-        topology = Topology.of(count, grid.branches.from_bus, grid.branches.to_bus)
-        return cls(case, intact, participation, q_limited, sources, topology, equations)
+        return cls(
+            *(case, intact, participation, q_limited, shares, locks, sources),
+            *(devices, devices.acting(controls, case), devices.stored, topology, equations),
+            notes=_notes(case, sources, equations, kept),
+        )
 
     def after(self, lost: Effect) -> System:
         """The system that a contingency leaves."""
-        case, sources = self.case, self.sources
-        on, live = self.equations.on.copy(), self.equations.live.copy()
+        sources, equations = self.sources, self.equations
+        on, live = equations.on.copy(), equations.live.copy()
         on[lost.branches], live[lost.buses] = False, False
-        equations = self.equations._replace(on=on, live=live)
-        # Generators at dead buses are passed over, so most outages need no new controls.
-        if lost.changes_injections or len(lost.dclines) or self._moves_slack(lost, live):
-            sources, island = Sources.of(case, lost), lost.island(case)
-            equations = equations._replace(
-                island=island.astype(INDEX),
-                demand=_demand(case, lost.event, sources),
-                pv=sources.pv_buses(self.q_limited),
-                slack=sources.slack(self.participation, island, len(lost.references)),
+        equations = equations._replace(on=on, live=live)
+        if lost.reduced:
+            (branch, left), own, mutual = (
+                lost.reduced,
+                equations.own.copy(),
+                equations.mutual.copy(),
             )
-        return System(
-            case, lost, self.participation, self.q_limited, sources, self.topology, equations
+            own[2 * branch : 2 * branch + 2] *= left
+            mutual[2 * branch : 2 * branch + 2] *= left
+            equations = equations._replace(own=own, mutual=mutual)
+        # Generators at dead buses are passed over, so most outages need no new controls.
+        if lost.changes_injections or len(lost.dclines) or self._moves_controls(lost, live):
+            sources = Sources.of(self.case, lost, self.shares.then(self.locks))
+            rules = self.participation, self.q_limited, self.topology
+            equations = equations._replace(**_injections(self.case, lost, sources, *rules))
+        return replace(self, effect=lost, sources=sources, equations=equations)
+
+    def under(self, controls: Controls, before: Solved) -> System:
+        """The intact system under other controls, with all devices where a power flow has them."""
+        case, count = self.case, len(self.q_limited)
+        point = ControlPoint(before.flow.vm, _susceptances(before, case))
+        system = replace(self, devices=before.system.devices).set_to(before.system.settings)
+        system = replace(system, acting=system.devices.acting(controls, case))
+        if not (locks := locking(case, controls, point)).changes and not self.locks.changes:
+            return system
+        sources = Sources.of(case, self.effect, self.shares.then(locks))
+        added = sources.fixed_susceptance(count) - self.sources.fixed_susceptance(count)
+        rules = self.participation, self.q_limited, self.topology
+        equations = system.equations._replace(
+            shunt=system.equations.shunt - 1j * added,
+            **_injections(case, self.effect, sources, *rules),
         )
+        return replace(system, locks=locks, sources=sources, equations=equations)
+
+    def set_to(self, settings: Array) -> System:
+        """The system with its stepped devices at other settings."""
+        if not len(which := np.flatnonzero(settings != self.settings)):
+            return self
+        case, devices, equations = self.case, self.devices, self.equations
+        event, is_shunt = devices.changes(case, settings, which), devices.kind[which] == SHUNT
+        if len(buses := devices.at[which[is_shunt]]):
+            mvar = case.column("buses", "bs_mvar", event)[buses] / case.network.base_mva
+            shunt, svcs = equations.shunt.copy(), self.sources.fixed_susceptance(len(case.island))
+            shunt.imag[buses] = -mvar - svcs[buses]
+            equations = equations._replace(shunt=shunt)
+        if len(branches := devices.at[which[~is_shunt]]):
+            own, mutual = (part.reshape(-1, 2).copy() for part in (equations.own, equations.mutual))
+            event = self.effect.event.then(event) if self.effect.reduced else event
+            own[branches], mutual[branches] = _admittances(case, event, branches)
+            equations = equations._replace(own=own.ravel(), mutual=mutual.ravel())
+        return replace(self, settings=settings, equations=equations)
+
+    @property
+    def moves(self) -> Event:
+        """The changes to the network that bring the stepped devices to their settings."""
+        moved = np.flatnonzero(self.settings != self.devices.stored)
+        return self.devices.changes(self.case, self.settings, moved) if len(moved) else INTACT
 
     def outputs(self, solved: Solved) -> tuple[Array, Array]:
         """The active and the reactive output of each of the `sources`."""
+        slack, angles, outputs = self.equations.slack, self.equations.angles, solved.outputs
         live, p = self.equations.live[self.sources.bus], self.sources.p * self.sources.on
-        p[self.equations.slack.source] += solved.outputs.added
-        return p * live, self.sources.reactive(solved.outputs.q) * live
+        p[slack.source] += outputs.added
+        p[slack.far_source] -= slack.far_factor * outputs.added[slack.converter]
+        p[angles.source] += outputs.exchange
+        np.subtract.at(p, angles.reference_source, outputs.exchange)
+        return p * live, self.sources.reactive(outputs.q, solved.flow.vm) * live
 
     def state(self, solved: Solved) -> State:
         """A power flow as a state of the case's grid, with each reference bus at the angle 0."""
         (p, q), flow, equations = self.outputs(solved), solved.flow, self.equations
-        ends = np.cumsum([len(self.sources.pmax), len(self.case.rows["dclines"])])
-        (pg, p_from, _), (qg, q_from, q_to) = np.split(p, ends), np.split(q, ends)
+        (pg, p_from, _, _), (qg, q_from, q_to, q_svc) = self.sources.split(p), self.sources.split(q)
         origin = flow.va[self.effect.references][equations.island]
-        va, (tap, shift) = np.where(equations.live, flow.va - origin, 0.0), _ratios(self.case)
-        susceptance = _svc_susceptance(self.case)
+        va = np.where(equations.live, flow.va - origin, 0.0)
+        tap, shift = ratios(self.case, self.moves)
+        susceptance = q_svc / flow.vm[self.case.grid.svcs.bus] ** 2
         return State(flow.vm, va, pg, qg, tap, shift, susceptance, -p_from, q_from, q_to)
 
-    @property
-    def ratios(self) -> tuple[Array, Array]:
-        return _ratios(self.case)
-
-    @property
-    def notes(self) -> tuple[str, ...]:
-        sources, pv = self.sources, self.equations.pv
-        held = np.zeros(len(self.q_limited))
-        held[pv.bus] = pv.vm
-        differs = sources.on & sources.regulates & (abs(held[sources.bus] - sources.vm) > 1e-9)
-        if not differs.any():
-            return ()
-        buses = listed(self.case.numbers("buses")[np.unique(sources.bus[differs])])
-        return (f"Bus {buses}: its generators' voltage set points differ, and the last is held.",)
-
-    def _moves_slack(self, lost: Effect, live: Array) -> bool:
-        """Whether there is a new island or reference bus, or an island has lost all its slack."""
+    def _moves_controls(self, lost: Effect, live: Array) -> bool:
+        """Whether there is a new island or reference bus, or a control has lost what it needs."""
         if lost.references is self.case.references:
             return False
-        buses = self.equations.slack.bus
+        buses, pv = self.equations.slack.bus, self.equations.pv
         responding = np.bincount(self.equations.island[buses], live[buses])
-        return not (responding.all() and np.array_equal(lost.references, self.case.references))
-
-
-class UnsolvableError(Exception):
-    """A contingency leaves nothing that a power flow could solve. The message says why."""
-
-
-@dataclass(frozen=True)
-class Outage:
-    """A contingency, ready for a power flow. It is small, so that thousands can be kept.
-
-    `rebuilt` is the system with the contingency's changes to equipment, if it makes any.
-    """
-
-    event: Event
-    effect: Effect
-    rebuilt: System | None = None
-
-    @classmethod
-    def of(cls, base: System, event: Event) -> Outage:
-        equipment, rest = equipment_changes(base.case, event)
-        rebuilt = _rebuilt(base, equipment) if equipment.changes else None
-        case = (rebuilt or base).case
-        outage = cls(event, effect(case, rest), rebuilt)
-        # A DC line keeps its stored flow in a power flow, so it cannot balance an island.
-        if len(case.rows["dclines"]) and len(buses := _without_generator(case, outage.effect)):
-            outage = outage.disconnecting(base, buses)
-        if len(outage.effect.buses) == len(case.island):
-            raise UnsolvableError("no generator is left that can hold the voltage")
-        return outage
-
-    def disconnecting(self, base: System, buses: Array) -> Outage:
-        """The same contingency, with these buses lost too."""
-        case, event = (self.rebuilt or base).case, self.effect.event
-        changes = (*event.changes, switched_off("buses", case.rows["buses"][buses]))
-        return replace(self, effect=effect(case, Event(event.label, changes)))
-
-    def applied(self, base: System) -> System:
-        return (self.rebuilt or base).after(self.effect)
-
-
-def _rebuilt(base: System, equipment: Event) -> System:
-    case = case_in(base.case, equipment)
-    if case is None or not all(
-        np.array_equal(own, theirs)
-        for own, theirs in (
-            (case.rows["buses"], base.case.rows["buses"]),
-            (case.island, base.case.island),
+        if not (responding.all() and np.array_equal(lost.references, self.case.references)):
+            return True
+        has_special_roles = self.sources.counts[1] or not self.sources.regulates.all()
+        return bool(has_special_roles and not live[pv.bus].all()) or bool(
+            (live[pv.bus] & ~live[pv.regulated]).any()
         )
-    ):
-        raise UnsolvableError("it energises buses or joins islands, which this study cannot follow")
-    return replace(System.of(case, base.participation, base.q_limited), topology=base.topology)
 
 
-def _without_generator(case: Case, lost: Effect) -> Array:
-    """The energised buses whose AC island has no running generator."""
-    running, island = case.column("generators", "in_service"), lost.island(case)
-    running[lost.generators] = False
-    unsupplied = ~np.isin(island, island[case.grid.generators.bus[running]])
-    unsupplied[lost.buses] = False
-    return np.flatnonzero(unsupplied)
+def unbalanced_buses(case: Case, lost: Effect, sources: Sources) -> Array:
+    """The energised buses whose AC island has nothing that could balance it."""
+    island = _live_islands(case, lost)
+    able = able_to_balance(case, sources, island)
+    return np.flatnonzero((island >= 0) & ~np.isin(island, island[sources.bus[able]]))
 
 
-def _demand(case: Case, event: Event, sources: Sources) -> Array:
-    pd, qd = (
-        case.column("buses", name, event) / case.network.base_mva for name in ("pd_mw", "qd_mvar")
-    )
-    return pd + 1j * qd - sources.fixed_output(len(pd))
+def ratios(case: Case, event: Event = INTACT) -> tuple[Array, Array]:
+    """Each branch's tap ratio and phase shift."""
+    tap = case.column("branches", "tap_pu", event)
+    return np.where(tap > 0, tap, 1), np.radians(case.column("branches", "shift_deg", event))
 
 
-def _svc_susceptance(case: Case) -> Array:
-    return case.column("svcs", "b_mvar") / case.network.base_mva
+def _live_islands(case: Case, lost: Effect) -> Array:
+    island = lost.island(case)
+    island[lost.buses] = -1
+    return island
 
 
-def _ratios(case: Case) -> tuple[Array, Array]:
-    """Each branch's stored tap ratio and phase shift."""
-    tap = case.column("branches", "tap_pu")
-    return np.where(tap > 0, tap, 1), np.radians(case.column("branches", "shift_deg"))
+def _injections(
+    case: Case,
+    lost: Effect,
+    sources: Sources,
+    participation: Participation,
+    q_limited: Array,
+    topology: Topology,
+) -> dict[str, Any]:
+    """The fields of `Equations` that depend on the loads and on the sources."""
+    island, base = _live_islands(case, lost), case.network.base_mva
+    pd, qd = (case.column("buses", name, lost.event) / base for name in ("pd_mw", "qd_mvar"))
+    pv, remote = voltage_controls(sources, q_limited, island, topology.pattern)
+    return {
+        "island": lost.island(case).astype(INDEX),
+        "demand": pd + 1j * qd - sources.fixed_output(len(pd)),
+        "pv": pv,
+        "remote": remote,
+        "slack": distributed_slack(case, sources, participation, island, len(lost.references)),
+        "angles": held_angles(case, lost, sources, island, topology.pattern),
+    }
 
 
-def _admittances(case: Case) -> tuple[Array, Array]:
-    """Each terminal's own and mutual admittance."""
-    branches, (tap, shift) = case.grid.branches, _ratios(case)
-    series = 1 / np.where(branches.on, branches.r + 1j * branches.x, 1)
-    ratio = tap * np.exp(1j * shift)
-    own_from = (series + branches.g_from + 1j * branches.b_from) / tap**2
-    own_to = series + branches.g_to + 1j * branches.b_to
-    own = np.column_stack([own_from, own_to])
+def _susceptances(solved: Solved, case: Case) -> Array:
+    """The susceptance that a power flow gives each of a case's SVCs, or else the stored one."""
+    if not len(case.grid.svcs.bus):
+        return np.zeros(0)
+    own, base = solved.system.case, case.network.base_mva
+    stored = case.network.svcs["b_mvar"].to_numpy() / base
+    return own.by_row("svcs", solved.system.state(solved).svc_b, stored)[case.rows["svcs"]]
+
+
+def _admittances(case: Case, event: Event, at: Array | slice) -> tuple[Array, Array]:
+    """The own and the mutual admittances of some branches, with a column for each end."""
+
+    def cells(name: str) -> Array:
+        return case.column("branches", name, event)[at]
+
+    (tap, shift), impedance = (part[at] for part in ratios(case, event)), cells("r_pu") + 0j
+    impedance.imag = cells("x_pu")
+    series = 1 / np.where(impedance == 0, 1j * tie_reactance(case.network.base_mva), impedance)
+    ratio, half = tap * np.exp(1j * shift), cells("b_pu") / 2
+    own_from = (series + cells("g_from_pu") + 1j * (cells("b_from_pu") + half)) / tap**2
+    own_to = series + cells("g_to_pu") + 1j * (cells("b_to_pu") + half)
     mutual = np.column_stack([-series / ratio.conj(), -series / ratio])
-    return own.ravel(), mutual.ravel()
+    return np.column_stack([own_from, own_to]), mutual
+
+
+def _notes(case: Case, sources: Sources, equations: Equations, kept: Array) -> tuple[str, ...]:
+    pv, numbers, notes = equations.pv, case.numbers("buses"), []
+    held, regulated = np.zeros(len(numbers)), np.zeros(len(numbers), int)
+    held[pv.bus], regulated[pv.bus] = pv.vm, pv.regulated
+    differs = (abs(held[sources.bus] - sources.vm) > 1e-9) | (
+        regulated[sources.bus] != sources.regulated
+    )
+    for buses, text in (
+        (
+            regulated[sources.bus[sources.on & sources.regulates & differs]],
+            "its voltage set points differ, and that of the last generator is held.",
+        ),
+        (
+            kept,
+            "the generators that hold it keep their stored MVAr, which do not follow their "
+            "shares. Only changes are shared.",
+        ),
+        (
+            equations.slack.bus[equations.slack.converter],
+            "its DC converter balances the island, so that line's flow is not the stored one.",
+        ),
+    ):
+        if len(buses):
+            notes.append(f"Bus {listed(numbers[np.unique(buses)])}: {text}")
+    return tuple(notes)

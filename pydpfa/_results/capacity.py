@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .headroom import project_fits
-from .sentences import counted, limit_after, mw, named, unsolved_rows, violation_counts
+from .sentences import counted, limit_after, moved, mw, named, unsolved_rows, violation_counts
 from .study import Study
 
 _FEW = 10
@@ -29,7 +29,8 @@ class Capacity(Study):
     outage, capacity_mw, distribution_factor, and the element before the connection and after one
     of the bus's own capacity. `overloads` has those that count at `size_mw`, by bus and rank.
     `violations` lists the existing violations. Of the `outage_count` contingencies,
-    `left_out` has those that have no power flow, each with its reason.
+    `left_out` has those that have no power flow, each with its reason. `controls` has the taps,
+    shifts and shunts that move: in the base case, and at each `bus`'s capacity.
     """
 
     title = "Connection capacity"
@@ -38,6 +39,7 @@ class Capacity(Study):
         ("limits", "Each bus's limiting elements"),
         ("violations", "Existing violations"),
         ("overloads", "What the project overloads"),
+        ("controls", "Devices that move"),
         ("left_out", "Contingencies left out"),
     )
 
@@ -51,17 +53,22 @@ class Capacity(Study):
     violations: pd.DataFrame
     left_out: pd.DataFrame
     overloads: pd.DataFrame = field(default_factory=pd.DataFrame)
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["buses", "limits", "violations", "left_out"]
         if self.size_mw:
             names.append("overloads")
+        if len(self.controls):
+            names.append("controls")
         return {name: getattr(self, name) for name in names}
 
     @property
     def summary(self) -> str:
         title = f"capacity for {self.kind} at power factor {self.power_factor:g}"
+        if not self.settings.get("q_limits", True):
+            title += " without reactive limits"
         found = self.buses.dropna(subset="capacity_mw")
         if found.empty:
             unsolved = "" if self.diagnosis else unsolved_rows(self.buses, "buses")
@@ -73,6 +80,7 @@ class Capacity(Study):
             _redispatch(found),
             self._method(),
             self._existing(),
+            self._moves(),
             named(
                 "Left out, as they have no power flow even without a connection",
                 self.left_out.index,
@@ -97,6 +105,19 @@ class Capacity(Study):
             f"Certified: {cases} were all solved in AC at each answer, which lowered "
             f"{lowered:,} by more than 1%."
         )
+
+    def _moves(self) -> str:
+        if self.controls.empty:
+            return ""
+        buses = self.controls["bus"]
+        text = moved(self.controls[buses.isna()], "In the base case")
+        if buses.nunique() == 1:
+            return f"{text} {moved(self.controls[buses.notna()], f'At the capacity of bus {buses.max()}')}".strip()
+        if buses.nunique():
+            return (
+                f"{text} Stepped devices move at the capacity of {buses.nunique():,} buses.".strip()
+            )
+        return text
 
     def _existing(self) -> str:
         found = violation_counts(self.violations)

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from .._models import Model
 from .base import BASE_LOAD
-from .sentences import mw
+from .sentences import controls_used, counted, mw
 from .study import Study
 
 
@@ -20,7 +20,7 @@ class Curve(Study):
     min_vm_pu, lowest_bus, limit (the reactive limits reached there, or "") and max_violation_pu.
     `voltages` has the same rows, and each energised bus's voltage in a column under its number.
     `limit` is the one that induces the end. `weakest_bus` is the bus whose voltage falls fastest
-    at the nose.
+    at the nose. `controls` has the taps, shifts and shunts that move, each with its `point`.
     """
 
     title = "Nose curve"
@@ -37,6 +37,11 @@ class Curve(Study):
     end: str | None = None
     limit: str | None = None
     weakest_bus: int | None = None
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {k: table for k, table in super().tables.items() if k != "controls" or len(table)}
 
     @property
     def summary(self) -> str:
@@ -50,10 +55,14 @@ class Curve(Study):
             f"the nose is at {mw(self.nose_mw)} (λ = {self.nose_lambda:.6f}), "
             f"{mw(abs(margin))} {'below' if margin < 0 else 'above'} the base load.",
             f"It is {cause}; the voltage falls fastest at bus {self.weakest_bus}.",
+            f"{counted(len(self.controls), 'move')} of stepped devices lead there; see the table controls."
+            if len(self.controls)
+            else "",
         )
 
     def _criteria(self) -> str:
-        return "Intact network only. Ratings and voltage limits do not end the curve."
+        limits = "Intact network only. Ratings and voltage limits do not end the curve."
+        return limits + controls_used(self.settings)
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         points = self.points[self.points["side"] != "lower"]

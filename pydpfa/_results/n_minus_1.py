@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from .sentences import counted, limit_after, mw, named, violation_counts
+from .sentences import counted, limit_after, moved, mw, named, violation_counts
 from .study import Study
 
 
@@ -21,6 +21,7 @@ class NMinus1(Study):
     `branches` has each branch's worst loading, and `buses` each bus's lowest and highest voltage,
     with the contingency that causes it. `outages` has a row for each contingency. `lost_load` has
     those that cut off load, and `left_out` those that have no power flow, with the reason.
+    `controls` has the taps, shifts and shunts that move, each with its `outage`.
     """
 
     title = "Contingency analysis"
@@ -31,6 +32,7 @@ class NMinus1(Study):
         ("buses", "Lowest and highest voltage of each bus"),
         ("outages", "Each contingency"),
         ("lost_load", "Contingencies that cut off load"),
+        ("controls", "Devices that move"),
         ("left_out", "Contingencies with no power flow"),
     )
 
@@ -42,6 +44,11 @@ class NMinus1(Study):
     branches: pd.DataFrame
     buses: pd.DataFrame
     outages: pd.DataFrame
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {k: table for k, table in super().tables.items() if k != "controls" or len(table)}
 
     @property
     def summary(self) -> str:
@@ -70,6 +77,7 @@ class NMinus1(Study):
             self._worst_loading(),
             self._lowest_voltage(),
             self._lost_load(),
+            self._moves(),
             repeats,
         )
 
@@ -84,6 +92,15 @@ class NMinus1(Study):
         vm = self.buses["min_vm_pu"]
         where = _where(self.buses["min_outage"][vm.idxmin()])
         return f"The lowest voltage is {vm.min():.4f} p.u., at bus {vm.idxmin()} {where}."
+
+    def _moves(self) -> str:
+        if self.controls.empty:
+            return ""
+        outage = self.controls["outage"]
+        text = moved(self.controls[outage == ""], "In the base case")
+        if count := outage[outage != ""].nunique():
+            text += f" Stepped devices move after {count:,} of the contingencies."
+        return text.strip()
 
     def _lost_load(self) -> str:
         lost = self.lost_load["lost_load_mw"]

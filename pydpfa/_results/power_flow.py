@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from .._errors import listed
-from .sentences import counted, mw
+from .._network import Network
+from .._network.state import shunt_changes, tap_changes
+from .sentences import counted, moved, mw
 from .solved import OperatingPoint
+
+NOTABLE_MOVE_PU = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -20,10 +24,19 @@ class PowerFlow(OperatingPoint):
     the buses at which the file's own voltages balance worst: mismatch_mw and mismatch_mvar. It is
     empty where the file stores no power flow. In `buses`, q_limit is "qmax" or "qmin" where the
     generators are held at that limit.
+
+    `controls` has the taps, shifts and shunts that have moved. If the file stores a solved state,
+    `moved_pu` is the most by which a voltage differs from it. Above 0.001 p.u., `moved_by` lists
+    the causes.
     """
 
     title = "Power flow"
     function = "power_flow"
+    table_titles = (
+        *OperatingPoint.table_titles,
+        ("controls", "Devices that move"),
+        ("moved_by", "Why the voltages differ from the stored ones"),
+    )
     derived = ("converged",)
 
     q_limits: bool
@@ -31,6 +44,9 @@ class PowerFlow(OperatingPoint):
     balance_mw: float | None = None
     violations: pd.DataFrame = field(default_factory=pd.DataFrame)
     stored_mismatch: pd.DataFrame = field(default_factory=pd.DataFrame)
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    moved_pu: float | None = None
+    moved_by: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def converged(self) -> bool:
@@ -41,7 +57,24 @@ class PowerFlow(OperatingPoint):
     def tables(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:
             return {"stored_mismatch": self.stored_mismatch}
-        return {name: table for name, table in super().tables.items() if name != "limits"}
+        unused = (
+            "limits",
+            *(name for name in ("controls", "moved_by") if getattr(self, name).empty),
+        )
+        return {name: table for name, table in super().tables.items() if name not in unused}
+
+    @property
+    def loaded_network(self) -> Network:
+        """The network with this state stored, and with its devices where they have moved to."""
+        loaded, net, moves = super().loaded_network, self.network, self.controls
+        if moves.empty:
+            return loaded
+        shunts, branches = (moves[moves["element"] == own] for own in ("bus", "branch"))
+        added = (shunts["after"] - shunts["before"]).to_numpy()
+        stepped = shunt_changes(net, net.buses.index.get_indexer(shunts["number"]), added)
+        rows = net.branches.index.get_indexer(branches["number"])
+        tap, shift = (self.branches[key].to_numpy()[rows] for key in ("tap_pu", "shift_deg"))
+        return stepped.then(tap_changes(net, rows, tap, shift)).applied(loaded).replace()
 
     @property
     def summary(self) -> str:
@@ -61,7 +94,9 @@ class PowerFlow(OperatingPoint):
             f"{vm.idxmax()}.{heaviest}",
             f"The generators give {mw(abs(self.balance_mw))} "
             f"{'less' if round(self.balance_mw, 3) < 0 else 'more'} than their stored output.",
+            moved(self.controls, "Under their controls"),
             self._stored(),
+            self._drift(),
         )
 
     def _violations(self) -> str:
@@ -80,6 +115,19 @@ class PowerFlow(OperatingPoint):
             return "The stored voltages balance to within 0.01 MVA."
         buses = listed(f"{bus} ({size:,.2f} MVA)" for bus, size in sizes.items() if size >= 0.005)
         return f"The stored voltages balance worst at bus {buses}."
+
+    def _drift(self) -> str:
+        if self.moved_pu is None:
+            return ""
+        if self.moved_by.empty:
+            return f"No voltage differs from the stored one by more than {max(self.moved_pu, 1e-5):.5f} p.u."
+        first, others = self.moved_by.iloc[0], len(self.moved_by) - 1
+        return (
+            f"Voltages differ from the stored ones by up to {self.moved_pu:.4f} p.u. The {first['cause']} "
+            f"takes {first['before']:,.5g} to {first['after']:,.5g} {first['unit']}, and bus "
+            f"{first['bus']} moves by {first['vm_change_pu']:+.4f} p.u."
+            + (" The table moved_by has further causes." if others else "")
+        )
 
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:

@@ -55,16 +55,20 @@ def violation_counts(violations: pd.DataFrame) -> str:
 def criteria_used(settings: Mapping[str, Any], outage_count: int) -> str:
     """The sentences that say which contingencies and limits a study used."""
     percent, voltages = settings.get("emergency_rating"), settings.get("emergency_voltages")
-    unrated = settings.get("flow_limit") == "none"
+    unrated, after = settings.get("flow_limit") == "none", _rating_sets(settings, "emergency_")
     normal = (
         "normal voltage limits and no ratings" if unrated else "normal ratings and voltage limits"
     )
-    monitor = settings.get("monitor")
-    monitored = (
-        f" The monitored elements are those in {os.path.basename(monitor)}." if monitor else ""
-    )
+    further = ""
+    if sets := _rating_sets(settings, ""):
+        further += f" The normal ratings are {sets}."
+    if settings.get("loading_at") == "from":
+        further += " Loading is taken at the from end."
+    if monitor := settings.get("monitor"):
+        further += f" The monitored elements are those in {os.path.basename(monitor)}."
+    further += controls_used(settings)
     if not outage_count:
-        return f"Intact network only, with {normal}.{monitored}"
+        return f"Intact network only, with {normal}.{further}"
 
     counts = {
         "branch outage": len(settings.get("branches") or ()),
@@ -72,11 +76,49 @@ def criteria_used(settings: Mapping[str, Any], outage_count: int) -> str:
     }
     counts["listed event"] = outage_count - sum(counts.values())
     studied = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
-    if percent is None and voltages is None:
-        return f"Contingencies: {studied}, with {normal} throughout.{monitored}"
+    if percent is None and voltages is None and not after:
+        return f"Contingencies: {studied}, with {normal} throughout.{further}"
     ratings = "normal ratings" if percent is None else f"rating B or else {percent:g}% of rating A"
+    if after:
+        ratings = after if " and " in after else f"{after}, and for other branches {ratings}"
     band = "normal voltage limits" if voltages is None else "the file's emergency voltage limits"
     if isinstance(voltages, tuple):
         band = f"voltages from {voltages[0]:g} to {voltages[1]:g} p.u."
-    after = f"{'no ratings' if unrated else ratings}, and {band}".removesuffix(".")
-    return f"Contingencies: {studied}. Limits after a contingency: {after}.{monitored}"
+    limits = f"{'no ratings' if unrated else ratings}, and {band}".removesuffix(".")
+    return f"Contingencies: {studied}. Limits after a contingency: {limits}.{further}"
+
+
+def moved(controls: pd.DataFrame, where: str) -> str:
+    """A sentence on the first few rows of a table `controls`."""
+    moves = (
+        f"{row.control} from {row.before:.5g} to {row.after:.5g} {row.unit}"
+        for row in controls.itertuples()
+    )
+    text = f"{where}, {counted(len(controls), 'device')} moved: {listed(moves, 3)}"
+    return f"{text.removesuffix('.')}." if len(controls) else ""
+
+
+def _rating_sets(settings: Mapping[str, Any], prefix: str) -> str:
+    rules = {kind: settings.get(f"{prefix}{kind}_rating") for kind in ("line", "transformer")}
+    return " and ".join(
+        f"{rule[2:]}% of rating {rule[0]} for {kind}s" for kind, rule in rules.items() if rule
+    )
+
+
+def controls_used(settings: Mapping[str, Any]) -> str:
+    """Sentences on the choices that are not the default ones."""
+    text = ""
+    for name, when in (("controls", ""), ("controls_after", " after a contingency")):
+        choice = settings.get(name)
+        if choice is not None and (choice != "file" or when):
+            words = (
+                {"file": "as in the file"}.get(choice, choice)
+                if isinstance(choice, str)
+                else listed(choice)
+            )
+            text += f" Controls that act{when}: {words}."
+    if (kept := settings.get("swing_limits", "file")) != "file":
+        text += f" The swing bus's reactive limits are {'kept' if kept else 'ignored'}."
+    if settings.get("rules") == "0.1":
+        text += " The grid is modelled by the rules of version 0.1."
+    return text

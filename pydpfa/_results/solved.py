@@ -27,7 +27,10 @@ class OperatingPoint(Outcome):
     `solver` is the one that found the point.
     """
 
-    table_titles = (("dclines", "DC lines"), ("svcs", "SVCs"))
+    table_titles: ClassVar[tuple[tuple[str, str], ...]] = (
+        ("dclines", "DC lines"),
+        ("svcs", "SVCs"),
+    )
 
     unserved_mw: float
     iterations: int

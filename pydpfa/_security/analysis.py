@@ -9,14 +9,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from .._case.controls import Controls
 from .._case.criteria import Criteria
 from .._case.limits import violation_table
 from .._case.outages import BASE_CASE, outage_columns, outage_table
 from .._network.events import Event
 from .._parallel.runner import Runner
+from .._powerflow.moves import Moves, move_table
+from .._powerflow.outage import Outage, PreContingency, UnsolvableError
 from .._powerflow.records import Solved
 from .._powerflow.solver import Newton
-from .._powerflow.system import Outage, System, UnsolvableError
+from .._powerflow.start import solve_base_case
+from .._powerflow.system import System
 from .._problem import Array
 from .._verify import TOLERANCE
 from .base_case import BaseCase, Condition
@@ -39,11 +43,12 @@ class ContingencyResult:
     """What is kept of one contingency. `error` is the independent check's worst finding.
 
     `unchanged` counts the base case's violations that it does not make notably worse. They are not
-    among its `violations`.
+    among its `violations`. `moves` are those of the stepped devices, from the state before it.
     """
 
     condition: Condition
     violations: Violations
+    moves: Moves
     unchanged: int = 0
     iterations: int = 0
     error: float = 0.0
@@ -55,7 +60,6 @@ class PostContingency(NamedTuple):
     number: int
     result: ContingencyResult
     newton: Newton
-    system: System
     solved: Solved
     reading: Reading
 
@@ -69,8 +73,8 @@ class ContingencyAnalysis:
 
     base: BaseCase
 
-    def __init__(self, system: System, criteria: Criteria) -> None:
-        self.system, self.criteria = system, criteria
+    def __init__(self, system: System, criteria: Criteria, controls_after: Controls) -> None:
+        self.system, self.criteria, self.controls_after = system, criteria, controls_after
         self.monitors = Monitors.of(system.case, criteria)
         self.normal = criteria.limits(system.case.network, emergency=False)
         self.emergency = criteria.limits(system.case.network, emergency=True)
@@ -81,22 +85,23 @@ class ContingencyAnalysis:
     def start(self, runner: Runner) -> float | None:
         """Solve the base case. Returns the check's worst finding, or None without a solution."""
         system, case, newton = self.system, self.system.case, Newton(self.system)
-        if (solved := newton.solve_base_case(system)) is None:
+        if (solved := solve_base_case(newton, system)) is None:
             return None
-        newton.linearise(system, solved)
+        newton.linearise(solved)
         self._outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
         split_off = [len(o.effect.split_off) for o in self._outages if isinstance(o, Outage)]
         self.monitors = monitors = Monitors.of(case, self.criteria, max(split_off, default=0))
         bounds, reserve = monitors.bounds(case, self.normal), monitors.reserve(system)
         condition = Condition(None, self.normal, bounds, reserve)
-        self.base = base = BaseCase(system, monitors, condition, solved, newton.jacobian)
+        before = PreContingency.of(solved, self.controls_after)
+        self.base = base = BaseCase(monitors, condition, before, newton.jacobian)
         self.bounds = monitors.bounds(case, self.emergency)
         self.notable = monitors.notable(self.bounds, base.values)
-        error = base.check(condition, system, solved, base.reading)
+        error = base.check(condition, solved, base.reading)
         if error <= TOLERANCE:
             found = self._violations(condition, base.values, *bounds.exceeded(base.reading.values))
             self.results[BASE_CASE] = ContingencyResult(
-                condition, found, 0, newton.iterations, error
+                condition, found, Moves.between(system, solved.system), 0, newton.iterations, error
             )
         return error
 
@@ -146,6 +151,12 @@ class ContingencyAnalysis:
         limits, outages = self.describe(which, sign, places), self.outage_columns(places)
         return violation_table(limits, outages, scale * value, scale * bound)
 
+    def control_table(self, places: Iterable[int]) -> pd.DataFrame:
+        """The moves of the stepped devices, in the base case or the contingencies at these places."""
+        moves = {place: self.results[place].moves for place in places if place in self.results}
+        rows = np.repeat(list(moves), [len(own.device) for own in moves.values()]).astype(int)
+        return move_table(self.system.devices, moves.values()).assign(**self.outage_columns(rows))
+
     def left_out_table(self) -> pd.DataFrame:
         return self.outage_table(self.left_out, reason=np.array([*self.left_out.values()], object))
 
@@ -160,23 +171,21 @@ class ContingencyAnalysis:
         base, outage = self.base, self._outages[number]
         if not isinstance(outage, Outage):
             return str(outage)
-        newton, system = base.newton(), outage.applied(self.system)
-        solved = newton.solve_robustly(system, base.solved.flow)
+        solved = base.solve(newton := base.newton(), outage)
         if solved is None and outage.effect.split_off:
             # The generators of a new island could not hold its voltage after all.
             outage = outage.disconnecting(self.system, np.concatenate(outage.effect.split_off))
-            newton, system = base.newton(), outage.applied(self.system)
-            solved = newton.solve_robustly(system, base.solved.flow)
+            solved = base.solve(newton := base.newton(), outage)
         if solved is None:
             return "no power flow was found"
 
-        limits, bounds = self.emergency, self.bounds
+        limits, bounds, system = self.emergency, self.bounds, solved.system
         if outage.rebuilt:
             limits = self.criteria.limits(system.case.network, emergency=True)
             bounds = self.monitors.bounds(system.case, limits)
         condition = Condition(outage, limits, bounds, self.monitors.reserve(system))
-        reading = base.read(system, condition, solved)
-        if (error := base.check(condition, system, solved, reading)) > TOLERANCE:
+        reading = base.read(condition, solved)
+        if (error := base.check(condition, solved, reading)) > TOLERANCE:
             return f"its power flow fails the check, by {error:.0e} p.u."
 
         which, sign = bounds.exceeded(reading.values)
@@ -184,14 +193,12 @@ class ContingencyAnalysis:
         is_worse = sign * (reading.values[which] - base.values[which]) > self.notable[which]
         kept = is_new | is_worse
         found = self._violations(condition, reading.values, which[kept], sign[kept])
-        result = ContingencyResult(condition, found, int((~kept).sum()), newton.iterations, error)
-        return PostContingency(number, result, newton, system, solved, reading)
+        moves, unchanged = Moves.between(base.system, system), int((~kept).sum())
+        result = ContingencyResult(condition, found, moves, unchanged, newton.iterations, error)
+        return PostContingency(number, result, newton, solved, reading)
 
     def _violations(
         self, condition: Condition, values: Array, which: Array, sign: Array
     ) -> Violations:
-        offset, bound = (
-            self.monitors.offset(which, condition.reserve),
-            condition.bounds.stated(which, sign),
-        )
-        return Violations(which, sign, values[which] + offset, bound + offset)
+        amounts = values[which], condition.bounds.stated(which, sign)
+        return Violations(which, sign, *(condition.shown(self.monitors, which, a) for a in amounts))

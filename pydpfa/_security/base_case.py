@@ -7,10 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._powerflow.check import check_of, network_state
+from .._network.events import INTACT
+from .._powerflow.check import check_of, checked
+from .._powerflow.outage import Outage, PreContingency
 from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
 from .._powerflow.solver import Newton
-from .._powerflow.system import Outage, System
+from .._powerflow.stepping import settle
+from .._powerflow.system import System
 from .._problem import Array
 from .._verify.power_flow import OperatingLimits, PowerFlowCheck, beyond, disagreement
 from .monitors import Bounds, Monitors, Reading
@@ -25,20 +28,34 @@ class Condition:
     bounds: Bounds
     reserve: Array
 
+    def shown(self, monitors: Monitors, which: Array, values: Array) -> Array:
+        """Monitored values or bounds as a result shows them, but still in per unit."""
+        values = values + monitors.offset(which, self.reserve)
+        if self.outage and (reduced := self.outage.effect.reduced):
+            values[which == reduced[0]] *= reduced[1]
+        return values
+
 
 @dataclass(frozen=True)
 class BaseCase:
     """The power flow without a contingency and without a connection, with its Jacobian."""
 
-    system: System
     monitors: Monitors
     condition: Condition
-    solved: Solved
+    before: PreContingency
     jacobian: Jacobian
 
     @functools.cached_property
+    def solved(self) -> Solved:
+        return self.before.solved
+
+    @functools.cached_property
+    def system(self) -> System:
+        return self.solved.system
+
+    @functools.cached_property
     def reading(self) -> Reading:
-        return self.read(self.system, self.condition, self.solved)
+        return self.read(self.condition, self.solved)
 
     @functools.cached_property
     def values(self) -> Array:
@@ -49,21 +66,22 @@ class BaseCase:
     def _check(self) -> PowerFlowCheck:
         return check_of(self.system)
 
-    def system_in(self, condition: Condition) -> System:
-        return condition.outage.applied(self.system) if condition.outage else self.system
-
     def newton(self) -> Newton:
         """A solver that starts with the base case's LU factors."""
         return Newton(self.system, self.jacobian)
 
-    def read(self, system: System, condition: Condition, solved: Solved) -> Reading:
+    def solve(self, newton: Newton, outage: Outage) -> Solved | None:
+        """The power flow after a contingency, without a connection."""
+        solved = newton.solve_robustly(outage.applied(self.before), self.solved.flow)
+        return solved and settle(newton, solved)
+
+    def read(self, condition: Condition, solved: Solved) -> Reading:
         """The monitored values in a power flow without a connection."""
-        return self.monitors.read(system, solved, condition.reserve, self.solved.flow.vm)
+        return self.monitors.read(solved, condition.reserve, self.solved.flow.vm)
 
     def check(
         self,
         condition: Condition,
-        system: System,
         solved: Solved,
         reading: Reading,
         direction: LoadingDirection = NO_GROWTH,
@@ -76,11 +94,13 @@ class BaseCase:
         equations, and that every limit is as far away as the `reading` says. With `allowed`, it
         also tests that no limit is exceeded by more than that.
         """
-        case, monitors, on = self.system.case, self.monitors, system.equations.on
-        check = self._check.after(condition.outage.event) if condition.outage else self._check
-        state = check.of(network_state(system, solved, direction))
+        case, monitors, on = self.system.case, self.monitors, solved.system.equations.on
+        event = condition.outage.event if condition.outage else INTACT
+        state = checked(self._check, solved, direction, event)
         before = case.by_row("buses", self.solved.flow.vm if base_vm is None else base_vm, 1.0)
         found = state.excesses(condition.limits, case.options.flow_limit, before)
+        if case.options.former_rules:
+            found.pop("angle", None)
         return max(
             *state.residuals().values(),
             disagreement(found, monitors.by_kind(condition.bounds.excess(reading.values), on)),

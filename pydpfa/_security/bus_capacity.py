@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from .._case.outages import BASE_CASE
+from .._powerflow.moves import Moves
 from .._problem import Array
 from .._verify import TOLERANCE
 from .connection import ConnectionFlows, Exemptions, Transfer
@@ -50,6 +51,15 @@ class LimitRecord:
 
 
 @dataclass(frozen=True)
+class MoveRecord:
+    """A stepped device's setting without the connection, and at the limit that sets the capacity."""
+
+    device: int
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
 class BusCapacity:
     """The answer at one bus. Checkpoints hold these fields by name.
 
@@ -66,6 +76,7 @@ class BusCapacity:
     overloads: tuple[LimitRecord, ...] = ()
     violation: float = 0.0
     iterations: int = 0
+    moves: tuple[MoveRecord, ...] = ()
 
 
 def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
@@ -97,9 +108,16 @@ def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
     error, iterations = checked.error, flows.newton.iterations
     if error > TOLERANCE:
         return BusCapacity(violation=error, iterations=iterations)
-    return BusCapacity(
-        limits, LimitRecord(*astuple(ignoring)), *screened, overloads, error, iterations
-    )
+    mended, moves = LimitRecord(*astuple(ignoring)), _moves(flows, ranked[0])
+    return BusCapacity(limits, mended, *screened, overloads, error, iterations, moves)
+
+
+def _moves(flows: ConnectionFlows, limit: TransferLimit) -> tuple[MoveRecord, ...]:
+    solved = flows.at(limit.contingency, limit.size).solved if limit.size else None
+    if solved is None:
+        return ()
+    moves = (part.tolist() for part in Moves.between(flows.model.base.system, solved.system))
+    return tuple(MoveRecord(*move) for move in zip(*moves, strict=True))
 
 
 def _ranked(search: TransferSearch, first: TransferLimit, count: int) -> list[TransferLimit]:
@@ -162,7 +180,6 @@ class _CheckedFlows:
                 self._values(c, limit.size)
             return LimitRecord(*astuple(limit))
         which, condition = np.array([limit.quantity]), flows.model.conditions[c]
-        offset = flows.transfer.monitors.offset(which, condition.reserve).item()
         before, own_size = flows.before(c, which).item(), limit.size or flows.transfer.smallest
 
         def value(at: float) -> float:
@@ -171,13 +188,16 @@ class _CheckedFlows:
             values = self._values(c, at)
             return math.nan if values is None else values[which].item()
 
+        def shown(amount: float) -> float:
+            return condition.shown(flows.transfer.monitors, which, np.array([amount])).item()
+
         after = value(size)
         return replace(
             LimitRecord(*astuple(limit)),
-            bound=condition.bounds.stated(which, np.array(sign)).item() + offset,
-            before=before + offset,
-            after=None if math.isnan(after) else after + offset,
-            factor=sign * (value(own_size) - before) / own_size,
+            bound=shown(condition.bounds.stated(which, np.array(sign)).item()),
+            before=shown(before),
+            after=None if math.isnan(after) else shown(after),
+            factor=sign * (shown(value(own_size)) - shown(before)) / own_size,
         )
 
     def _values(self, c: int, size: float, exempt: Exemptions | None = None) -> Array | None:

@@ -69,7 +69,7 @@ class StateChanges:
             if number in self._kept:
                 self._kept.move_to_end(number)
                 return self._kept[number]
-        base, system = self._base, self._base.system_in(condition)
-        solved = base.newton().solve_robustly(system, base.solved.flow)
+        base, outage = self._base, condition.outage
+        solved = outage and base.solve(base.newton(), outage)
         assert solved, "the contingency analysis has solved it from the same start"
-        return self.keep(number, solved, base.read(system, condition, solved))
+        return self.keep(number, solved, base.read(condition, solved))

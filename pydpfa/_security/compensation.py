@@ -18,39 +18,45 @@ class QCompensation(NamedTuple):
     So the screening reads V − X·Q there: the voltage that the bus would have without its
     generators, given the network's Thévenin `reactance` X. Changes of that add up. While it is
     between the first two columns of `pv_range`, the true voltage is the third column, the set
-    point. Beyond them it moves one for one. The other quantities have a range of no width.
+    point. Beyond them it moves one for one. Under remote control, V is the regulated bus's and Q
+    the total of the PV buses that hold it: each `bus` is in the `group` of one `quantity`. The other quantities have a range of no width.
     """
 
     bus: Array
+    group: Array
     quantity: Array
     reactance: Array
     pv_range: Array
 
     @classmethod
     def of(cls, base: BaseCase) -> QCompensation:
-        system, newton, flow = base.system, base.newton(), base.solved.flow
-        pv = system.equations.pv
-        buses, reactance = pv.bus.astype(np.int64), np.empty(len(pv.bus))
-        for k, bus in enumerate(buses):
-            # With this bus as a PQ bus, X is the rise of its voltage for one p.u. of MVAr.
-            q_status = flow.q_status.copy()
-            q_status[bus] = 1
-            as_pq = base.solved._replace(flow=flow._replace(q_status=q_status))
-            newton.linearise(system, as_pq, threshold=0.01)
-            reactance[k] = newton.tangent(system, flow, LoadingDirection.at([bus], [-1j])).vm[bus]
+        """That of the controls which act after a contingency."""
+        solved, newton = base.solved._replace(system=base.before.system), base.newton()
+        flow, pv, remote = solved.flow, solved.system.equations.pv, solved.system.equations.remote
+        regulated, first, group = np.unique(pv.regulated, return_index=True, return_inverse=True)
+        buses, share, reactance = pv.bus.astype(np.int64), np.ones(len(group)), np.empty(len(first))
+        share[remote.member] = remote.share
+        for k, bus in enumerate(regulated):
+            # With the group as PQ buses, X is the rise of this voltage for one p.u. of MVAr.
+            members, q_status = np.flatnonzero(group == k), flow.q_status.copy()
+            q_status[buses[members]] = 1
+            newton.linearise(solved._replace(flow=flow._replace(q_status=q_status)), threshold=0.01)
+            injection = LoadingDirection.at(buses[members], -1j * share[members])
+            reactance[k] = newton.tangent(solved, injection).vm[bus]
         # A network's only PV bus has no such voltage.
         reactance = np.nan_to_num(abs(reactance)).clip(1e-6, 1.0)
-        quantity = base.monitors.places[VOLTAGE][buses]
+        quantity = base.monitors.places[VOLTAGE][regulated]
+        qmin, qmax = (np.bincount(group, own.clip(-1e6, 1e6)) for own in pv.limits(flow.vm))
         pv_range = np.zeros((len(base.monitors.kind), 3))
-        pv_range[quantity, 0] = pv.vm - reactance * pv.qmax.clip(max=1e6)
-        pv_range[quantity, 1] = pv.vm - reactance * pv.qmin.clip(min=-1e6)
-        pv_range[quantity, 2] = pv.vm
-        return cls(buses, quantity, reactance, pv_range)
+        pv_range[quantity] = (pv.vm[first] - reactance * [qmax, qmin, 0 * qmin]).T
+        return cls(buses, group, quantity, reactance, pv_range)
 
     def applied(self, values: Array, solved: Solved) -> Array:
         """The monitored values, with the voltages of the PV buses compensated."""
         compensated = values.copy()
-        compensated[self.quantity] -= self.reactance * solved.outputs.q[self.bus]
+        compensated[self.quantity] -= self.reactance * np.bincount(
+            self.group, solved.outputs.q[self.bus]
+        )
         return compensated
 
     def margins(self, which: Array, compensated: Array, bounds: Bounds) -> Array:

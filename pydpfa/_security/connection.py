@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._case.outages import BASE_CASE
+from .._powerflow.outage import PreContingency
 from .._powerflow.records import Flow, LoadingDirection, Solved
 from .._powerflow.solver import MISMATCH, between
+from .._powerflow.stepping import settle
 from .._powerflow.system import System
 from .._problem import Array
 from .changes import StateChange
@@ -75,7 +77,8 @@ _NOTHING = Counted(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
 class Trial:
     """One size in one contingency, with its power flow if it has one.
 
-    `origin` is the size whose power flow it was solved from.
+    `origin` is the size whose power flow it was solved from. If stepped devices have moved in the
+    base case, `unstepped` is the same trial before they did.
     """
 
     contingency: int
@@ -84,6 +87,7 @@ class Trial:
     solved: Solved | None = None
     reading: Reading | None = None
     violations: Counted = _NOTHING
+    unstepped: Trial | None = None
 
     def counted(self, exempt: Exemptions) -> Counted:
         which, sign, existing = self.violations
@@ -107,6 +111,9 @@ class ConnectionFlows:
         self.newton = model.base.newton()
         self._direction = LoadingDirection.at([bus], [transfer.demand])
         self._systems: dict[int, System] = {}
+        self._before: dict[float, PreContingency] = {}
+        base, after = model.base.system, model.base.before.system
+        self._settings_vary = base.acting.any() or bool(after.locks.changes or base.locks.changes)
 
     def before(self, contingency: int, which: Array | slice) -> Array:
         """The values of some quantities in a contingency, without the connection."""
@@ -137,13 +144,14 @@ class ConnectionFlows:
 
     def forget(self, contingency: int) -> None:
         """Free the memory of a contingency's trials."""
-        del self.trials[contingency], self._systems[contingency]
+        del self.trials[contingency]
+        self._systems.pop(contingency, None)
 
     def check(self, trial: Trial, exempt: Exemptions | None = None) -> float:
         """The independent check's worst finding. With exemptions, no other violation may count."""
         assert trial.solved and trial.reading
         c, allowed = trial.contingency, None if exempt is None else self._allowed(trial, exempt)
-        state = self.model.conditions[c], self._system(c), trial.solved, trial.reading
+        state = self.model.conditions[c], trial.solved, trial.reading
         base_vm = self._base_vm(c, trial.size, trial.solved)
         return self.model.base.check(*state, self._direction, base_vm, allowed)
 
@@ -157,12 +165,20 @@ class ConnectionFlows:
         allowed[:, list(exempt.quantities)] = np.inf
         return allowed
 
-    def _system(self, contingency: int) -> System:
-        if contingency not in self._systems:
-            self._systems[contingency] = self.model.base.system_in(
-                self.model.conditions[contingency]
-            )
-        return self._systems[contingency]
+    def _system(self, contingency: int, size: float) -> System | None:
+        """What to solve first. A contingency finds the devices where the base case has put them."""
+        base, outage = self.model.base, self.model.conditions[contingency].outage
+        if outage is None:
+            return base.system
+        if not self._settings_vary:
+            if contingency not in self._systems:
+                self._systems[contingency] = outage.applied(base.before)
+            return self._systems[contingency]
+        if (intact := self.at(BASE_CASE, size).solved) is None:
+            return None
+        if size not in self._before or self._before[size].solved is not intact:
+            self._before[size] = PreContingency.of(intact, base.before.controls)
+        return outage.applied(self._before[size])
 
     def _change(self, contingency: int) -> StateChange:
         return self.model.changes.get(contingency, self.model.conditions[contingency])
@@ -179,7 +195,13 @@ class ConnectionFlows:
         below = max((other for other in flows if other < size), default=0.0)
         above = min((other for other in flows if other > size), default=np.inf)
         base = self.trials.get(BASE_CASE, {}).get(size)
-        if base and base.solved and below < (1 - _NEARBY) * size and above > (1 + _NEARBY) * size:
+        if (
+            contingency != BASE_CASE
+            and base
+            and base.solved
+            and below < (1 - _NEARBY) * size
+            and above > (1 + _NEARBY) * size
+        ):
             unloaded = self.model.base.solved.flow
             return self._change(contingency).added_to(base.solved.flow, unloaded), 0.0
         start = flows[below] if below else self._unloaded(contingency)
@@ -197,18 +219,33 @@ class ConnectionFlows:
     def _solve(
         self, contingency: int, size: float, guess: Flow, origin: float, robust: bool = False
     ) -> Trial:
-        system, guess = self._system(contingency), guess._replace(factor=np.array([size]))
+        system, guess = self._system(contingency, size), guess._replace(factor=np.array([size]))
         tolerance = min(max(_RELATIVE_MISMATCH * size, MISMATCH), _LARGEST_MISMATCH)
         solve = self.newton.solve_robustly if robust else self.newton.solve
-        solved = solve(system, guess, self._direction, tolerance=tolerance)
-        trial = Trial(contingency, size, origin)
-        if solved and (base_vm := self._base_vm(contingency, size, solved)) is not None:
-            reserve = self.model.conditions[contingency].reserve
-            reading = self.transfer.monitors.read(system, solved, reserve, base_vm)
-            counted = self._counted(contingency, size, reading.values)
-            trial = Trial(contingency, size, origin, solved, reading, counted)
+        first = solve(system, guess, self._direction, tolerance=tolerance) if system else None
+        if first is None and contingency == BASE_CASE and (stepped := self._stepped_at(origin)):
+            # The connection has grown to this size by steps, which the devices have followed.
+            first = solve(stepped, guess, self._direction, tolerance=tolerance)
+        solved = first and settle(self.newton, first, self._direction, tolerance)
+        trial = self._trial(contingency, size, origin, solved)
+        if contingency == BASE_CASE and solved is not first:
+            trial = replace(trial, unstepped=self._trial(contingency, size, origin, first))
         self.trials.setdefault(contingency, {})[size] = trial
         return trial
+
+    def _stepped_at(self, size: float) -> System | None:
+        """The base case's system at a size that has been tried, if devices have moved there."""
+        trial = self.trials.get(BASE_CASE, {}).get(size)
+        system = trial.solved.system if trial and trial.solved else None
+        return None if system is self.model.base.system else system
+
+    def _trial(self, contingency: int, size: float, origin: float, solved: Solved | None) -> Trial:
+        if solved is None or (base_vm := self._base_vm(contingency, size, solved)) is None:
+            return Trial(contingency, size, origin)
+        reserve = self.model.conditions[contingency].reserve
+        reading = self.transfer.monitors.read(solved, reserve, base_vm)
+        counted = self._counted(contingency, size, reading.values)
+        return Trial(contingency, size, origin, solved, reading, counted)
 
     def _counted(self, contingency: int, size: float, values: Array) -> Counted:
         """The violations on which the connection's impact is at least the cut-off."""

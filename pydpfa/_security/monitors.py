@@ -66,7 +66,8 @@ class Reading(NamedTuple):
 class Monitors:
     """The vector has, in this order:
 
-    - each branch's flow, at the end where it is greater;
+    - each branch's flow, at the end where it is greater, or at the from end if `from_end_only`.
+      If a contingency has left it only a share of its circuits, the flow is divided by that share;
     - each bus's voltage;
     - each island's balance less its upward reserve, which must not be above 0;
     - each island's balance plus its downward reserve, which must not be below 0;
@@ -88,6 +89,7 @@ class Monitors:
     members: Array
     watched: Array
     angled: Array
+    from_end_only: bool
 
     @classmethod
     def of(cls, case: Case, criteria: Criteria, split_off: int = 0) -> Monitors:
@@ -101,6 +103,7 @@ class Monitors:
         limits, islands = criteria.limits(case.network, emergency=True), len(case.references)
         watched = np.isfinite(np.minimum(limits.drop_pu, limits.rise_pu))[case.rows["buses"]]
         angled = np.isfinite(kinds.ANGLE.limits(case.grid)).any(axis=0)
+        angled &= not case.options.former_rules
         counts = len(rows), len(case.island), islands, islands, len(criteria.interfaces)
         at = [*map(np.arange, counts), np.flatnonzero(watched), np.flatnonzero(angled)]
         kind = np.repeat(np.arange(len(at)), [len(part) for part in at])
@@ -114,6 +117,7 @@ class Monitors:
             members=np.array(members, int),
             watched=at[DEVIATION],
             angled=at[ANGLE],
+            from_end_only=criteria.from_end_only,
         )
 
     @functools.cached_property
@@ -161,14 +165,16 @@ class Monitors:
         ]
         return np.minimum(totals, _MOST_RESERVE)
 
-    def read(self, system: System, solved: Solved, reserve: Array, base_vm: Array) -> Reading:
+    def read(self, solved: Solved, reserve: Array, base_vm: Array) -> Reading:
         """The values in a power flow. `base_vm` has the voltages before the contingency."""
-        topology, equations, places = system.topology, system.equations, self.places
+        system, places = solved.system, self.places
+        topology, equations, ends = system.topology, system.equations, 2 - self.from_end_only
         values, power = np.empty(len(self.kind)), np.empty(len(topology.bus), complex)
         branches, active = self.case.grid.branches, self.case.options.flow_limit == "mw"
-        _read(
-            topology, equations, solved.outputs.voltage, branches.by_current, active, values, power
-        )
+        voltage = solved.outputs.voltage
+        _read(topology, equations, voltage, branches.by_current, active, ends, values, power)
+        if reduced := system.effect.reduced:
+            values[reduced[0]] /= reduced[1]
         balance = solved.flow.balance
         if len(balance) < self.islands:
             balance = resized(balance, self.islands)
@@ -192,13 +198,18 @@ class Monitors:
 
     def rated(self, system: System, reading: Reading) -> Array:
         """At each terminal, the complex number whose size its rating bounds."""
-        by_current = self.case.grid.branches.by_current
+        rated, by_current = reading.power, self.case.grid.branches.by_current
         if self.case.options.flow_limit == "mw":
-            return reading.power.real.astype(complex)
-        if not by_current.any():
-            return reading.power
-        vm = np.nan_to_num(reading.values[self.places[VOLTAGE]], nan=1.0)[system.topology.bus]
-        return reading.power / np.where(np.repeat(by_current, 2), vm, 1)
+            rated = rated.real.astype(complex)
+        elif by_current.any():
+            vm = np.nan_to_num(reading.values[self.places[VOLTAGE]], nan=1.0)[system.topology.bus]
+            rated = rated / np.where(np.repeat(by_current, 2), vm, 1)
+        if self.from_end_only:
+            rated = np.outer(rated[::2], [1, -1]).ravel()
+        if reduced := system.effect.reduced:
+            rated = rated.copy()
+            rated[2 * reduced[0] : 2 * reduced[0] + 2] /= reduced[1]
+        return rated
 
     def notable(self, bounds: Bounds, base_values: Array) -> Array:
         """The least change of each quantity that matters."""
@@ -275,10 +286,14 @@ def _read(
     voltage: Array,
     by_current: Array,
     active: bool,
+    ends: int,
     values: Array,
     power: Array,
 ) -> None:
-    """Write each terminal's power, and the values of the flows and the voltages."""
+    """Write each terminal's power, and the values of the voltages and the flows.
+
+    A flow is the greatest at so many `ends` of its branch.
+    """
     branches = len(equations.on)
     for bus in range(len(voltage)):
         square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
@@ -292,6 +307,7 @@ def _read(
                 current = equations.own[terminal] * near + equations.mutual[terminal] * far
                 taken = near * current.conjugate()
                 rated = current if by_current[branch] else taken
-                greatest = max(greatest, taken.real**2 if active else rated.real**2 + rated.imag**2)
+                square = taken.real**2 if active else rated.real**2 + rated.imag**2
+                greatest = max(greatest, square) if terminal & 1 < ends else greatest
             power[terminal] = taken
         values[branch] = math.sqrt(greatest)

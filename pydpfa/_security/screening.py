@@ -39,6 +39,11 @@ class Screening:
         """The critical contingencies at the size of a trial in the base case."""
         impact = self._impact(base)
         limit, risk = self._estimates(impact, base.size, exempt, 0.0)
+        if base.unstepped:
+            # A contingency may use up the steps that hide the connection's impact in the base case.
+            impact = self._impact(base.unstepped)
+            other = self._estimates(impact, base.size, exempt, 0.0)
+            limit, risk = np.minimum(limit, other.limit), np.maximum(risk, other.risk)
         expected = np.flatnonzero(risk > 0)
         possible = np.flatnonzero((risk <= 0) & (risk > -ERRORS.margin))
         return CriticalContingencies(
@@ -97,7 +102,7 @@ class Screening:
         """The power that each element carries before its outage."""
         power = reading.power[::2]
         if self._has_generators:
-            p, q = self._model.base.system.outputs(solved)
+            p, q = solved.system.outputs(solved)
             power = np.append(power, p + 1j * q)
         return power[self._model.pairs.elements.source]
 

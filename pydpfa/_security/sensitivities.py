@@ -13,7 +13,6 @@ import numpy as np
 from .._powerflow.newton import FIXED_TYPES
 from .._powerflow.records import LoadingDirection, Solved
 from .._powerflow.solver import Newton, moved
-from .._powerflow.system import System
 from .._problem import Array
 from . import tuning
 from .analysis import PostContingency
@@ -30,15 +29,15 @@ class SensitivityCalculator:
     """Finds each contingency's pairs. `notable` is the least change of a quantity that matters."""
 
     def __init__(self, base: BaseCase, notable: Array) -> None:
-        system, grid = base.system, base.system.case.grid
+        grid = base.system.case.grid
         self._base, self._notable, self.compensation = base, notable, QCompensation.of(base)
-        self._base_values = self._linear_values(system, base.solved, base.reading)
+        self._base_values = self._linear_values(base.solved, base.reading)
         likely = tuning.LIKELY_FLOW_TIMES * base.values[base.monitors.places[FLOW]]
         likely += tuning.LIKELY_FLOW_OF_LOAD * abs(grid.buses.pd).sum()
         self._likely_flow = np.minimum(grid.branches.rate, likely)
         loaded, load = np.flatnonzero(grid.buses.pd > 0), grid.buses.pd + 1j * grid.buses.qd
         self._more_load = LoadingDirection.at(loaded, tuning.LOAD_STEP * load[loaded])
-        loaded_values = self._with_more_load(base.newton(), system, base.condition, base.solved)
+        loaded_values = self._with_more_load(base.newton(), base.condition, base.solved)
         self._base_sag = (
             None if loaded_values is None else abs(loaded_values - self._base_values.real)
         )
@@ -46,7 +45,7 @@ class SensitivityCalculator:
     def pairs(self, state: PostContingency) -> ContingencyPairs:
         """The quantities that the contingency violates, or moves notably, with their LODFs."""
         is_voltage, bounds = self._base.monitors.is_voltage, state.result.condition.bounds
-        values = self._linear_values(state.system, state.solved, state.reading)
+        values = self._linear_values(state.solved, state.reading)
         elements, likely, lodf = self._lodfs(state, values)
 
         # A quantity's weight is how far the contingency moves it, with and without a connection.
@@ -54,7 +53,7 @@ class SensitivityCalculator:
         for size, (by_p, by_q) in zip(likely, lodf, strict=True):
             rerouted += size * np.sqrt(by_p.real**2 + by_p.imag**2 + by_q.real**2 + by_q.imag**2)
         weight = (np.sqrt(change.real**2 + change.imag**2) + rerouted) / self._notable
-        weight[state.system.effect.branches] = 0
+        weight[state.solved.system.effect.branches] = 0
         priority = weight.copy()
         priority[state.result.violations.which] = np.inf
         quantity = _greatest(np.flatnonzero(priority > 1), priority, tuning.MOST_PAIRS)
@@ -73,10 +72,10 @@ class SensitivityCalculator:
             sensitivity_ratio=self._sensitivity_ratio(state, values, keys),
         )
 
-    def _linear_values(self, system: System, solved: Solved, reading: Reading) -> Array:
+    def _linear_values(self, solved: Solved, reading: Reading) -> Array:
         """The values on which changes add up: compensated voltages, and complex from-end flows."""
         values = self.compensation.applied(reading.values, solved).astype(complex)
-        rated = self._base.monitors.rated(system, reading)
+        rated = self._base.monitors.rated(solved.system, reading)
         values[: len(rated) // 2] = rated[::2]
         return values
 
@@ -86,43 +85,49 @@ class SensitivityCalculator:
         if self._base_sag is None or not sags.any():
             return 1.0
         condition = state.result.condition
-        loaded = self._with_more_load(state.newton, state.system, condition, state.solved)
+        loaded = self._with_more_load(state.newton, condition, state.solved)
         sag = math.inf if loaded is None else abs(loaded[keys] - values.real[keys]).max()
         ratio = sag / (self._base_sag[keys].max() + 1e-5)
         return float(np.clip(ratio, 1, tuning.HIGHEST_SENSITIVITY_RATIO))
 
-    def _with_more_load(
-        self, newton: Newton, system: System, condition: Condition, solved: Solved
-    ) -> Array | None:
+    def _with_more_load(self, newton: Newton, condition: Condition, solved: Solved) -> Array | None:
         """The compensated values with a little more load everywhere, if there is a power flow."""
         guess = solved.flow._replace(factor=np.ones(1))
-        if (found := newton.solve(system, guess, self._more_load, tolerance=1e-3)) is None:
+        if (found := newton.solve(solved.system, guess, self._more_load, tolerance=1e-3)) is None:
             return None
-        return self.compensation.applied(self._base.read(system, condition, found).values, found)
+        return self.compensation.applied(self._base.read(condition, found).values, found)
 
     def _lodfs(self, state: PostContingency, values: Array) -> tuple[OutagedElements, Array, Array]:
         """The outaged elements, the power that a connection may add to each, and their LODFs."""
-        base, system, newton, flow = self._base, state.system, state.newton, state.solved.flow
+        base, system, newton, flow = (
+            self._base,
+            state.solved.system,
+            state.newton,
+            state.solved.flow,
+        )
         live, island, sources = system.equations.live, system.equations.island, base.system.sources
         ends, lost = system.topology.bus.reshape(-1, 2), system.effect
         branches = lost.branches[live[ends[lost.branches]].any(axis=1)]
         generators = lost.generators[live[sources.bus[lost.generators]]]
         # What an element no longer carries is injected at one of its ends and drawn at the other.
-        transfers = [LoadingDirection.at(buses, [-1, 1]) for buses in ends[branches]]
+        share = 1.0
+        if lost.reduced:
+            branches, share = np.array(lost.reduced[:1]), 1 - lost.reduced[1]
+        transfers = [LoadingDirection.at(buses, [-share, share]) for buses in ends[branches]]
         transfers += [LoadingDirection.at([bus], [1]) for bus in sources.bus[generators]]
-        newton.linearise(system, state.solved, threshold=0.02)
+        newton.linearise(state.solved, threshold=0.02)
         lodf, reactance = (
             np.zeros((len(transfers), 2, len(values)), complex),
             np.zeros(len(transfers)),
         )
         for k, active in enumerate(transfers):
             for p_or_q, transfer in enumerate((active, active._replace(growth=1j * active.growth))):
-                tangent = newton.tangent(system, flow, transfer)
+                tangent = newton.tangent(state.solved, transfer)
                 # With an infinite tolerance, a solve only evaluates its guess.
                 guess = moved(flow, _STEP, tangent)
                 if stepped := newton.solve(system, guess, transfer, FIXED_TYPES, math.inf):
-                    reading = base.read(system, state.result.condition, stepped)
-                    after = self._linear_values(system, stepped, reading)
+                    reading = base.read(state.result.condition, stepped)
+                    after = self._linear_values(stepped, reading)
                     np.multiply(after - values, 1 / _STEP, out=lodf[k, p_or_q])
                 first, last = active.bus[0], active.bus[-1]
                 if p_or_q == 0 and live[first] and live[last] and island[first] == island[last]:

@@ -1,4 +1,4 @@
-"""Loops compiled by numba, once per installation.
+"""Loops that numba compiles on their first use.
 
 numba notices a change to a function's own file only. So a compiled function calls no compiled
 function of another file, whose stale code would outlive an upgrade, unless its own file carries a
@@ -51,7 +51,7 @@ def inlined(function: Function) -> Function:
 class _Notice(event.Listener):
     """Says why the first solve is slow. Loading compiled code from the cache raises no event."""
 
-    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, once per installation."
+    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, on its first use after installation."
 
     def on_start(self, event: Any) -> None:
         module = event.data["dispatcher"].py_func.__module__ or ""

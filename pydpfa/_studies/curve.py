@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from .._case.case import Case, prepare
+from .._case.controls import Choice, solved_with_q_limits
 from .._case.limits import BUS_REACTIVE, Limit, describe
 from .._case.options import Keywords
 from .._errors import InputError, listed
@@ -47,30 +49,37 @@ class _Trace:
     points: tuple[CurvePoint, ...] = ()
     violations: tuple[float, ...] = ()
     growth_mw: float = 0.0
+    controls: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def nose(self) -> int | None:
         return next((k for k, point in enumerate(self.points) if point.tangent), None)
 
 
-@takes(Keywords)
+class _CurveKeywords(Keywords, total=False):
+    controls: Choice
+
+
+@takes(_CurveKeywords, defaults={"controls": "file"})
 def curve(
     net: Any,
     model: Model | str = "clf",
     *,
-    q_limits: bool = False,
+    q_limits: bool | None = None,
     shares: SlackRule | Mapping[int, float] = "slack",
     responding: Numbers | None = None,
     dispatch: Dispatch = "stored",
     progress: bool = True,
-    **keywords: Unpack[Keywords],
+    **keywords: Unpack[_CurveKeywords],
 ) -> Curve:
     """Trace the PV curve by a continuation power flow: voltage against load, to the nose and back.
 
     Args:
         net: A Network, or anything that `read` takes.
         model: The direction of growth. For dpfa, ilf and dlr2 it is that of their loading point.
-        q_limits: Switch a PV bus to PQ at its reactive limit. The reference bus has none.
+        q_limits: Switch a PV bus to PQ at its reactive limit. The reference bus has none. The
+            default is as for `power_flow`.
+        controls: The controls that act, as for `power_flow`.
         shares, responding: Who supplies the growth, as for `power_flow`. By default the slack bus.
         dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
         progress: Whether to show progress, on standard error.
@@ -86,17 +95,20 @@ def curve(
         run.note_unused("ratings do not end the curve", "flow_limit")
     case = run.case = noting_unused(run.case, model)
     participation, trace = participation_of(case, shares, responding), _Trace()
+    q_limits = solved_with_q_limits(case) if q_limits is None else bool(q_limits)
     direction = None if run.diagnosis else _direction(run, model)
     if direction:
-        trace = _traced(run, direction, participation, bool(q_limits), progress)
+        trace = _traced(run, direction, participation, q_limits, progress)
         if trace.nose is None:
             run.diagnosis = _no_nose(run, direction, trace)
     points, voltages = _tables(case, model, trace)
     settings = recorded_shares(run.network, shares, responding)
+    del run.settings["swing_limits"]
     found = Curve(
-        **run.fields(run.start_status, q_limits=bool(q_limits), **settings),
+        **run.fields(run.start_status, q_limits=q_limits, **settings),
+        controls=trace.controls,
         model=model,
-        q_limits=bool(q_limits),
+        q_limits=q_limits,
         points=points,
         voltages=voltages,
     )
@@ -144,20 +156,21 @@ def _traced(
     progress: bool,
 ) -> _Trace:
     """Follow the curve for as long as its points pass the check."""
-    from .._powerflow.check import check_of, network_state
+    from .._powerflow.check import check_of, checked
     from .._powerflow.continuation import LOWEST_VOLTAGE, Continuation
+    from .._powerflow.moves import Moves, move_table
     from .._powerflow.records import LoadingDirection
-    from .._powerflow.system import System
 
     case, is_reference = run.case, run.case.grid.buses.reference
+    is_reference = is_reference | case.holds_angle
     system, growth = (
-        System.of(case, participation, ~is_reference & q_limits),
+        run.system(participation, ~is_reference & q_limits),
         LoadingDirection.at(*direction),
     )
     continuation, check, points, errors = Continuation(system, growth), check_of(system), [], []
     with progress_bar("curve", progress, unit=" points") as bar:
         for point in continuation.trace():
-            state = check.of(network_state(system, point.solved, growth))
+            state = checked(check, point.solved, growth)
             error = max(state.residuals(returning=False).values())
             if error > TOLERANCE or run.runner.out_of_time:
                 break
@@ -166,11 +179,13 @@ def _traced(
             bar.update()
 
     run.count(continuation.newton.iterations, max(errors, default=None))
-    run.notes += system.notes
     if nose := next((point for point in points if point.tangent), None):
-        pv = system.sources.pv_buses(q_limited=is_reference)
-        q = nose.solved.outputs.q[pv.bus]
-        if q_limits and len(beyond := pv.bus[(q > pv.qmax) | (q < pv.qmin)]):
+        sources, (_, q) = system.sources, system.outputs(nose.solved)
+        is_beyond = (
+            sources.on & is_reference[sources.bus] & ((q > sources.qmax) | (q < sources.qmin))
+        )
+        is_beyond[sources.svcs] = False
+        if q_limits and len(beyond := np.unique(sources.bus[is_beyond])):
             run.notes.append(
                 f"The slack at bus {listed(case.numbers('buses')[beyond])} holds its "
                 "voltage throughout, and is beyond its reactive limits at the nose."
@@ -178,7 +193,11 @@ def _traced(
         if points[-1].factor > 0 and points[-1].flow.vm.min() >= LOWEST_VOLTAGE:
             run.notes.append("The lower side of the curve was not followed all the way back.")
     growth_mw = case.network.base_mva * float(direction.growth.real.sum())
-    return _Trace(tuple(points), tuple(errors), growth_mw)
+    systems = [system, *(point.solved.system for point in points)]
+    moves = [Moves.between(*pair) for pair in itertools.pairwise(systems)]
+    at = np.repeat(np.arange(len(moves)), [len(own.device) for own in moves])
+    controls = move_table(system.devices, moves).assign(point=at)
+    return _Trace(tuple(points), tuple(errors), growth_mw, controls)
 
 
 def _no_nose(run: PowerFlowRun, direction: _Direction, trace: _Trace) -> Diagnosis:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import numpy as np
 import pandas as pd
 
+from .._case.controls import CONTINGENCY_CONTROL_DEFAULTS, ContingencyControlKeywords
 from .._case.criteria import EMERGENCY_LIMITS, CriteriaKeywords
 from .._case.options import Keywords
 from .._case.outages import BASE_CASE
@@ -30,12 +31,12 @@ _DIGITS = 7
 """Per-unit values that agree to so many decimals are a tie, which the earlier contingency wins."""
 
 
-class _AnalysisKeywords(Keywords, CriteriaKeywords, total=False):
+class _AnalysisKeywords(Keywords, CriteriaKeywords, ContingencyControlKeywords, total=False):
     jobs: int | None
     progress: bool
 
 
-@takes(_AnalysisKeywords, defaults=EMERGENCY_LIMITS)
+@takes(_AnalysisKeywords, defaults=EMERGENCY_LIMITS | CONTINGENCY_CONTROL_DEFAULTS)
 def n_minus_1(
     net: Any,
     *,
@@ -59,8 +60,15 @@ def n_minus_1(
             many per cent of A. With None, the normal ratings hold.
         emergency_voltages: The lowest and highest voltage after a contingency, or "file" for the
             case's emergency limits. With None, the normal ones hold.
+        line_rating, transformer_rating: The rating set and its percentage, such as "A:110".
+        emergency_line_rating, emergency_transformer_rating: The same after a contingency. They take
+            the place of `emergency_rating`.
+        loading_at: Hold ratings at "both" ends of a branch, or only at the "from" end.
         criteria: "n-1" gives any study the defaults of this one, for the keywords above.
         q_limits: Switch a PV bus to PQ at its reactive limit.
+        controls, swing_limits: As for `power_flow`.
+        controls_after: The controls that act after a contingency; by default the same. The others
+            stay where the base case has put them.
         shares: How the generators share the balance: by their reserve ("room", the default), by
             "pmax" or "participation", at the "slack" bus alone, or by a weight for each.
         responding: The only generators that take a share, or the name of their subsystem.
@@ -89,6 +97,7 @@ def n_minus_1(
             branches=extremes.branch_table(),
             buses=extremes.bus_table(),
             outages=outages,
+            controls=analysis.control_table(analysis.results),
             **run.fields(run.start_status, q_limits=bool(q_limits)),
         )
 
@@ -106,7 +115,9 @@ class _Extremes:
         self._severity, self._place = np.full(count, -np.inf), np.full(count, BASE_CASE)
         self._value, self._rating, self._base_value, self._base_rating = np.full((4, count), np.nan)
 
-    def update(self, place: int, values: Array, bounds: Bounds) -> Array:
+    def update(
+        self, place: int, values: Array, bounds: Bounds, reduced: tuple[int, float] | None = None
+    ) -> Array:
         """Take in one case's monitored values. Returns its loadings, as shares of the ratings."""
         flow, vm = values[: self._branches], values[self._branches : self._branches + self._buses]
         rating = np.append(
@@ -117,6 +128,9 @@ class _Extremes:
         severity = np.concatenate([np.where(np.isnan(loading), flow, loading), -vm, vm]).round(
             _DIGITS
         )
+        if reduced:
+            value[reduced[0]] *= reduced[1]
+            rating[reduced[0]] *= reduced[1]
         with self._lock:
             tie = (severity == self._severity) & (place < self._place)
             worse = (severity > self._severity) | tie
@@ -128,9 +142,11 @@ class _Extremes:
 
     def observe(self, state: PostContingency) -> tuple[float, ...]:
         """Take in a contingency, and give its row of the table `outages`."""
-        result, lost, case = state.result, state.system.effect, state.system.case
-        loading = self.update(state.number, state.reading.values, result.condition.bounds)
-        vm = state.solved.flow.vm[state.system.equations.live]
+        result, lost, case = state.result, state.solved.system.effect, state.solved.system.case
+        loading = self.update(
+            state.number, state.reading.values, result.condition.bounds, lost.reduced
+        )
+        vm = state.solved.flow.vm[state.solved.system.equations.live]
         return (
             len(result.violations.which),
             100 * np.fmax.reduce(loading, initial=np.nan),

@@ -4,48 +4,62 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from .._case import limits as kinds
-from .._case.case import Case
+from .._case.case import Case, refreshed
+from .._case.controls import CONTROL_DEFAULTS, ControlKeywords, solved_with_q_limits
 from .._case.limits import describe, violation_table
 from .._case.options import Keywords
 from .._case.outages import BASE_CASE, outage_columns
+from .._case.ratings import RatingKeywords, rating_settings, ratings_mva
 from .._case.tables import point_tables
-from .._formats.balance import stored_mismatch
+from .._formats.balance import Mismatch, stored_mismatch
 from .._keywords import takes
 from .._network import Network, Numbers
+from .._network.events import Change, Event
 from .._opf.dispatch import Dispatch, no_power_flow
 from .._powerflow.slack import SlackRule, participation_of, recorded_shares
-from .._problem import Point, Problem, State, Statistics
+from .._problem import Array, Point, Problem, State, Statistics
 from .._results.power_flow import PowerFlow
-from .._verify import RULES, TOLERANCE
-from .run import PowerFlowRun, failed_check
-
-if TYPE_CHECKING:
-    from .._powerflow.system import System
+from .._verify import RULES, TOLERANCE, limited_flows
+from .drift import drift
+from .run import PowerFlowRun, failed_check, other_ways
 
 _WORST_BUSES = 10
 
 
-@takes(Keywords)
+class _FlowKeywords(Keywords, ControlKeywords, RatingKeywords, total=False):
+    """The options of a solve, with those on controls and ratings."""
+
+
+_RATINGS = dict.fromkeys(RatingKeywords.__annotations__)
+
+
+@takes(_FlowKeywords, defaults=CONTROL_DEFAULTS | _RATINGS)
 def power_flow(
     net: Any,
     *,
-    q_limits: bool = False,
+    q_limits: bool | None = None,
     shares: SlackRule | Mapping[int, float] = "slack",
     responding: Numbers | None = None,
     dispatch: Dispatch = "stored",
-    **keywords: Unpack[Keywords],
+    **keywords: Unpack[_FlowKeywords],
 ) -> PowerFlow:
     """Solve the AC power flow at the stored dispatch, and list the limits that it violates.
 
     Args:
         net: A Network, or anything that `read` takes.
-        q_limits: Switch a PV bus, and the reference bus too, to PQ at its reactive limit.
+        q_limits: Switch a PV bus to PQ at its reactive limit. By default that is done if the file's
+            own program does so: for PSS/E, PSLF, PowerWorld, CGMES, IIDM, UCTE and IEEE CDF files.
+        swing_limits: Whether the swing bus keeps its reactive limits too, or "file" to do as the
+            file's own program does.
+        controls: The controls that act: "file" for those that the file has not locked, "all",
+            "none", or some of "remote", "svcs", "shunts", "taps" and "shifters".
+        line_rating, transformer_rating, loading_at: The ratings, as for `n_minus_1`.
         shares: Who closes the active balance. That is the "slack" bus, or a distributed slack: by
             reserve ("room"), by "pmax", by "participation", or by a weight for each generator.
         responding: The only generators that take a share.
@@ -53,88 +67,92 @@ def power_flow(
 
     `flow_limit` says what ratings bound. The other options of `solve` act on a computed dispatch.
     """
-    from .._powerflow.check import check_of, network_state
+    from .._powerflow.check import check_of, checked
+    from .._powerflow.moves import Moves, move_table
     from .._powerflow.solver import Newton
-    from .._powerflow.system import System
+    from .._powerflow.start import solve_base_case
 
     run = PowerFlowRun(net, keywords, dispatch)
     run.refuse_adjustable_branches()
     if dispatch == "stored":
         run.note_unused("one power flow is never interrupted", "time_limit")
     case, net = run.case, run.network
-    system = System.of(case, participation_of(case, shares, responding), bool(q_limits))
-    newton, residuals = Newton(system), {}
-    if solved := None if run.diagnosis else newton.solve_base_case(system):
-        found_errors = check_of(system).of(network_state(system, solved)).residuals()
-        residuals = dict.fromkeys(RULES, 0.0) | found_errors
+    q_limits = solved_with_q_limits(case) if q_limits is None else bool(q_limits)
+    run.settings |= rating_settings({name: keywords.get(name) for name in _RATINGS})
+    run.settings |= {"q_limits": q_limits} | recorded_shares(net, shares, responding)
+    system = run.system(participation_of(case, shares, responding), q_limits)
+    newton, residuals, mismatch = Newton(system), {}, stored_mismatch(net)
+    if solved := None if run.diagnosis else solve_base_case(newton, system):
+        residuals = dict.fromkeys(RULES, 0.0) | checked(check_of(system), solved).residuals()
         if (error := max(residuals.values())) > TOLERANCE:
             run.diagnosis = failed_check(error)
     elif run.diagnosis is None:
-        run.diagnosis = no_power_flow(dispatch, _other_ways(system, shares))
+        run.diagnosis = no_power_flow(dispatch, other_ways(system, run.settings))
     found = PowerFlow(
         status=run.start_status,
         engine=run.engine,
         solver=None,
         seconds=run.runner.seconds,
         network=net,
-        settings=run.settings
-        | {"q_limits": bool(q_limits)}
-        | recorded_shares(net, shares, responding),
-        notes=(*case.notes, *run.notes, *system.notes),
+        settings=run.settings,
+        notes=(*case.notes, *run.notes),
         unserved_mw=case.unserved_mw,
         iterations=newton.iterations,
         statistics=Statistics(iterations=newton.iterations, attempts=1),
         diagnosis=run.diagnosis,
-        q_limits=bool(q_limits),
-        stored_mismatch=_stored_mismatch(net),
+        q_limits=q_limits,
+        stored_mismatch=_stored_mismatch(net, mismatch),
     )
     if run.diagnosis or solved is None:
         return found
 
-    state, none = system.state(solved), np.zeros(0)
+    state, none = solved.system.state(solved), np.zeros(0)
+    case = _as_solved(case, solved.system.moves, run.settings)
     problem = Problem((case.grid,), flow_limit=run.options.flow_limit)
     tables: dict[str, Any] = point_tables(case, problem, Point((state,), none, none, none, none))
     at_limit = np.array(["qmin", "", "qmax"], object)[solved.flow.q_status + 1]
     tables["buses"]["q_limit"] = case.by_row("buses", at_limit, np.array("", object))
+    flows = limited_flows(case.grid.branches, state, run.options.flow_limit)
+    if from_end_only := run.settings["loading_at"] == "from":
+        share = flows[0] / np.maximum(flows.max(axis=0), 1e-300)
+        tables["branches"]["loading_percent"] *= case.by_row("branches", share, np.nan)
+    moves = Moves.between(system, solved.system)
+    controls = move_table(system.devices, [moves])
+    if mismatch and mismatch.solved and dispatch == "stored":
+        tables["moved_pu"], tables["moved_by"] = drift(solved, moves, controls, mismatch)
     return replace(
         found,
         **tables,
+        controls=controls,
         residuals=residuals,
         max_violation_pu=max(residuals.values()),
         loss_mw=float(tables["branches"]["loss_mw"].sum() + tables["dclines"]["loss_mw"].sum()),
         balance_mw=float(net.base_mva * solved.flow.balance.sum()),
-        violations=_violations(case, state),
+        violations=_violations(case, state, flows[0] if from_end_only else flows.max(axis=0)),
         seconds=run.runner.seconds,
     )
 
 
-def _other_ways(system: System, shares: SlackRule | Mapping[int, float]) -> str:
-    """A sentence on a change of options that is tried here, and does give a power flow."""
-    from .._powerflow.solver import Newton
-    from .._powerflow.system import System
-
-    case, tries = system.case, []
-    if shares == "slack":
-        shared = System.of(case, participation_of(case, "room"), system.q_limited)
-        tries.append((shared, "There is one if all generators share the balance: --shares room."))
-    if system.q_limited.any():
-        unlimited = System.of(case, system.participation, q_limited=False)
-        tries.append((unlimited, "There is one without reactive limits."))
-    return next((advice for other, advice in tries if Newton(other).solve_base_case(other)), "")
+def _as_solved(case: Case, moves: Event, settings: Mapping[str, Any]) -> Case:
+    """The case with its devices where they have moved to, and with the ratings asked for."""
+    if settings["line_rating"] or settings["transformer_rating"]:
+        rates = Change("branches", "rate_mva", None, ratings_mva(case.network, settings))
+        moves = moves.then(Event("", (rates,)))
+    return refreshed(case, moves.applied(case.network), ["branches"]) if moves.changes else case
 
 
-def _stored_mismatch(net: Network) -> pd.DataFrame:
-    mismatch = stored_mismatch(net)
+def _stored_mismatch(net: Network, mismatch: Mismatch | None) -> pd.DataFrame:
     buses = net.buses.index[:0] if mismatch is None else mismatch.worst(_WORST_BUSES).index
     left = np.zeros(0, complex) if mismatch is None else mismatch.mva[buses].to_numpy()
     return pd.DataFrame({"mismatch_mw": left.real, "mismatch_mvar": left.imag}, buses)
 
 
-def _violations(case: Case, state: State) -> pd.DataFrame:
+def _violations(case: Case, state: State, flows: Array) -> pd.DataFrame:
     """The violated limits, by kind, and within a kind by their excess."""
     parts = []
     for kind in (kinds.RATING, kinds.VOLTAGE, kinds.ACTIVE, kinds.REACTIVE, kinds.ANGLE):
-        value, (lower, upper) = kind.values(case, case.grid, state), kind.limits(case.grid)
+        value = flows if kind is kinds.RATING else kind.values(case, case.grid, state)
+        lower, upper = kind.limits(case.grid)
         excess = np.maximum(lower - value, value - upper)
         on = True if kind.table == "buses" else case.column(kind.table, "in_service")
         at = np.flatnonzero((excess > TOLERANCE) & on)

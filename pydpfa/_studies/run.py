@@ -4,9 +4,22 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
+
+from .. import _compat
 from .._case.case import Case, prepare
+from .._case.controls import (
+    CONTINGENCY_CONTROL_DEFAULTS,
+    CONTROL_DEFAULTS,
+    LOCKED,
+    Controls,
+    control_notes,
+    control_settings,
+    q_limited_buses,
+)
 from .._case.criteria import EMERGENCY_LIMITS, Criteria, CriteriaKeywords, read_criteria
 from .._case.options import Keywords, Options
 from .._errors import InputError, listed
@@ -16,14 +29,21 @@ from .._network.events import INTACT
 from .._opf.cautions import about_limits
 from .._opf.dispatch import Dispatch, no_power_flow, start_from
 from .._parallel.runner import RunKeywords, Runner, Sharing
-from .._powerflow.slack import SlackRule, in_subsystem, participation_of, recorded_shares
-from .._problem import Problem, SolverName, Status
+from .._powerflow.slack import (
+    Participation,
+    SlackRule,
+    in_subsystem,
+    participation_of,
+    recorded_shares,
+)
+from .._problem import Array, Problem, SolverName, Status
 from .._results.diagnosis import Diagnosis
 from .._results.study import StudyFields
 from .._verify import TOLERANCE
 from .queue import Queue
 
 if TYPE_CHECKING:
+    from .._powerflow.system import System
     from .._security.analysis import ContingencyAnalysis
 
 
@@ -46,7 +66,9 @@ class StudyRun(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.keywords, self.options, sharing = keywords, Options.of(keywords), Sharing.of(keywords)
-        self.network = read(net).replace()
+        if _compat.is_former_checkpoint(sharing.checkpoint):
+            self.options = replace(self.options, rules="0.1")
+        self.network = _compat.under_rules(read(net), self.options).replace()
         self.runner = Runner(sharing, self.options.time_limit, elapsed)
         self.settings = self.options.settings
         self.notes: list[str] = []
@@ -123,6 +145,7 @@ class PowerFlowRun(StudyRun):
         start = start_from(self.network, dispatch, self.options)
         self.case = prepare(start.network, self.options, power_flow=True)
         self.diagnosis, self.settings["dispatch"] = start.failure, dispatch
+        self.settings |= control_settings(keywords, CONTROL_DEFAULTS)
         if dispatch == "stored" and not optimises:
             reason = "no optimisation is run, and every power flow is by pydpfa's own Newton method"
             self.note_unused(reason, "engine", "solver", "solver_options")
@@ -130,14 +153,31 @@ class PowerFlowRun(StudyRun):
     def refuse_adjustable_branches(self) -> None:
         if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:
             raise InputError(
-                f"{listed(given)} does not apply to a power flow, which keeps the stored settings: "
-                "drop it."
+                f"{listed(given)} frees devices in an optimisation, and does not apply to a power flow: "
+                "drop it. To let them follow their own targets, give --controls all."
             )
 
     def note_unused(self, reason: str, *names: str) -> None:
         """Say so if any of these options is not at its default."""
         if given := [n for n in names if getattr(self.options, n) != getattr(Options, n)]:
             self.notes.append(f"{listed(given)}: not used, as {reason}.")
+
+    def system(self, participation: Participation, q_limited: Array | bool) -> System:
+        """The base case, under the controls that were asked for."""
+        from .._powerflow.system import System
+
+        swing_limits, controls = self.settings["swing_limits"], self.settings["controls"]
+        system = System.of(
+            self.case,
+            participation,
+            q_limited & q_limited_buses(self.case, swing_limits),
+            Controls.of(controls),
+        )
+        self.notes += system.notes
+        self.notes += control_notes(
+            self.case, system.devices.locked_kinds, self.settings, bool(np.any(q_limited))
+        )
+        return system
 
     def contingency_analysis(
         self,
@@ -147,7 +187,6 @@ class PowerFlowRun(StudyRun):
         q_limits: bool,
     ) -> ContingencyAnalysis:
         """Set up the analysis that a study's arguments of these names ask for."""
-        from .._powerflow.system import System
         from .._security.analysis import ContingencyAnalysis
 
         self.refuse_adjustable_branches()
@@ -160,17 +199,54 @@ class PowerFlowRun(StudyRun):
         if isinstance(responding, str):
             shares, responding = in_subsystem(case, criteria.subsystem(responding), shares)
         participation = participation_of(case, "room" if shares is None else shares, responding)
-        return ContingencyAnalysis(System.of(case, participation, q_limits), criteria)
+        self.settings |= control_settings(self.keywords, CONTINGENCY_CONTROL_DEFAULTS)
+        after = self.settings["controls_after"]
+        if after is not None and not criteria.contingencies:
+            self.notes.append("controls_after: not used, as no contingency is studied.")
+        controls_after = Controls.of(self.settings["controls"] if after is None else after)
+        return ContingencyAnalysis(self.system(participation, q_limits), criteria, controls_after)
 
     def solve_base_case(self, analysis: ContingencyAnalysis) -> bool:
         """Start a contingency analysis. Without a checked base case, `diagnosis` says why."""
-        self.notes += analysis.system.notes
         if self.diagnosis is None:
             if (error := analysis.start(self.runner)) is None:
-                self.diagnosis = no_power_flow(self.settings["dispatch"])
+                self.diagnosis = no_power_flow(
+                    self.settings["dispatch"], other_ways(analysis.system, self.settings)
+                )
             elif error > TOLERANCE:
                 self.diagnosis = failed_check(error)
         return self.diagnosis is None
+
+
+def other_ways(system: System, settings: Mapping[str, Any]) -> str:
+    """A sentence on a change of options that is tried here, and does give a power flow."""
+    from .._powerflow.solver import Newton
+    from .._powerflow.start import solve_base_case
+    from .._powerflow.system import System
+
+    case, controls = system.case, Controls.of(settings["controls"])
+    given: dict[str, Any] = {
+        "participation": system.participation,
+        "q_limited": system.q_limited,
+        "controls": controls,
+    }
+    tries: dict[str, dict[str, Any]] = {}
+    if settings["shares"] == "slack":
+        tries["if all generators share the balance: --shares room"] = {
+            "participation": participation_of(case, "room")
+        }
+    if len(system.equations.remote.member):
+        tries["without remote voltage control: --controls none"] = {"controls": LOCKED}
+    if (system.q_limited & case.grid.buses.reference).any():
+        lifted = system.q_limited & q_limited_buses(case, swing_limits=False)
+        tries["without the swing bus's reactive limits: --swing-limits no"] = {"q_limited": lifted}
+    if system.q_limited.any():
+        tries["without reactive limits: --no-q-limits"] = {"q_limited": False}
+    for advice, changes in tries.items():
+        other = System.of(case, **given | changes)
+        if solve_base_case(Newton(other), other):
+            return f"There is one {advice}."
+    return ""
 
 
 def failed_check(error: float) -> Diagnosis:

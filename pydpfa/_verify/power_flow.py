@@ -15,8 +15,9 @@ import numpy as np
 from .._network import Network
 from .._network.arrays import elements
 from .._network.events import Event
-from .._network.schema import ISOLATED, PQ, tie_reactance
+from .._network.schema import ISOLATED, PQ, REFERENCE, tie_reactance
 from .._problem import Array, FlowLimit
+from .voltage_control import Regulators, control_errors
 
 Excesses = dict[str, Array]
 """By kind of limit, two rows: how far each element is below its lower limit, and above its upper
@@ -29,7 +30,8 @@ class NetworkState(NamedTuple):
     """A power flow by the rows of the network's tables, in per unit and radians.
 
     `island` is −1 at a bus that is not energised. `added` is complex load beyond the network's own.
-    `q` has the reactive output of the generators, of the DC lines' from ends and of their to ends.
+    `p` and `q` are the outputs of the generators, the DC lines' from ends, their to ends, and the
+    SVCs.
     """
 
     vm: Array
@@ -37,7 +39,7 @@ class NetworkState(NamedTuple):
     island: Array
     is_reference: Array
     added: Array
-    pg: Array
+    p: Array
     q: Array
 
 
@@ -58,10 +60,14 @@ class OperatingLimits(NamedTuple):
     drop_pu: Array
     rise_pu: Array
     interfaces: tuple[InterfaceLimit, ...]
+    from_end_only: bool = False
 
 
 class _Injections(NamedTuple):
-    """The loads and shunts by bus, and the sources: generators, DC from ends and DC to ends."""
+    """The loads and shunts by bus, and the sources: generators, DC ends and SVCs.
+
+    `other_bus` is the other end of a DC line. `regulated` is the bus that a source would hold.
+    """
 
     load: Array
     shunt: Array
@@ -75,6 +81,11 @@ class _Injections(NamedTuple):
     qmax: Array
     vm: Array
     p_range: Array
+    may_regulate: Array
+    regulated: Array
+    share: Array
+    is_generator: Array
+    is_svc: Array
 
 
 class _PiSections(NamedTuple):
@@ -89,10 +100,19 @@ class PowerFlowCheck:
     """The rules of a power flow on one network.
 
     `q_limited` says which buses keep their reactive limits, and `responding` which generators take
-    part in the distributed slack.
+    part in the distributed slack. The buses that `holds_angle` marks keep their stored angles to
+    one another. If `converters_balance`, they may do so in an island with no flexible generator.
     """
 
-    def __init__(self, net: Network, q_limited: Array, responding: Array) -> None:
+    def __init__(
+        self,
+        net: Network,
+        q_limited: Array,
+        responding: Array,
+        holds_angle: Array,
+        converters_balance: bool,
+    ) -> None:
+        self._holds_angle, self._converters_balance = holds_angle, converters_balance
         self._tables, self._base = elements(net), net.base_mva
         self._q_limited, self._responding = q_limited, responding
         self._columns: dict[tuple[str, str], Array] = {}
@@ -149,34 +169,58 @@ class PowerFlowCheck:
         )
 
     def _read_injections(self) -> _Injections:
-        cells, base, count = self._cells, self._base, len(self._q_limited)
+        cells, base = self._cells, self._base
 
-        def of_sources(generator: str, from_end: str, to_end: str) -> Array:
-            ends = cells("dclines", from_end), cells("dclines", to_end)
-            return np.concatenate([cells("generators", generator), *ends])
+        def of_sources(generator: str, dc_end: str, svc: str) -> Array:
+            ends = (cells("dclines", dc_end.format(end)) for end in ("from", "to"))
+            return np.concatenate([cells("generators", generator), *ends, cells("svcs", svc)])
 
-        (at,), (start, end) = self._tables["generators"].ends, self._tables["dclines"].ends
-        bus, sent = np.concatenate([at, start, end]), cells("dclines", "p_from_mw")
-        received = sent * (1 - cells("dclines", "loss_factor")) - cells("dclines", "loss_mw")
-        svcs = cells("svcs", "b_mvar") * cells("svcs", "in_service")
-        susceptance = cells("buses", "bs_mvar") + np.bincount(
-            self._tables["svcs"].ends[0], svcs, count
+        def with_converters(name: str, value: float) -> Array:
+            return np.r_[
+                cells("generators", name), np.full(2 * len(start), value), cells("svcs", name)
+            ]
+
+        def active(generator: Array, from_end: str, to_end: str) -> Array:
+            kept = cells("dclines", to_end) * (1 - cells("dclines", "loss_factor"))
+            ends = -cells("dclines", from_end), kept - cells("dclines", "loss_mw")
+            return np.concatenate([generator, *ends, np.zeros(len(svcs))]) / base
+
+        (at,), (start, end), (svcs,) = (
+            self._tables[name].ends for name in ("generators", "dclines", "svcs")
         )
-        pg, pmin, pmax = (cells("generators", name) for name in ("pg_mw", "pmin_mw", "pmax_mw"))
-        unlimited = np.where(self._q_limited[bus], 0, np.inf)
+        bus = np.concatenate([at, start, end, svcs])
+        is_generator, is_svc = np.arange(len(bus)) < len(at), np.arange(len(bus))[::-1] < len(svcs)
+        p = active(cells("generators", "pg_mw"), "p_from_mw", "p_from_mw")
+        pmin = active(cells("generators", "pmin_mw"), "pmax_mw", "pmin_mw")
+        pmax = active(cells("generators", "pmax_mw"), "pmin_mw", "pmax_mw")
+        vm, far = (
+            of_sources("vg_pu", "vm_{}_pu", "regulated_vm_pu"),
+            with_converters("regulated_bus", 0),
+        )
+        far_vm, regulated = with_converters("regulated_vm_pu", np.nan), bus
+        if far.any():
+            rows = self._tables["buses"].frame.index.get_indexer(far)
+            regulated = np.where(rows >= 0, rows, bus)
+        may_regulate = of_sources("regulates", "regulates_{}", "in_service") & ~np.isnan(vm)
+        unlimited = np.where(self._q_limited[bus] | is_svc, 0, np.inf)
         return _Injections(
             load=(cells("buses", "pd_mw") + 1j * cells("buses", "qd_mvar")) / base,
-            shunt=(cells("buses", "gs_mw") - 1j * susceptance) / base,
+            shunt=(cells("buses", "gs_mw") - 1j * cells("buses", "bs_mvar")) / base,
             is_pv=cells("buses", "type") != PQ,
             bus=bus,
-            other_bus=np.concatenate([at, end, start]),
+            other_bus=np.concatenate([at, end, start, svcs]),
             in_service=of_sources("in_service", "in_service", "in_service"),
-            p=np.concatenate([pg, -sent, received]) / base,
-            q=of_sources("qg_mvar", "q_from_mvar", "q_to_mvar") / base,
-            qmin=of_sources("qmin_mvar", "qmin_from_mvar", "qmin_to_mvar") / base - unlimited,
-            qmax=of_sources("qmax_mvar", "qmax_from_mvar", "qmax_to_mvar") / base + unlimited,
-            vm=of_sources("vg_pu", "vm_from_pu", "vm_to_pu"),
-            p_range=np.array([np.minimum(pmin, pg), np.maximum(pmax, pg)]) / base,
+            p=p,
+            q=of_sources("qg_mvar", "q_{}_mvar", "b_mvar") / base,
+            qmin=of_sources("qmin_mvar", "qmin_{}_mvar", "bmin_mvar") / base - unlimited,
+            qmax=of_sources("qmax_mvar", "qmax_{}_mvar", "bmax_mvar") / base + unlimited,
+            vm=np.where((far > 0) & ~np.isnan(far_vm), far_vm, vm),
+            p_range=np.array([np.minimum(pmin, p), np.maximum(pmax, p)]),
+            may_regulate=may_regulate,
+            regulated=regulated,
+            share=np.nan_to_num(with_converters("q_share", 1.0), nan=1.0),
+            is_generator=is_generator,
+            is_svc=is_svc,
         )
 
 
@@ -189,11 +233,18 @@ class StateCheck:
         self._rules, self._state, self._on, self._flows = rules, state, on, flows
         self._is_torn, self._live, sources = is_torn, state.island >= 0, rules._injections
         self._running = sources.in_service & self._live[sources.bus] & self._live[sources.other_bus]
-        # In an island where none of the responding generators runs, all generators respond.
-        running, island = self._running[: len(state.pg)], state.island[sources.bus[: len(state.pg)]]
-        chosen = running & rules._responding
-        self._responds = chosen | (running & (np.bincount(island + 1, chosen)[island + 1] == 0))
-        self._islands = island[self._responds]
+        self._island, self._is_converter = (
+            state.island[sources.bus],
+            ~sources.is_generator & ~sources.is_svc,
+        )
+        able = self._running & sources.is_generator
+        if rules._converters_balance and self._is_converter.any():
+            converters = self._balancing_converters(able)
+            able = converters | (able & ~self._in_island(converters))
+        # In an island where none of the responding generators runs, all that can do respond.
+        chosen = able & sources.is_generator
+        chosen[: len(rules._responding)] &= rules._responding
+        self._responds = chosen | (able & ~self._in_island(chosen))
 
     def residuals(self, returning: bool = True) -> dict[str, float]:
         """The worst error in each of the power flow's equations. NaN counts as infinite.
@@ -202,47 +253,116 @@ class StateCheck:
         `returning` to voltage control.
         """
         state, sources, running = self._state, self._rules._injections, self._running
-        count, generators = len(state.vm), len(state.pg)
-        p, ends = sources.p * running, self._rules._tables["branches"].ends.ravel()
-        moved, p[:generators] = abs(state.pg - p[:generators]), state.pg
+        count, ends = len(state.vm), self._rules._tables["branches"].ends.ravel()
         drawn = sources.load + state.added + sources.shunt * state.vm**2
-        active = np.bincount(sources.bus, p, count) - drawn.real
+        active = np.bincount(sources.bus, state.p, count) - drawn.real
         active -= np.bincount(ends, self._flows.real.ravel(), count)
         reactive = np.bincount(sources.bus, state.q, count) - drawn.imag
         reactive -= np.bincount(ends, self._flows.imag.ravel(), count)
 
-        is_pv = sources.is_pv | state.is_reference
-        is_pv[sources.bus[generators:][running[generators:]]] = True
-        regulating = running & is_pv[sources.bus]
-        above_qmin, below_qmax = state.q - sources.qmin, sources.qmax - state.q
-        outside, off_schedule = (
-            -np.minimum(above_qmin, below_qmax),
-            abs(state.q - sources.q * running),
+        regulating, scale = (
+            self._regulating(),
+            np.where(sources.is_svc, state.vm[sources.bus] ** 2, 1),
         )
-        # A voltage may be below its set point only at qmax, and above it only at qmin.
-        buses, set_point = sources.bus[regulating], np.zeros(count)
-        set_point[buses] = sources.vm[regulating]
-        down, up = (np.bincount(buses, q[regulating])[buses] for q in (above_qmin, below_qmax))
-        error = state.vm[buses] - set_point[buses]
-        reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
-        outputs = np.concatenate(
-            [moved[~self._responds], np.where(regulating, outside, off_schedule)]
+        above_qmin, below_qmax = state.q - sources.qmin * scale, sources.qmax * scale - state.q
+        outside = -np.minimum(above_qmin, below_qmax)
+        off_schedule = abs(state.q - sources.q * scale * running)
+        outputs = np.append(self._active_errors(), np.where(regulating, outside, off_schedule))
+        regulators = Regulators(
+            bus=sources.bus,
+            regulated=sources.regulated,
+            vm=sources.vm,
+            is_svc=sources.is_svc,
+            above_qmin=above_qmin,
+            below_qmax=below_qmax,
+            share=sources.share,
+            above_stated=state.q - sources.q,
         )
+        regulators = Regulators(*(column[regulating] for column in regulators))
+        voltage = control_errors(regulators, state.vm, state.island, returning)
         return {
             "active balance": _worst(abs(active[self._live])),
             "reactive balance": _worst(abs(reactive[self._live])),
-            "voltage": _worst(np.minimum(abs(error), reserve)),
+            "voltage": max(_worst(voltage), _worst(self._angle_errors())),
             "generator": _worst(outputs),
             "topology": np.inf if self._is_torn else 0.0,
         }
+
+    def _in_island(self, chosen: Array) -> Array:
+        """Whether each source is in an island that has one of the chosen sources."""
+        return np.bincount(self._island + 1, chosen)[self._island + 1] > 0
+
+    def _balancing_converters(self, generators: Array) -> Array:
+        cells, sources = self._rules._cells, self._rules._injections
+        flexible = np.zeros(len(generators), bool)
+        flexible[sources.is_generator] = cells("generators", "pmax_mw") > cells(
+            "generators", "pmin_mw"
+        )
+        flexible |= cells("buses", "type")[sources.bus] == REFERENCE
+        supplied = np.isin(self._state.island, self._island[generators & flexible])
+        low, high = (
+            np.r_[cells("dclines", f"{n}_from_mvar"), cells("dclines", f"{n}_to_mvar")]
+            for n in ("qmin", "qmax")
+        )
+        chosen = (
+            self._running
+            & sources.may_regulate
+            & ~supplied[sources.bus]
+            & supplied[sources.other_bus]
+        )
+        chosen[self._is_converter] &= high > np.maximum(low, 0)
+        return chosen & self._is_converter
+
+    def _regulating(self) -> Array:
+        """Which sources control a voltage. If none does in an island, its reference bus's do."""
+        sources, is_reference = self._rules._injections, self._state.is_reference
+        able, is_pv = self._running & sources.may_regulate, sources.is_pv | is_reference
+        is_pv[sources.bus[able & self._is_converter]] = True
+        regulating = able & (is_pv[sources.bus] | sources.is_svc)
+        unheld = ~self._in_island(regulating & ~sources.is_svc) & is_reference[sources.bus]
+        return regulating | (unheld & self._running & sources.is_generator)
+
+    def _held_references(self) -> Array:
+        """The generators at the buses that hold their angles."""
+        sources = self._rules._injections
+        return self._running & sources.is_generator & self._rules._holds_angle[sources.bus]
+
+    def _angle_errors(self) -> Array:
+        """How far each such bus has turned from its stored angle to another one of its island."""
+        buses, state = self._rules._injections.bus[self._held_references()], self._state
+        turned = state.va[buses] - np.radians(self._rules._cells("buses", "va_deg")[buses])
+        last = np.zeros(len(state.vm))
+        last[state.island[buses]] = turned
+        return abs(np.angle(np.exp(1j * (turned - last[state.island[buses]]))))
+
+    def _active_errors(self) -> Array:
+        """How far outputs are from schedules that they must keep, and DC lines from their losses."""
+        sources, state, cells = self._rules._injections, self._state, self._rules._cells
+        moved, free, held = (
+            state.p - sources.p * self._running,
+            self._responds.copy(),
+            self._held_references(),
+        )
+        last = np.zeros(len(state.vm), int)
+        last[self._island[held]] = sources.bus[held]
+        free |= held & self._in_island(held & (sources.bus != last[self._island]))
+        if not self._is_converter.any():
+            return abs(moved[~free])
+        (at_from, at_to), ends = moved[self._is_converter].reshape(2, -1), free[self._is_converter]
+        free[self._is_converter] = np.tile(ends.reshape(2, -1).any(axis=0), 2)
+        return abs(np.append(moved[~free], at_to + at_from * (1 - cells("dclines", "loss_factor"))))
 
     def excesses(self, limits: OperatingLimits, flow_limit: FlowLimit, base_vm: Array) -> Excesses:
         """How far each limit is exceeded. `base_vm` has the voltages before the contingency."""
         rules, state, flows = self._rules, self._state, self._flows
         ends, vm = rules._tables["branches"].ends, np.where(self._live, state.vm, np.nan)
-        pg, (pmin, pmax) = state.pg[self._responds], rules._injections.p_range[:, self._responds]
+        # Further reference buses exchange power, which uses no reserve.
+        sources, responds = rules._injections, self._responds
+        counted = responds | self._held_references()
+        lowest, highest = np.where(responds, sources.p_range, sources.p)[:, counted]
         beyond_range = [
-            np.bincount(self._islands, side, len(vm)) for side in (pmin - pg, pg - pmax)
+            np.bincount(self._island[counted], side, len(vm))
+            for side in (lowest - state.p[counted], state.p[counted] - highest)
         ]
         found = {
             "voltage": _outside(vm, limits.vmin_pu, limits.vmax_pu),
@@ -253,7 +373,12 @@ class StateCheck:
             by_current = rules._cells("branches", "rate_is_current") & (flow_limit == "source")
             if flow_limit == "current" or by_current.any():
                 size /= np.where(by_current | (flow_limit == "current"), vm[ends], 1)
-            size = np.where(self._on, np.maximum(*size), np.nan)
+            size = np.where(
+                self._on, size[0] if limits.from_end_only else np.maximum(*size), np.nan
+            )
+            if ("branches", "circuits") in rules._columns:
+                # The circuits that are left have only their share of the rating.
+                size *= rules._tables["branches"]["circuits"] / rules._cells("branches", "circuits")
             found["rating"] = _outside(size, -np.inf, limits.rate_mva / rules._base)
         if (angle_limits := rules._branches.angle_limits) is not None:
             angle = (state.va[ends[0]] - state.va[ends[1]] + np.pi) % (2 * np.pi) - np.pi

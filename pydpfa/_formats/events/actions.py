@@ -115,6 +115,9 @@ def _remove_switched_shunt(draft: Draft, bus: int) -> None:
         stepped = mvar = elements.column("buses", "bs_mvar")[bus]
     if stepped:
         draft.set_shunt(bus, draft.shunt(bus) - 1j * mvar)
+        if not np.isnan(elements.column("buses", "switched_vmin_pu")[bus]):
+            for column in ("switched_vmin_pu", "switched_vmax_pu"):
+                draft.set("buses", column, bus, np.nan)
     elif len(svcs):
         draft.switch_off("svcs", svcs)
     else:

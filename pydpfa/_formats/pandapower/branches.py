@@ -27,10 +27,12 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
     rows = {kind: np.arange(*span) for kind, span in net._pd2ppc_lookups["branch"].items()}
     labels, kinds = np.full(len(matrix), "", object), np.full(len(matrix), "", object)
     tie, indexes = np.zeros(len(matrix), bool), np.full(len(matrix), -1)
+    circuits = np.ones(len(matrix))
     for kind, own in rows.items():
         table = net.switch[net._impedance_bb_switches] if kind == "switch" else net[kind]
         labels[own], kinds[own] = names(table, kind) * (len(own) // max(len(table), 1)), kind
         indexes[own] = np.resize(table.index, len(own))
+        circuits[own] = np.resize(column(table, "parallel", 1).clip(1), len(own))
         tie[own] = table["z_ohm"] == TIE_OHM if kind == "switch" else False
     on = matrix[:, at.BR_STATUS] != 0
     skew = on & matrix[:, [at.BR_R_ASYM, at.BR_X_ASYM]].any(axis=1)
@@ -67,6 +69,7 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
         "rate_mva": np.where(by_current, currents, nominal),
         "rate_is_current": by_current,
         "transformer": transformer,
+        "circuits": circuits,
         "tap_pu": tap,
         "shift_deg": matrix[:, at.SHIFT],
     } | _tap_steps(source, net, rows, tap)
@@ -145,7 +148,7 @@ def _tap_steps(source: Source, net: Any, rows: dict[str, np.ndarray], tap: np.nd
         uneven += [f"{kind} {index}" for index in table.index[stepped & ~even]]
     if uneven:
         source.notes.append(
-            f"Tap positions are kept only for a plain ratio on the hv side, so not for "
+            f"The option steps moves only a plain ratio on the hv side, so not that of "
             f"{listed(uneven)}."
         )
     return tap_positions(first, last, count, True)

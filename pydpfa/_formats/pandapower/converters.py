@@ -45,6 +45,7 @@ def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
         "bmin_mvar": np.minimum(low, high),
         "bmax_mvar": np.maximum(low, high),
         "b_mvar": mvar(np.where(free, solved, firing)),
+        "regulated_vm_pu": np.where(free, column(table, "set_vm_pu", np.nan), np.nan),
     }
     on, free = column(statcoms, "in_service", 1) != 0, column(statcoms, "controllable", 1) != 0
     source.unsupported("the uncontrolled ssc", statcoms.index[on & ~free])
@@ -63,6 +64,7 @@ def add_svcs(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
         "bmin_mvar": -most,
         "bmax_mvar": most,
         "b_mvar": 0.0 - column(results, "q_mvar", 0) / column(results, "vm_pu", 1) ** 2,
+        "regulated_vm_pu": np.where(free, column(statcoms, "set_vm_pu", np.nan), np.nan),
     }
     grid.add("svcs", thyristors)
     grid.add("svcs", voltage_sources)
@@ -124,6 +126,7 @@ def _dc_line(
             }
         else:
             row |= {f"{key}_{end}_mvar": -setting for key in ("qmin", "qmax", "q")}
+            row[f"regulates_{end}"] = False
     return row
 
 

@@ -14,7 +14,8 @@ from .. import jsontext
 from ..sheets import workbook
 from ..sheets.cells import Sheet
 from ..text import MAX_DEPTH, Source
-from .nets import CONTROLLERS, from_net, translated
+from .controllers import controllers_in_json
+from .nets import from_net, translated
 
 _SKIPPED = ("controller", "output_writer", "protection", "group", "bus_geodata", "line_geodata")
 _RESULTS = ("res_bus", "res_ssc", "res_svc", "res_xward")
@@ -32,14 +33,13 @@ def from_json(source: Source, data: dict[str, Any]) -> Network:
     tables = jsontext.parse(source, tables) if isinstance(tables, str) else tables
     if not isinstance(tables, dict):
         raise source.error("it holds no pandapower tables. Save it again with to_json.")
-    if "_module" in str(tables.get("controller")).partition("_object")[2]:
-        source.notes.append(CONTROLLERS)
     kept = {name: table for name, table in tables.items() if _wanted(name)}
     data = data | {"_object": kept}
     _check_objects(source, data)
     with translated(source):
         net = pandapower.from_json_string(json.dumps(data), convert=True)
-    return from_net(source, net)
+        controllers = controllers_in_json(tables.get("controller"))
+    return from_net(source, net, controllers)
 
 
 def is_workbook(titles: Collection[str]) -> bool:
@@ -52,7 +52,9 @@ def from_workbook(source: Source) -> Network:
     with translated(source):
         tables = {sheet.title: _table(sheet) for sheet in sheets if sheet.rows}
         if len(tables.pop("controller", ())):
-            source.notes.append(CONTROLLERS)
+            source.notes.append(
+                "Controllers were left out. To keep them, save the network as JSON."
+            )
         places = tables["bus"].get("geo")
         for name, table in tables.items():
             tables[name] = table.drop(columns=["geo", *_OBJECT_COLUMNS], errors="ignore")

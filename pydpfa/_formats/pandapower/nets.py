@@ -21,9 +21,9 @@ from ..devices import Columns, switched_shunts
 from ..text import Source
 from . import converters
 from .branches import branches, keep_rated_switches
+from .controllers import Controller, controllers_of, with_controls
 from .units import column, costs, dclines, generators, set_voltage_limits
 
-CONTROLLERS = "Controllers were left out: taps and set points stay as the tables give them."
 # Those of the user's options for runpp that change the network, or the meaning of a rating.
 _OPTIONS = (
     "calculate_voltage_angles consider_line_temperature neglect_open_switch_branches "
@@ -44,7 +44,8 @@ def translated(source: Source) -> Iterator[None]:
         ) from error
 
 
-def from_net(source: Source, net: Any) -> Network:
+def from_net(source: Source, net: Any, controllers: list[Controller] | None = None) -> Network:
+    """`controllers` take the place of the network's own table of them."""
     with translated(source):
         converters.refuse_unsupported(source, net)
         source.notes.append("Each bus has pandapower's index plus 1 as its number.")
@@ -64,7 +65,10 @@ def from_net(source: Source, net: Any) -> Network:
         grid.mark_stars(added_for("trafo3w"))
         grid.buses |= _stepped_shunts(net, grid.index, bus_of)
         set_voltage_limits(grid, net, bus_of)
-        grid.add("branches", branches(source, converted, ppc["branch"].real, numbers))
+        lines = branches(source, converted, ppc["branch"].real, numbers)
+        grid.add(
+            "branches", with_controls(grid, net, lines, bus_of, controllers or controllers_of(net))
+        )
         converters.add_svcs(grid, net, bus_of)
         priced = unless_faulty(source, lambda: costs(source, net, units.index))
         network = grid.network(priced, open_loops=False)
@@ -79,8 +83,6 @@ def _note_simplifications(source: Source, net: Any) -> None:
         source.notes.append("Controllable loads became ordinary loads, at their p_mw and q_mvar.")
     if any(column(net[kind], "reactive_capability_curve", 0).any() for kind in ("gen", "sgen")):
         source.notes.append("Capability curves were left out: min_q_mvar and max_q_mvar apply.")
-    if len(net.get("controller", ())):
-        source.notes.append(CONTROLLERS)
     if net.user_pf_options.get("tdpf"):
         source.notes.append("The option tdpf was left out: resistances do not follow the flows.")
 

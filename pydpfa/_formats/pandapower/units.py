@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._errors import listed
+from ..._network.schema import NEVER
 from ..assembly import DEFAULT_LIMITS_NOTE, Assembly, default_voltage_limits
 from ..devices import Columns, held_storage
 from ..text import Source
@@ -58,6 +59,8 @@ def generators(source: Source, net: Any, bus_of: pd.Series, ward_buses: Any) -> 
             "pg_mw": p,
             "qg_mvar": q,
             "vg_pu": column(table, "vm_pu", 1),
+            "regulates": kind != "sgen",
+            "q_limit_rule": np.where(column(table, "slack", kind == "ext_grid") != 0, NEVER, ""),
         } | {ours: column(table, key, default) for ours, (key, default) in _LIMITS.items()}
         if kind != "ext_grid":
             units["pmin_mw"] = column(table, "min_p_mw", np.minimum(p, 0))

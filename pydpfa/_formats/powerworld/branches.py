@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._errors import listed
 from ..assembly import Assembly, tap_positions
-from ..devices import find_branches
+from ..controls import transformer_control
+from ..devices import Columns, find_branches
 from ..mpc import RATINGS, free_rating
 from ..records import Records
 from .objects import BUS, CIRCUIT, TO_BUS, AuxFile, closed
@@ -18,8 +19,11 @@ _RATING_FIELDS = (
 )
 
 
-def add_branches(grid: Assembly, case: AuxFile) -> None:
-    """Add the branches. A value on the system base is preferred to one on a transformer's base."""
+def add_branches(grid: Assembly, case: AuxFile, locked: tuple[bool, bool]) -> None:
+    """Add the branches. A value on the system base is preferred to one on a transformer's base.
+
+    `locked` says whether the solution options hold the taps, and the phase shifters.
+    """
     branches = case["branch"]
     start, end = branches.number(BUS), branches.number(TO_BUS)
 
@@ -81,9 +85,23 @@ def add_branches(grid: Assembly, case: AuxFile) -> None:
             "owner": branches.number("OwnerNum OwnerNum1", 1),
         }
         | tap_positions(lowest, highest, count, control == "ltc")
+        | _control(branches, control, locked)
         | _ratings(case),
     )
     _mark_stars(grid, case["3wxformer"])
+
+
+def _control(branches: Records, kind: np.ndarray, locked: tuple[bool, bool]) -> Columns:
+    acts = np.array([word.startswith("yes") for word in branches.word("XFAuto AutoControl")], bool)
+    band = branches.setting("XFRegMin RegMin"), branches.setting("XFRegMax RegMax")
+    ends = [
+        branches.setting(f"XFTap{end} Tap{end} XFTap{end}:1 Tap{end}xfbase")
+        for end in ("Min", "Max")
+    ]
+    regulated = branches.setting("XFRegBus RegBusNum", 0)
+    return transformer_control(
+        band, acts & (kind == "ltc"), regulated, acts & (kind == "phase"), (*ends, 0), locked
+    )
 
 
 def _ratings(case: AuxFile) -> dict[str, np.ndarray]:

@@ -9,6 +9,7 @@ from ..._errors import listed
 from ..._network import Network
 from ..._network.schema import ISOLATED, PQ, REFERENCE
 from ..assembly import Assembly
+from ..controls import svc_control
 from ..costs import unless_faulty
 from ..devices import Blocks
 from ..records import Records
@@ -33,9 +34,13 @@ def read(source: Source) -> Network:
         source.notes.append(f"Left out, as no model uses them: {listed(unused)}.")
     grid = _buses(case)
     _add_loads(grid, case["load"].where(closed(case["load"], "LoadStatus Status")))
-    _add_shunts(grid, case["shunt"].where(closed(case["shunt"], "SSStatus ShuntStatus Status")))
+    shunts = case["shunt"].where(closed(case["shunt"], "SSStatus ShuntStatus Status"))
+    _add_shunts(grid, shunts, locked=_option(case, "ChkShunts") == "no")
     _add_generators(grid, case["gen"])
-    add_branches(grid, case)
+    grid.follow_program(q_limits=_option(case, "DisableGenMVRCheck") != "yes")
+    add_branches(
+        grid, case, (_option(case, "ChkTaps") != "yes", _option(case, "ChkPhaseShifters") != "yes")
+    )
     return grid.network(unless_faulty(source, lambda: _costs(case["gen"])))
 
 
@@ -47,6 +52,14 @@ def _base_mva(case: AuxFile) -> float:
         case.source.notes.append("The file gives no MVA base, so it is taken as 100.")
         return 100.0
     return given[~np.isnan(given)][-1]
+
+
+def _option(case: AuxFile, name: str) -> str:
+    """One of the solution options, in small letters, or "" if the file does not give it."""
+    listing = case["sim_solution_options_value"]
+    entry = listing.where(listing.word("VariableName Option") == name.lower())
+    given = [*entry.word("ValueField Value"), *case["sim_solution_options"].word(name)]
+    return next((word for word in reversed(given) if word), "")
 
 
 def _buses(case: AuxFile) -> Assembly:
@@ -69,6 +82,7 @@ def _buses(case: AuxFile) -> Assembly:
         "bus": buses.number(BUS),
         "name": buses.text("BusName Name"),
         "type": np.select([dead, slack], [ISOLATED, REFERENCE], PQ),
+        "angle_is_free": slack,
         "base_kv": kv,
         "vm_pu": buses.number("BusPUVolt Vpu", np.where(np.isfinite(in_kv), in_kv, 1.0)),
         "va_deg": buses.number("BusAngle Vangle", 0),
@@ -96,7 +110,7 @@ def _add_loads(grid: Assembly, loads: Records) -> None:
     grid.add_zip_loads(loads.number(BUS), parts, loads.text("LoadID ID"))
 
 
-def _add_shunts(grid: Assembly, shunts: Records) -> None:
+def _add_shunts(grid: Assembly, shunts: Records, locked: bool) -> None:
     bus, ids = shunts.number(BUS), shunts.text("ShuntID ID")
     mva = shunts.number("SSNMW MWNom ShuntMW", 0) + 1j * shunts.number("SSNMVR MvarNom ShuntMVR")
     mode = shunts.word("SSCMode ShuntMode")
@@ -113,19 +127,29 @@ def _add_shunts(grid: Assembly, shunts: Records) -> None:
         for own in zip(counts[stepped], sizes[stepped], strict=True)
     ]
     grid.add_switched_shunts(bus[stepped], mva[stepped], blocks)
+    regulated = np.where(np.isin(far := shunts.setting("SSRegNum RegBusNum"), grid.index), far, bus)
+    band = np.sort([shunts.setting("SSVLow RegLow"), shunts.setting("SSVHigh RegHigh")], axis=0)
+    by_voltage = np.isin(shunts.word("SSRegulates RegulationType"), ("", "volt", "voltage"))
+    band[:, ~by_voltage | (shunts.word("AutoControl") == "no")] = np.nan
+    grid.control_shunts(bus[stepped], regulated[stepped], band[:, stepped], locked)
     grid.add_shunts(bus[smooth], mva.real[smooth])
     least = (counts * sizes).clip(max=0).sum(axis=1) + shunts.number("SSMinMVR:1 MvarNomMin", 0)
     most = (counts * sizes).clip(min=0).sum(axis=1) + shunts.number("SSMaxMVR:1 MvarNomMax", 0)
     svcs = {"bus": bus, "name": ids, "b_mvar": mva.imag}
     svcs |= {"bmin_mvar": np.minimum(least, mva.imag), "bmax_mvar": np.maximum(most, mva.imag)}
-    grid.add("svcs", {key: cells[smooth] for key, cells in svcs.items()})
+    svcs |= svc_control(bus, regulated, grid.at(regulated, "vm_pu").clip(*band))
+    grid.add(
+        "svcs", {key: cells[smooth] for key, cells in svcs.items()} | {"control_locked": locked}
+    )
 
 
 def _add_generators(grid: Assembly, units: Records) -> None:
     bus, on = units.number(BUS), closed(units, "GenStatus Status")
     regulates = on & (units.word("GenAVRAble AVR") != "no")
-    regulated = units.number("GenRegNum RegBusNum", 0)
-    remote = regulates & (regulated > 0) & (regulated != bus)
+    regulated, vm = (
+        units.number("GenRegNum RegBusNum", 0) * regulates,
+        units.number("GenVoltSet VoltSet", np.nan),
+    )
     if (on & (units.word("GenUseCapCurve UseCapCurve") == "yes")).any():
         grid.source.notes.append("Capability curves were left out: the stored MVAr limits apply.")
     grid.hold_voltage(bus[regulates])
@@ -141,7 +165,8 @@ def _add_generators(grid: Assembly, units: Records) -> None:
             "pmax_mw": units.number("GenMWMax MWMax"),
             "qmin_mvar": units.number("GenMVRMin MvarMin"),
             "qmax_mvar": units.number("GenMVRMax MvarMax"),
-            "vg_pu": grid.set_points(bus, remote, units.number("GenVoltSet VoltSet", np.nan)),
+            "regulates": units.word("GenAVRAble AVR") != "no",
+            **grid.set_points(bus, regulated, vm, units.setting("GenRMPCT RegFactor", 100)),
             "mbase_mva": units.number("GenMVABase MVABase", 0),
             "owner": units.number("OwnerNum OwnerNum1", 1),
         },

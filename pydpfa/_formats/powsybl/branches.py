@@ -12,6 +12,7 @@ from ..._errors import listed
 from ..assembly import tap_positions
 from ..devices import one_current_rating
 from .grid import BASE_MVA, PowsyblGrid, names, unlimited
+from .tap_changers import TapControls
 
 _SIDES = ("ONE", "TWO", "THREE")
 _PERMANENT = -1
@@ -41,6 +42,7 @@ class _BranchAdder:
             for key, own in (("rate_mva", limits[permanent]), ("rate_b_mva", limits[~permanent]))
         }
         self.steps = _ratio_steps(grid)
+        self.controls = TapControls(grid)
         self.uneven: list[str] = []
 
     def add(
@@ -74,7 +76,9 @@ class _BranchAdder:
             "shift_deg": 0.0 - np.angle(factor, deg=True),
         } | self._ratings(table.index, start, end, tap)
         if ratio is not None:
-            rows |= self._tap_positions(table, "" if end.side else start.side, tap)
+            side = "" if end.side else str(start.side)
+            rows |= self._tap_positions(table, side, tap)
+            rows |= self.controls.columns(table.index, side, tap, rows["shift_deg"])
         self.grid.add("branches", pd.DataFrame(rows)[kept])
 
     def _ratings(self, ids: pd.Index, start: _End, end: _End, tap: np.ndarray) -> dict[str, Any]:
@@ -147,7 +151,8 @@ def add_branches(grid: PowsyblGrid) -> None:
     _add_boundary_lines(grid, branches)
     if branches.uneven:
         grid.source.notes.append(
-            f"Tap positions were left out where their ratios are uneven: {listed(branches.uneven)}."
+            f"The option steps does not move tap changers whose ratios are uneven: "
+            f"{listed(branches.uneven)}."
         )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..._network import Network
 from ..._network.schema import REFERENCE
+from ..controls import svc_control
 from ..devices import Blocks, held_storage, note_links
 from ..text import Source
 from .branches import add_branches
@@ -37,6 +38,8 @@ def from_powsybl(source: Source, network: Any) -> Network:
     _add_dc_lines(grid)
     slack = grid.bus(network.get_extensions("slackTerminal")["bus_id"])
     grid.hold_voltage(slack[~np.isnan(slack)], REFERENCE)
+    grid.buses["angle_is_free"] = grid.buses["type"] == REFERENCE
+    grid.follow_program(swing_limits=True)
     add_branches(grid)
     return grid.network()
 
@@ -56,6 +59,8 @@ def _add_shunts(grid: PowsyblGrid, shunts: pd.DataFrame) -> None:
     banks = shunts[stepped]
     each = [blocks(*bank) for bank in banks[["kv", "max_section_count"]].itertuples()]
     grid.add_switched_shunts(banks["bus"], mva[stepped], each)
+    banks = banks[banks["voltage_regulation_on"]]
+    grid.control_shunts(banks["bus"], *grid.voltage_band(banks))
 
 
 def _reactive_limits(
@@ -71,7 +76,11 @@ def _reactive_limits(
 
 def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
     regulates = units["voltage_regulator_on"].to_numpy()
-    remote = regulates & (units["regulated_bus_id"] != units["bus_id"]).to_numpy()
+    regulated, vm = grid.regulated(units)
+    shares = grid.theirs.get_extensions("coordinatedReactiveControl")["q_percent"].reindex(
+        units.index
+    )
+    own_vm = np.where(regulates, vm, units["target_v"] / units["kv"])
     low, high = _reactive_limits(grid, units, "generator")
     grid.hold_voltage(units["bus"][regulates])
     grid.add(
@@ -85,7 +94,8 @@ def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
             "qmax_mvar": high,
             "pg_mw": (-units["p"]).fillna(units["target_p"]),
             "qg_mvar": (-units["q"]).fillna(units["target_q"]),
-            "vg_pu": grid.set_points(units["bus"], remote, units["target_v"] / units["kv"]),
+            "regulates": regulates,
+            **grid.set_points(units["bus"], regulated * regulates, own_vm, shares),
             "mbase_mva": units["rated_s"],
         },
     )
@@ -94,6 +104,10 @@ def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
 def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
     """Add the SVCs. One that does not regulate is fixed at its stored output."""
     stored = (-svcs["q"] / svcs["vm"] ** 2).fillna(0.0)
+    (regulated, vm), by_voltage = (
+        grid.regulated(svcs),
+        svcs["regulating"] & (svcs["regulation_mode"] == "VOLTAGE"),
+    )
     low, high = ((svcs[key] * svcs["kv"] ** 2).clip(-1e6, 1e6) for key in ("b_min", "b_max"))
     grid.add(
         "svcs",
@@ -103,7 +117,8 @@ def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
             "bmin_mvar": low.where(svcs["regulating"], stored),
             "bmax_mvar": high.where(svcs["regulating"], stored),
             "b_mvar": stored,
-        },
+        }
+        | svc_control(svcs["bus"], regulated, np.where(by_voltage, vm, np.nan)),
     )
 
 
@@ -113,7 +128,7 @@ def _stations(grid: PowsyblGrid) -> pd.DataFrame:
     low, high = _reactive_limits(grid, vsc, "converter")
     target = (vsc["target_v"] / vsc["kv"]).where(vsc["voltage_regulator_on"], vsc["vm"])
     vsc = vsc.assign(low=low, high=high, vm=target, q=vsc["q"].fillna(-vsc["target_q"]))
-    keys = ["bus", "vm", "q", "low", "high", "loss_factor", "power_factor"]
+    keys = ["bus", "vm", "q", "low", "high", "loss_factor", "power_factor", "voltage_regulator_on"]
     return pd.concat([table.reindex(columns=keys).astype(float) for table in (vsc, lcc)])
 
 
@@ -142,6 +157,7 @@ def _add_dc_lines(grid: PowsyblGrid) -> None:
             f"{end}_bus": station["bus"],
             f"vm_{end}_pu": station["vm"],
             f"q_{end}_mvar": -drawn,
+            f"regulates_{end}": station["voltage_regulator_on"] == 1,
         }
         rows[f"qmin_{end}_mvar"] = station["low"].fillna(-drawn)
         rows[f"qmax_{end}_mvar"] = station["high"].fillna(-drawn)

@@ -47,6 +47,19 @@ class PowsyblGrid(Assembly):
         """Numbers, with NaN for a terminal that is disconnected."""
         return self.numbers.reindex(ids).to_numpy(copy=True)
 
+    def regulated(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The bus that each element regulates, and its target in p.u., or NaN if it is cut off."""
+        key = "regulated_bus_id" if "regulated_bus_id" in table else "regulating_bus_id"
+        bus = self.bus(table[key])
+        kv = pd.Series(self.buses["base_kv"], self.index).reindex(bus).to_numpy()
+        return bus, table["target_v"].to_numpy() / kv
+
+    def voltage_band(self, table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The bus that each stepped device regulates, and the two ends of its dead band."""
+        bus, vm = self.regulated(table)
+        half = (table["target_deadband"].fillna(0.0) / 2 / table["target_v"]).to_numpy()
+        return bus, vm * np.array([1 - half, 1 + half])
+
     def kv(self, levels: pd.Series) -> np.ndarray:
         return self.levels["nominal_v"].reindex(levels).to_numpy()
 

@@ -7,12 +7,15 @@ import pandas as pd
 
 from ..._errors import listed
 from ..assembly import Assembly, star_impedances, tap_positions, two_ratios, windings_in_service
+from ..controls import transformer_control
 from ..devices import Columns, find_branches
 from ..mpc import RATINGS, free_rating
 from ..records import Records
 
 _BYPASSED = 2
-_RATIO_CONTROL = (2, 12)
+_RATIO_CONTROL, _PHASE_CONTROL = (2, 12), (4, 14)
+Locked = tuple[bool, bool]
+"""Whether the solution parameters hold the taps, and the phase shifters."""
 
 
 def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
@@ -71,7 +74,7 @@ def _line_shunts(shunts: Records, lines: pd.DataFrame) -> np.ndarray:
     return found
 
 
-def add_transformers(grid: Assembly, every: Records) -> None:
+def add_transformers(grid: Assembly, every: Records, locked: Locked) -> None:
     on = every.number("st") > 0
     every.refuse(on & (every.number("ohms") != 0), "is in ohms. Save it in per unit.")
     every.refuse(every.number("tbase") <= 0, "has no MVA base. Give tbase.")
@@ -82,20 +85,21 @@ def add_transformers(grid: Assembly, every: Records) -> None:
             f"{listed(f'{start:.0f}-{end:.0f}' for start, end in ends)}."
         )
     three = every.number("tert_bus") > 0
-    _add_two_windings(grid, every.where(~three))
-    _add_three_windings(grid, every.where(three))
+    _add_two_windings(grid, every.where(~three), locked)
+    _add_three_windings(grid, every.where(three), locked)
 
 
-def _add_two_windings(grid: Assembly, units: Records) -> None:
+def _add_two_windings(grid: Assembly, units: Records, locked: Locked) -> None:
     end = units.number("to_bus")
     secondary = units.number("tapfs") * _winding_pu(grid, end, units.number("vnoms"))
     impedance = units.pair("ps_r", "ps_x") * grid.base_mva / units.number("tbase")
-    rows = _primary(grid, units, secondary, impedance)
-    rows["shift_deg"] = rows["shift_deg"] - units.number("angls")
+    rows = _primary(grid, units, secondary, impedance, locked)
+    for key in ("shift_deg", "shift_first_deg", "shift_last_deg"):
+        rows[key] = rows[key] - units.number("angls")
     grid.add("branches", rows | {"to_bus": end, "in_service": units.number("st") > 0})
 
 
-def _add_three_windings(grid: Assembly, units: Records) -> None:
+def _add_three_windings(grid: Assembly, units: Records, locked: Locked) -> None:
     def between(pair: str, base_mva: np.ndarray) -> np.ndarray:
         base_mva = np.where(base_mva > 0, base_mva, units.number("tbase"))
         return units.pair(f"{pair}_r", f"{pair}_x") * grid.base_mva / base_mva
@@ -107,7 +111,7 @@ def _add_three_windings(grid: Assembly, units: Records) -> None:
     names = [f"star of {bus:.0f}" for bus in units.number("bus")[implied]]
     star[implied] = grid.add_stars(names, units.number("bus")[implied])
     grid.mark_stars(star)
-    legs = [_primary(grid, units, np.ones(len(units)), first)]
+    legs = [_primary(grid, units, np.ones(len(units)), first, locked)]
     for side, end, impedance in (("s", "to_bus", second), ("t", "tert_bus", third)):
         bus = units.number(end)
         ratio = units.number(f"tapf{side}") * _winding_pu(grid, bus, units.number(f"vnom{side}"))
@@ -122,7 +126,7 @@ def _add_three_windings(grid: Assembly, units: Records) -> None:
 
 
 def _primary(
-    grid: Assembly, units: Records, other_pu: np.ndarray, impedance: np.ndarray
+    grid: Assembly, units: Records, other_pu: np.ndarray, impedance: np.ndarray, locked: Locked
 ) -> Columns:
     """The first winding, whose movable tap adds to its fixed one."""
     winding = _winding_pu(grid, units.number("bus"), units.number("vnomp"))
@@ -132,12 +136,18 @@ def _primary(
 
     count = 1 + (units.number("tmax") - units.number("tmin")) / abs(units.number("stepp"))
     stepped = np.isin(units.number("ty"), _RATIO_CONTROL)
+    band, shifts = (
+        (units.setting("vtmin"), units.setting("vtmax")),
+        (units.number("tmin"), units.number("tmax"), count),
+    )
+    by_flow = np.isin(units.number("ty"), _PHASE_CONTROL)
     magnetising = units.pair("gmag", "bmag") * units.number("tbase") / grid.base_mva
     return (
         {"from_bus": units.number("bus"), "circuit": units.text("ck")}
         | {"name": units.text("long_id"), "shift_deg": units.number("anglp")}
         | two_ratios(ratio("tapp"), other_pu, impedance, magnetising)
         | tap_positions(ratio("tmin") / other_pu, ratio("tmax") / other_pu, count, stepped)
+        | transformer_control(band, stepped, units.setting("reg_bus", 0), by_flow, shifts, locked)
         | _ratings(units)
     )
 

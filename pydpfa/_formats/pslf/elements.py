@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..._errors import listed
 from ..._network import Network
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
 from ..assembly import Assembly
+from ..controls import svc_control
 from ..devices import Blocks, DcGrid, note_links
 from ..records import Records, to_number
 from ..text import Source
@@ -54,10 +56,13 @@ def read(source: Source) -> Network:
     fixed = shunts.where(~on_line)
     mva = case.base_mva * fixed.pair("pu_mw", "pu_mvar")
     grid.add_shunts(fixed.number("bus"), mva, fixed.text("id"))
-    _add_controlled_shunts(grid, case.in_service("svd"))
-    _add_generators(grid, case["generator"], buses.number("vsched"))
+    scheduled = pd.Series(buses.number("vsched"), grid.index)
+    _add_controlled_shunts(grid, case.in_service("svd"), scheduled, case.solver.get("svd") == 0)
+    _add_generators(grid, case["generator"], scheduled)
+    grid.follow_program()
     add_lines(grid, case["branch"], shunts.where(on_line))
-    add_transformers(grid, case["transformer"])
+    locked = not case.solver.get("tap", 0) > 0, not case.solver.get("phas", 0) > 0
+    add_transformers(grid, case["transformer"], locked)
     _add_dc_lines(grid, case.in_service("dc converter"), case.in_service("dc line"))
     return grid.network()
 
@@ -73,26 +78,35 @@ def _other_sections(source: Source, case: EpcFile) -> None:
             source.unsupported(f"the {name} data's device at line", lines)
 
 
-def _add_generators(grid: Assembly, units: Records, scheduled: np.ndarray) -> None:
+def _add_generators(grid: Assembly, units: Records, scheduled: pd.Series) -> None:
     bus, on, regulated = units.number("bus"), units.number("st") > 0, units.number("reg_bus")
-    remote = on & (regulated > 0) & (regulated != bus)
-    target = scheduled[grid.index.get_indexer(bus)]
+    regulated = np.where(on & np.isin(regulated, scheduled.index), regulated, bus)
+    control = grid.set_points(
+        bus, regulated, scheduled.reindex(regulated).to_numpy(), units.setting("qrf")
+    )
     fields = {"pg_mw": "pgen", "pmax_mw": "pmax", "pmin_mw": "pmin", "qg_mvar": "qgen"}
     fields |= {"qmax_mvar": "qmax", "qmin_mvar": "qmin", "mbase_mva": "mbase"}
     grid.add(
         "generators",
         {"bus": bus, "machine_id": units.text("id"), "name": units.text("long_id")}
-        | {"in_service": on, "vg_pu": grid.set_points(bus, remote, target)}
+        | {"in_service": on}
+        | control
         | {key: units.number(field) for key, field in fields.items()},
     )
 
 
-def _add_controlled_shunts(grid: Assembly, svds: Records) -> None:
+def _add_controlled_shunts(
+    grid: Assembly, svds: Records, scheduled: pd.Series, locked: bool
+) -> None:
+    """Each keeps its regulated bus within `vband` of the voltage that is scheduled there."""
     bus, mva = svds.number("bus"), grid.base_mva * svds.pair("g", "b")
     smooth = svds.number("ty") == _CONTINUOUS
     # The stored susceptance, the continuous element's range, and the whole range.
     fields = ("b", "min_c", "max_c", "bmin", "bmax")
     reach = grid.base_mva * np.array([svds.number(field) for field in fields])
+    regulated = np.where(np.isin(far := svds.setting("reg_bus"), scheduled.index), far, bus)
+    band = scheduled.reindex(regulated).to_numpy() + np.array([[-1], [1]]) * abs(svds.setting("vband", 0))
+    control = svc_control(bus, regulated, grid.at(regulated, "vm_pu").clip(*band))
     grid.add_shunts(bus[smooth], mva.real[smooth])
     grid.add(
         "svcs",
@@ -102,13 +116,17 @@ def _add_controlled_shunts(grid: Assembly, svds: Records) -> None:
             "bmin_mvar": reach.min(axis=0)[smooth],
             "bmax_mvar": reach.max(axis=0)[smooth],
             "b_mvar": mva.imag[smooth],
-        },
+            "control_locked": locked,
+        }
+        | {key: cells[smooth] for key, cells in control.items()},
     )
     stepped = svds.where(~smooth)
     tails = zip(*(stepped.cells(field) for field in SVD_TAIL), strict=True)
     each = zip(stepped.cells("ty"), tails, *map(stepped.number, ("bmin", "bmax")), strict=True)
     blocks = [_blocks(kind, tail, low, high, grid.base_mva) for kind, tail, low, high in each]
     grid.add_switched_shunts(bus[~smooth], mva[~smooth], blocks)
+    acts = ~smooth & (svds.number("ty") > 0)
+    grid.control_shunts(bus[acts], regulated[acts], band[:, acts], locked)
 
 
 def _blocks(kind: str, tail: Sequence[str], bmin: float, bmax: float, base_mva: float) -> Blocks:
@@ -139,6 +157,7 @@ def _add_dc_lines(grid: Assembly, converters: Records, lines: Records) -> None:
     rows = {"name": names, "pmax_mw": sent, "p_from_mw": sent, "loss_factor": lost}
     for end, own in (("from", sender), ("to", receiver)):
         rows |= {f"{end}_bus": bus[own], f"vm_{end}_pu": grid.at(bus[own], "vm_pu")}
+        rows[f"regulates_{end}"] = False
         rows |= {f"{key}_{end}_mvar": -drawn.imag[own] for key in ("q", "qmin", "qmax")}
     grid.add("dclines", rows)
     note_links(grid.source, names)

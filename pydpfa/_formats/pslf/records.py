@@ -29,6 +29,7 @@ class _EpcRecord(NamedTuple):
 class EpcFile:
     source: Source
     base_mva: float = 100.0
+    solver: dict[str, float] = field(default_factory=dict)
     sections: dict[str, list[_EpcRecord]] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
 
@@ -93,6 +94,8 @@ def _free_text(case: EpcFile, kind: str, lines: Iterator[tuple[int, str]]) -> No
             return
         if kind == "solution parameters" and words[:1] == ["sbase"]:
             case.base_mva = to_number(words[1]) if len(words) > 1 else np.nan
+        elif kind == "solution parameters" and len(words) > 1:
+            case.solver[words[0]] = to_number(words[1])
 
 
 def _record(number: int, line: str, lines: Iterator[tuple[int, str]]) -> _EpcRecord:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._errors import listed
+from ..._network.schema import TABLES
 from ..assembly import Assembly
+from ..controls import transformer_control
 from ..devices import Columns, find_branches
 from ..records import Records
 from . import transformers
@@ -73,7 +75,7 @@ def _lines(file: File, buses: RawBuses, corrections: Corrections) -> Columns:
 def _adjusted(
     adjust: Records, table: Columns, buses: RawBuses, corrections: Corrections
 ) -> Columns:
-    """What the transformer adjustment data of the old versions add: corrections, and tap steps."""
+    """What the transformer adjustment data of the old versions add: corrections, tap steps and controls."""
     keys = zip(table["from_bus"], table["to_bus"], table["circuit"], strict=True)
     ends = [buses.numbers[buses.rows(adjust, field)] for field in ("ibus", "jbus")]
     rows, _ = find_branches(keys, zip(*ends, adjust.text("ckt"), strict=True))
@@ -88,7 +90,16 @@ def _adjusted(
     controls = (buses.find(adjust, "icont") >= 0) & adjust.on("cntrl") & (angle == 0) & (step > 0)
     positions = np.where(controls, np.round((highest - lowest) / step) + 1, 0)
     columns = {"r_pu": impedance.real, "x_pu": impedance.imag}
-    for key, values in transformers.tap_steps(positions, lowest, highest).items():
-        columns[key] = np.full(len(impedance), 0 if key == "tap_positions" else np.nan)
+    band, regulated = (
+        (adjust.setting("vmi"), adjust.setting("vma")),
+        buses.numbers[buses.find(adjust, "icont")],
+    )
+    # A phase shifter has its range in degrees, which no ratio could be.
+    by_flow = adjust.on("cntrl") & ((angle != 0) | (lowest <= 0))
+    control = transformer_control(
+        band, controls & ~by_flow, regulated, by_flow, (lowest, highest, 0)
+    )
+    for key, values in (transformers.tap_steps(positions, lowest, highest) | control).items():
+        columns[key] = np.full(len(impedance), TABLES["branches"].columns[key].default)
         columns[key][rows] = values
     return columns

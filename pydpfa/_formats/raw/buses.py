@@ -122,6 +122,11 @@ class RawBuses:
         rows = self.find(records, field)
         return (rows != NONE) & (rows != own)
 
+    def regulated(self, records: Records, field: str) -> np.ndarray:
+        """The number of the bus that each record regulates, or 0. Only types 1 and 2 can be held."""
+        rows = self.find(records, field)
+        return np.where((rows >= 0) & (self.types[rows] <= PV), self.numbers[rows], 0)
+
     def _named(self, cell: str, by_number: int) -> int:
         text = cell[1:-1].removeprefix("-").upper()
         splits = [(text[:width], text[width:]) for width in _NAME_WIDTHS]

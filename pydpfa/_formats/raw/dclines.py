@@ -47,6 +47,8 @@ def _commutated(lines: Records, buses: RawBuses) -> Columns:
         "from_bus": buses.numbers[rectifier],
         "to_bus": buses.numbers[inverter],
         "in_service": on,
+        "regulates_from": False,
+        "regulates_to": False,
     }
     scheduled = _schedule(
         lines.where(flowing), buses.vm[rectifier[flowing]], buses.vm[inverter[flowing]]
@@ -169,6 +171,10 @@ def _voltage_sourced(links: Records, buses: RawBuses) -> Columns:
     rows = np.array([buses.rows(links, f"ibus{k}") for k in (1, 2)])
     remote = [buses.regulates_another(links, f"vsreg{k}", rows[k - 1]) for k in (1, 2)]
     holds_voltage, setting = _both(links, "mode") == _HOLDS_AC_VOLTAGE, _both(links, "acset")
+    links.source.note_at(
+        "A VSC converter under remote control holds the stored voltage of its own bus",
+        buses.numbers[rows[holds_voltage & np.array(remote)]],
+    )
     vm = np.where(holds_voltage & ~np.array(remote), setting, buses.vm[rows])
     # Otherwise the setting is a power factor, and Q has the sign of P if that is positive.
     tangent = np.nan_to_num(np.tan(np.arccos(setting)), posinf=0) * (setting != 0)
@@ -190,6 +196,7 @@ def _voltage_sourced(links: Records, buses: RawBuses) -> Columns:
         columns |= {
             f"{end}_bus": buses.numbers[rows[at]],
             f"vm_{end}_pu": vm[at],
+            f"regulates_{end}": holds_voltage[at],
             f"q_{end}_mvar": stored[at],
             f"qmin_{end}_mvar": qmin[at],
             f"qmax_{end}_mvar": qmax[at],

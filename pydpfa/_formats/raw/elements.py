@@ -10,16 +10,18 @@ from ..._network.parts import MAX_STEPS
 from ..._network.schema import PQ, REFERENCE
 from ..assembly import Assembly
 from ..balance import stored_mismatch
+from ..controls import remote_control, svc_control
 from ..devices import Columns, switched_shunts
 from ..records import Records
 from ..text import Source
+from . import facts
 from .branches import add_branches
 from .buses import RawBuses
 from .dclines import add_dc_lines
 from .lines import unquoted
-from .records import File, names_bus
+from .records import File
 
-_LOCKED, _CONTINUOUS = 0, 2
+_LOCKED, _BY_VOLTAGE, _CONTINUOUS = 0, 1, 2
 _BLOCKS = 8
 
 
@@ -28,7 +30,7 @@ def network(file: File) -> Network:
     header.require(header.number("sbase") > 0, "sbase", "The MVA base must be positive")
     buses = RawBuses(file)
     _require_whole_case(file, buses)
-    compensators = _facts_devices(file, buses)
+    compensators = facts.shunt_devices(file, buses)
     _pass_over_unsupported(file)
     grid = buses.assembly()
     _add_loads(grid, file, buses)
@@ -37,6 +39,8 @@ def network(file: File) -> Network:
     grid.add("generators", _generators(file, buses))
     add_branches(grid, file, buses)
     add_dc_lines(grid, file, buses)
+    facts.add_series_devices(grid, file, buses)
+    grid.follow_program(q_limits=file.solver.get("varlim", 0) >= 0)
     return _without_units_at_load_buses(grid.network(open_loops=False), source)
 
 
@@ -93,17 +97,6 @@ def _pass_over_unsupported(file: File) -> None:
     running.unsupported("the induction machine at bus", map(unquoted, running.cells("ibus")))
 
 
-def _facts_devices(file: File, buses: RawBuses) -> Columns:
-    """Read each FACTS device without a terminal bus (a STATCOM) as an SVC. Refuse the others."""
-    running = file["facts"].where(file["facts"].on("mode"))
-    in_series = np.array([names_bus(cell) for cell in running.cells("jbus")], bool)
-    series, shunt = running.where(in_series), running.where(~in_series)
-    series.unsupported("series FACTS device", series.text("name"))
-    at, size = buses.numbers[buses.rows(shunt)], abs(shunt.number("shmx"))
-    file.source.note_at("Shunt FACTS devices became SVCs of the same MVAr at 1 p.u.", at)
-    return {"name": shunt.text("name"), "bus": at, "bmin_mvar": -size, "bmax_mvar": size}
-
-
 def _add_loads(grid: Assembly, file: File, buses: RawBuses) -> None:
     at_all, on = buses.rows(file["load"]), file["load"].on()
     loads, at = file["load"].where(on), at_all[on]
@@ -144,12 +137,17 @@ def _add_shunts(grid: Assembly, file: File, buses: RawBuses) -> None:
     locked = held & (columns["switched_steps"][at] == "")
     np.add.at(columns["switched_mvar"], at[locked], stored[locked])
     grid.buses |= columns
+    band = np.array([switched.setting("vswlo", 1), switched.setting("vswhi", 1)])
+    regulated, acts = buses.regulated(switched, "swreg"), stepped & (mode == _BY_VOLTAGE)
+    # SWSHNT is 0 if no switched shunt acts, and 2 if only the continuous ones do.
+    enabled = file.solver.get("swshnt", 1)
+    grid.control_shunts(bus[acts], regulated[acts], band[:, acts], locked=enabled != 1)
 
     off = np.concatenate([fixed_bus[~fixed_on], bus[~on & ~continuous]])
     note_at("Continuous switched shunts became SVCs", bus[continuous])
     note_at(
-        "Stepped switched shunts are held at BINIT, unless the option steps frees them",
-        bus[stepped],
+        "A power flow holds at BINIT the switched shunts that follow another device",
+        bus[stepped & ~acts],
     )
     note_at("Shunts that are switched off were left out", off)
     whole_blocks = (steps * sizes)[continuous].T
@@ -160,7 +158,11 @@ def _add_shunts(grid: Assembly, file: File, buses: RawBuses) -> None:
         "bmax_mvar": sum(np.maximum(whole_blocks, 0)),
         "b_mvar": stored[continuous],
     }
-    grid.add("svcs", svcs)
+    # A continuous shunt holds the voltage of its band that is nearest to the stored one.
+    target = grid.at(np.where(regulated > 0, regulated, bus), "vm_pu").clip(*np.sort(band, axis=0))
+    control = svc_control(bus, regulated, target, switched.setting("rmpct", 100))
+    svcs |= {key: cells[continuous] for key, cells in control.items()}
+    grid.add("svcs", svcs | {"control_locked": enabled == 0})
 
 
 def _blocks(shunts: Records) -> tuple[np.ndarray, np.ndarray]:
@@ -187,11 +189,9 @@ def _generators(file: File, buses: RawBuses) -> Columns:
         "Step-up transformers within generator records were left out",
         numbers[on & (units.number("xt") != 0)],
     )
-    note_at(
-        "In a power flow, remote voltage control acts on the generator's own bus",
-        numbers[on & buses.regulates_another(units, "ireg", at)],
-    )
-    return {
+    # RMPCT is that of the whole plant, and stands in the record of each machine.
+    share = units.setting("rmpct", 100) / np.maximum(np.bincount(at, on)[at], 1)
+    return remote_control(numbers, buses.regulated(units, "ireg"), units.number("vs"), share) | {
         "name": ids,
         "machine_id": ids,
         "bus": numbers,

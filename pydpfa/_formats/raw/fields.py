@@ -79,6 +79,7 @@ _LOAD = "ibus loadid stat area zone pl ql ip iq yp yq"
 _BRIDGE = "ip# nb# anmx# anmn# rc# xc# ebas# tr# tap#"
 _VSC = "ibus# type# mode# dcset# acset# aloss# bloss# minloss# smax# imax# pwf# maxq# minq# vsreg#"
 _BANK = "ibus shntid modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt"
+_FACTS = "name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx"
 _BLOCKS = f"binit {_each('n# b#', 8)}"
 
 _FIELDS = {
@@ -113,7 +114,7 @@ _FIELDS = {
     "vscdc": {29: f"name mdc rdc | {_each(_VSC, 2, ' | ')}"},
     "impcor": {23: "itable tap refact imfact"},
     "ntermdc": {23: "name nconv ndcbs ndcln mdc"},
-    "facts": {23: "name ibus jbus mode pdes qdes vset shmx"},
+    "facts": {23: f"{_FACTS} owner set1 set2", 30: f"{_FACTS} rmpct owner set1 set2 vsref fcreg"},
     "swshunt": {
         23: f"ibus modsw vswhi vswlo swreg {_BLOCKS}",
         29: f"ibus modsw vswhi vswlo swreg rmidnt {_BLOCKS}",
@@ -148,7 +149,7 @@ _DEFAULTS = {
     "vscdc": f"name= mdc=1 rdc=0 {_each(_CONVERTER, 2)} vsreg1=0 vsreg2=0",
     "impcor": "tap=0 refact=0 imfact=0",
     "ntermdc": "name= nconv=0 ndcbs=0 ndcln=0 mdc=0",
-    "facts": "name= jbus=0 mode=1 shmx=9999",
+    "facts": "name= jbus=0 mode=1 pdes=0 qdes=0 shmx=9999 set1=0 set2=0",
     "swshunt": f"modsw=1 stat=1 binit=0 {_each('s#=1 n#=0 b#=0', 8)}",
     "gne": "name= stat=1",
     "indmach": "imid=1 stat=1",

@@ -21,7 +21,17 @@ def split(source: Source, data: Any) -> File:
     sections = {name: _records(source, name, tables[name]) for name in names}
     if "caseid" in sections and len(sections["caseid"]) != 1:
         raise source.error("caseid must have one row of data. Correct it.")
-    return File(source, VERSIONS[-1], sections)
+    return File(source, VERSIONS[-1], sections, _solver_settings(tables.get("solver")))
+
+
+def _solver_settings(table: Any) -> dict[str, float]:
+    names, values = (
+        table.get(key) if isinstance(table, dict) else None for key in ("fields", "data")
+    )
+    if not (isinstance(names, list) and isinstance(values, list)):
+        return {}
+    pairs = zip(names, values, strict=False)
+    return {str(name).lower(): value for name, value in pairs if isinstance(value, int | float)}
 
 
 def _records(source: Source, section: str, table: Any) -> Records:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -40,19 +40,28 @@ def names_bus(cell: str) -> bool:
 
 @dataclass(frozen=True)
 class File:
-    """All the records of a file. The header is the one record of the section `caseid`."""
+    """All the records of a file. The header is the one record of the section `caseid`.
+
+    `solver` has the settings with which the case was solved, if the file gives them.
+    """
 
     source: Source
     version: int
     sections: Mapping[str, Records]
+    solver: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, section: str) -> Records:
         if section in self.sections:
             return self.sections[section]
         return section_records(self.source, section, {}, 1 if section == "caseid" else 0)
 
-    def setting(self, field: str) -> float:
-        return float(self["caseid"].number(field)[0])
+    def setting(self, name: str) -> float:
+        return float(self["caseid"].number(name)[0])
+
+    @property
+    def locked_transformers(self) -> tuple[bool, bool]:
+        """Whether the solver settings hold the taps, and the phase shifters."""
+        return not self.solver.get("actaps", 0) > 0, not self.solver.get("phshft", 0) > 0
 
     @property
     def base_mva(self) -> float:

@@ -18,6 +18,7 @@ Record = tuple[int, ...]
 """The lines of one record."""
 
 _SEVERAL_LINES = ("transformer", "twotermdc", "vscdc", "ntermdc", "gne")
+_SETTING = re.compile(r"([A-Za-z]{1,12}) *+= *+(-?[0-9]{1,6})")
 _CLOSING = (["0"], ["Q"])
 
 
@@ -39,7 +40,10 @@ def split(source: Source, text: str) -> File:
             sections[section] = _correction_points(lines, records, version)
         elif section in DEFAULTS:
             sections[section] = _records(lines, section, records, version)
-    return File(source, version, sections)
+    settings = lines.texts[start : _after_settings(lines, start)] if version >= 34 else []
+    solver = " ".join(line for line in settings if line.lstrip().upper().startswith("SOLVER"))
+    named = {name.lower(): float(value) for name, value in _SETTING.findall(solver)}
+    return File(source, version, sections, named)
 
 
 def _after_titles(lines: Lines, header: int) -> int:

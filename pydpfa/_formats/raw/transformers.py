@@ -13,6 +13,7 @@ import numpy as np
 from ..._errors import listed
 from ..._network.schema import ISOLATED, PV
 from ..assembly import Assembly, joined, star_impedances, tap_positions, windings_in_service
+from ..controls import transformer_control
 from ..devices import Columns
 from ..records import Records
 from .buses import RawBuses
@@ -25,6 +26,7 @@ _KILOVOLTS, _OF_NOMINAL = 2, 3
 _OWN_BASE, _LOAD_LOSS = 2, 3
 _NO_LOAD_LOSS = 2
 _TAP_CONTROLS, _PHASE_CONTROLS = (1, 2), (3, 5)
+_BY_VOLTAGE, _BY_FLOW = 1, 3
 # A leg of a star can come out as exactly 0, though its transformer is sound.
 _LEAST_X = 1e-6
 
@@ -73,7 +75,9 @@ class _Winding:
         ratio = np.where(in_kv, self.written / self.nominal_kv, self.written)
         return ratio, self.field("ang"), np.isin(abs(self.field("cod")), _PHASE_CONTROLS)
 
-    def branch(self, buses: RawBuses, impedance: np.ndarray, beyond: np.ndarray | float) -> Columns:
+    def branch(
+        self, file: File, buses: RawBuses, impedance: np.ndarray, beyond: np.ndarray | float
+    ) -> Columns:
         """The branch from this winding's bus. `beyond` is the ratio at its other end."""
         records, circuits = self.records, self.records.text("ckt")
         names = records.text("name")
@@ -93,6 +97,24 @@ class _Winding:
             }
             | ratings(records, f"wdg{self.number}rate")
             | tap_steps(positions, lowest, highest)
+            | self._control(file, buses)
+        )
+
+    def _control(self, file: File, buses: RawBuses) -> Columns:
+        """The sign of CONT is not needed, as a power flow finds the way in which a tap must move."""
+        records, code = self.records, self.field("cod")
+        band = [
+            records.setting(f"{name}{self.number}", own)
+            for name, own in (("vmi", 0.9), ("vma", 1.1))
+        ]
+        rows = buses.find(records, f"cont{self.number}")
+        regulated, shifts = (
+            np.where(rows >= 0, buses.numbers[rows], 0),
+            (self.field("rmi"), self.field("rma"), 0),
+        )
+        locked = file.locked_transformers
+        return transformer_control(
+            band, code == _BY_VOLTAGE, regulated, code == _BY_FLOW, shifts, locked
         )
 
 
@@ -101,13 +123,12 @@ def read(grid: Assembly, file: File, buses: RawBuses, corrections: Corrections) 
     records = file["transformer"]
     has_third = np.array([names_bus(cell) for cell in records.cells("kbus")], bool)
     two, three = records.where(~has_third), records.where(has_third)
-    pairs = _two_winding(two, buses, corrections, file.base_mva) if len(two) else {}
-    legs = _stars(grid, three, buses, corrections) if len(three) else {}
-    controls = [two.number("cod1"), *(three.number(f"cod{k}") for k in (1, 2, 3))]
-    if (np.concatenate(controls) > 0).any():
+    pairs = _two_winding(file, two, buses, corrections) if len(two) else {}
+    legs = _stars(grid, file, three, buses, corrections) if len(three) else {}
+    codes = np.concatenate([two.number("cod1"), *(three.number(f"cod{k}") for k in (1, 2, 3))])
+    if ((codes > 0) & ~np.isin(codes, (_BY_VOLTAGE, _BY_FLOW))).any():
         file.source.notes.append(
-            "Automatic tap and phase control was left out: they stay as stored, unless the option "
-            "steps, taps or shifts frees them."
+            "A power flow holds the transformers whose COD is 2, 4 or 5 at their stored settings."
         )
     return [pairs, legs]
 
@@ -125,18 +146,21 @@ def tap_steps(positions: np.ndarray, lowest: np.ndarray, highest: np.ndarray) ->
 
 
 def _two_winding(
-    records: Records, buses: RawBuses, corrections: Corrections, base: float
+    file: File, records: Records, buses: RawBuses, corrections: Corrections
 ) -> Columns:
+    base = file.base_mva
     first, second = _Winding.of(records, 1, buses), _Winding.of(records, 2, buses)
     beyond = second.per_unit(second.written)
     impedance = _impedance(records, "1_2", base) * beyond * beyond
     impedance *= corrections.factors(records, "tab1", *first.setting)
-    branch = first.branch(buses, impedance, beyond)
+    branch = first.branch(file, buses, impedance, beyond)
     branch |= {"to_bus": buses.numbers[second.bus], "in_service": records.on()}
     return branch | _magnetising(first, branch["tap_pu"], base)
 
 
-def _stars(grid: Assembly, records: Records, buses: RawBuses, corrections: Corrections) -> Columns:
+def _stars(
+    grid: Assembly, file: File, records: Records, buses: RawBuses, corrections: Corrections
+) -> Columns:
     in_service, notes = windings_in_service(records.code("stat", range(5))), records.source.notes
     numbers = 10 ** len(str(buses.numbers.max(initial=0))) + 1 + np.arange(len(records))
     windings = [_Winding.of(records, k, buses) for k in (1, 2, 3)]
@@ -148,7 +172,9 @@ def _stars(grid: Assembly, records: Records, buses: RawBuses, corrections: Corre
             notes.append(f"A leg at star bus {at} has no impedance: given {_LEAST_X} p.u.")
             impedance[vanishes] = 1j * _LEAST_X
         on &= buses.types[winding.bus] != ISOLATED
-        legs.append(winding.branch(buses, impedance, 1.0) | {"to_bus": numbers, "in_service": on})
+        legs.append(
+            winding.branch(file, buses, impedance, 1.0) | {"to_bus": numbers, "in_service": on}
+        )
     legs[0] |= _magnetising(windings[0], legs[0]["tap_pu"], grid.base_mva)
     grid.add_stars(
         "star " + legs[0]["name"],

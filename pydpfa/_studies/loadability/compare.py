@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from ... import _compat
 from ..._case.case import prepare
 from ..._case.options import Keywords, Options
 from ..._errors import InputError, NothingGrowsError
@@ -79,7 +80,8 @@ def compare(
 def comparison(
     net: Any, models: Iterable[Model | str] | None = None, **keywords: Unpack[Keywords]
 ) -> Comparison:
-    options, net = Options.of(keywords), read(net).replace()
+    options = Options.of(keywords)
+    net = _compat.under_rules(read(net), options).replace()
     if models is None:
         models = [*(name for name in MODELS if name != "dpfa"), DPFA(0.9), DPFA(0.95)]
     chosen = tuple(map(as_model, [models] if isinstance(models, str | Model) else models))

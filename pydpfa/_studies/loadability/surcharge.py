@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ... import _compat
 from ..._case.case import Case, prepare
 from ..._case.options import Keywords, Options
 from ..._errors import InputError
@@ -50,7 +51,7 @@ def surcharge(
     if model.objective != "active":
         raise InputError("surcharge sets its price against MW: drop the apparent objective.")
     prices = {"price_per_mvar": float(price_per_mvar), "value_per_mw": float(value_per_mw)}
-    net = read(net).replace()
+    net = _compat.under_rules(read(net), options).replace()
     solver = Solver(options)
     case = noting_unused(prepare(net, options), model)
     hard = loading_problem(case, model)

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...._case.buses import in_region, require_energised, selected_buses
 from ...._case.case import Case
+from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS, ContingencyControlKeywords
 from ...._case.criteria import EMERGENCY_LIMITS
 from ...._errors import InputError, listed
 from ...._keywords import as_range, takes
@@ -27,7 +28,11 @@ from ..request import Connection, Kind, either, number
 _CUTOFF, _MOST_RANKS = 5.0, 50
 
 
-@takes(SecurityKeywords, defaults=EMERGENCY_LIMITS)
+class _CapacityKeywords(SecurityKeywords, ContingencyControlKeywords, total=False):
+    """Those of a sweep over contingencies, and those on controls."""
+
+
+@takes(_CapacityKeywords, defaults=EMERGENCY_LIMITS | CONTINGENCY_CONTROL_DEFAULTS)
 def capacity(
     net: Any,
     buses: Numbers | Literal["loaded"] | None = None,
@@ -41,6 +46,7 @@ def capacity(
     cutoff_percent: float | None = None,
     voltage_cutoff: float = 0.005,
     cap_mw: float | None = None,
+    q_limits: bool = True,
     shares: SlackRule | Mapping[int, float] | None = None,
     responding: Numbers | str | None = None,
     queue: Any = None,
@@ -49,7 +55,7 @@ def capacity(
     ranks: int = 3,
     certify: bool = False,
     headroom: bool = False,
-    **keywords: Unpack[SecurityKeywords],
+    **keywords: Unpack[_CapacityKeywords],
 ) -> Capacity:
     """Find each bus's hosting capacity: the MW that can connect there, with the dispatch held.
 
@@ -67,8 +73,8 @@ def capacity(
         certify: Solve every contingency in AC at each answer, and not only the critical ones.
         headroom: Also find each bus's `headroom`, which shows what redispatch would add.
 
-    The contingencies, the limits, `shares`, `responding`, `queue` and `dispatch` are as for
-    `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for `contingency`. The options
+    The contingencies, the limits, the controls, `q_limits`, `shares`, `responding`, `queue` and
+    `dispatch` are as for `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for `contingency`. The options
     of the optimiser act only on a computed dispatch and on headroom.
     """
     from .mapping import Request, capacity_tables
@@ -86,10 +92,11 @@ def capacity(
     )
     selection, kv = BusSelection(buses=buses, areas=areas, zones=zones), _voltage_levels(kv)
     with PowerFlowRun(net, keywords, dispatch, optimises=bool(headroom)) as run:
-        analysis = run.contingency_analysis(shares, responding, queue, q_limits=True)
+        analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
         tables = capacity_tables(run, analysis, request, _chosen(run.case, selection, kv))
         is_solved = run.diagnosis or tables["buses"]["capacity_mw"].notna().any()
         settings = vars(request) | vars(selection) | {"kv": kv, "headroom": bool(headroom)}
+        settings["q_limits"] = bool(q_limits)
         result = Capacity(
             kind=kind,
             power_factor=request.power_factor,
@@ -100,11 +107,9 @@ def capacity(
             **run.fields(run.start_status if is_solved else "failed", **settings),
         )
     if headroom and result.status == "optimal":
-        return _with_headroom(
-            result,
-            run.case.network,
-            dict(keywords) | analysis.criteria.settings | {"criteria": "n-1"},
-        )
+        shared = {k: v for k, v in keywords.items() if k in SecurityKeywords.__annotations__}
+        shared |= analysis.criteria.settings | {"criteria": "n-1", "rules": run.options.rules}
+        return _with_headroom(result, run.case.network, shared)
     return result
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .... import _compat
+from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.bus_capacity import BusCapacity, CapacityTask, bus_capacity
@@ -46,9 +47,15 @@ def capacity_tables(
         # The choice of buses is no part of the identity, as it changes no bus's answer.
         options, criteria = replace(run.options, time_limit=None), analysis.criteria
         inputs = run.case.network, options, request, analysis.system.participation
-        limits = criteria.contingencies, analysis.normal, analysis.emergency
+        limits = (
+            criteria.contingencies,
+            analysis.normal,
+            analysis.emergency,
+            analysis.system.q_limited,
+        )
+        controls = {name: run.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
         former = _compat.capacity_identities(options, vars(request), analysis)
-        runner.resume(("capacity", *inputs, *limits), former)
+        runner.resume(("capacity", *inputs, *limits, controls), former)
     if run.solve_base_case(analysis):
         model = SecurityModel.of(analysis, runner)
     if model and not runner.cut_short:
@@ -72,6 +79,7 @@ def capacity_tables(
         "buses": by_bus.assign(status=run.start_status) if run.diagnosis else by_bus,
         "limits": tables.limits(),
         "overloads": tables.overloads(),
+        "controls": tables.controls(),
         "violations": analysis.violation_table(),
         "left_out": analysis.left_out_table(),
     }

@@ -12,6 +12,7 @@ from ...._case.limits import Limit, loading_percent
 from ...._case.outages import BASE_CASE
 from ...._errors import listed
 from ...._parallel.records import table
+from ...._powerflow.moves import NO_MOVES, Moves, move_table
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.bus_capacity import BusCapacity, LimitRecord
@@ -82,6 +83,24 @@ class CapacityTables:
         share = (found["excess"] / abs(found["bound"])).fillna(np.inf)
         order = np.lexsort((-share, pd.factorize(found["bus"])[0]))
         return _ranked(found.iloc[order].drop(columns="capacity_mw"))
+
+    def controls(self) -> pd.DataFrame:
+        """The moves of the base case, which have no `bus`, and then those at each bus's capacity."""
+        analysis, answers = self._analysis, self._answers
+        records = [move for answer in answers for move in answer.moves]
+        base = analysis.results[BASE_CASE].moves if analysis.results else NO_MOVES
+        later = Moves(
+            *(
+                np.array([getattr(m, n) for m in records], own.dtype)
+                for n, own in base._asdict().items()
+            )
+        )
+        counts = [len(base.device), *(len(answer.moves) for answer in answers)]
+        places = [BASE_CASE, *(next(iter(own.limits), _UNKNOWN).contingency for own in answers)]
+        buses = pd.array([None, *self._case.numbers("buses")[self._buses]], "Int64")
+        outages = analysis.outage_columns(np.repeat(places, counts))
+        found = move_table(analysis.system.devices, [base, later])
+        return found.assign(bus=buses.repeat(counts), **outages)
 
     def _by_bus(self, limits: Sequence[tuple[LimitRecord, ...]]) -> pd.DataFrame:
         rows = self._described([limit for own in limits for limit in own])

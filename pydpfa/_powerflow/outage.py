@@ -1,0 +1,83 @@
+"""A contingency, made ready for a power flow."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._case.contingency import Effect, case_in, effect, equipment_changes
+from .._case.controls import LOCKED, Controls
+from .._network.events import INTACT, Event, switched_off
+from .._problem import Array
+from .records import Solved
+from .sources import Sources
+from .system import System, unbalanced_buses
+
+
+class UnsolvableError(Exception):
+    """A contingency leaves nothing that a power flow could solve. The message says why."""
+
+
+@dataclass(frozen=True)
+class PreContingency:
+    """The power flow before a contingency, and the intact `system` under the controls after one."""
+
+    solved: Solved
+    controls: Controls
+    system: System
+
+    @classmethod
+    def of(cls, solved: Solved, controls: Controls = LOCKED) -> PreContingency:
+        return cls(solved, controls, solved.system.under(controls, solved))
+
+
+@dataclass(frozen=True)
+class Outage:
+    """It is small, so that thousands can be kept.
+
+    `rebuilt` is the system with the contingency's changes to equipment, if it makes any.
+    """
+
+    event: Event
+    effect: Effect
+    rebuilt: System | None = None
+
+    @classmethod
+    def of(cls, base: System, event: Event) -> Outage:
+        equipment, rest = equipment_changes(base.case, event)
+        rebuilt = _rebuilt(base, equipment) if equipment.changes else None
+        case = (rebuilt or base).case
+        outage = cls(event, lost := effect(case, rest), rebuilt)
+        # DC lines may leave an island energised in which nothing can balance a power flow.
+        if len(case.rows["dclines"]) and lost.references is not case.references:
+            buses = unbalanced_buses(case, lost, Sources.of(case, lost, INTACT))
+            outage = outage.disconnecting(base, buses) if len(buses) else outage
+        if len(outage.effect.buses) == len(case.island):
+            raise UnsolvableError("no generator is left that can hold the voltage")
+        return outage
+
+    def disconnecting(self, base: System, buses: Array) -> Outage:
+        """The same contingency, with these buses lost too."""
+        case, event = (self.rebuilt or base).case, self.effect.event
+        changes = (*event.changes, switched_off("buses", case.rows["buses"][buses]))
+        return replace(self, effect=effect(case, Event(event.label, changes)))
+
+    def applied(self, before: PreContingency) -> System:
+        """The system just after the contingency, when no stepped device has moved yet."""
+        if self.rebuilt:
+            return self.rebuilt.under(before.controls, before.solved).after(self.effect)
+        return before.system.after(self.effect)
+
+
+def _rebuilt(base: System, equipment: Event) -> System:
+    case = case_in(base.case, equipment)
+    if case is None or not all(
+        np.array_equal(own, theirs)
+        for own, theirs in (
+            (case.rows["buses"], base.case.rows["buses"]),
+            (case.island, base.case.island),
+        )
+    ):
+        raise UnsolvableError("it energises buses or joins islands, which this study cannot follow")
+    return System.of(case, base.participation, base.q_limited, like=base)

@@ -1,0 +1,122 @@
+"""How far a power flow is from the solved state that its file stores, and what has moved it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .._case.limits import element_labels
+from .._formats.balance import Mismatch
+from .._network.schema import TABLES
+from .._problem import Array
+from .._results.power_flow import NOTABLE_MOVE_PU
+
+if TYPE_CHECKING:
+    from .._powerflow.moves import Moves
+    from .._powerflow.records import Solved
+
+_SAME_MVAR = 0.05
+_MOST_ROWS = 20
+_COLUMNS = ["cause", "kind", "element", "number", "before", "after", "unit", "bus", "vm_change_pu"]
+
+
+def drift(
+    solved: Solved, moves: Moves, controls: pd.DataFrame, mismatch: Mismatch
+) -> tuple[float, pd.DataFrame]:
+    """The greatest change of a voltage and, if that is notable, the table `moved_by`.
+
+    Its rows are ranked by the change of voltage at the bus on which each cause acts.
+    """
+    case = solved.system.case
+    change = (solved.flow.vm - case.column("buses", "vm_pu")) * ~case.column("buses", "star")
+    if (greatest := float(abs(change).max())) <= NOTABLE_MOVE_PU:
+        return greatest, pd.DataFrame(columns=_COLUMNS, index=pd.RangeIndex(1, 1, name="rank"))
+    stepped = controls.rename(columns={"control": "cause"})
+    causes = [stepped.assign(at=solved.system.devices.regulated[moves.device])]
+    causes += _voltage_controls(solved, change)
+    is_explained = any((abs(change[own["at"]]) > greatest / 3).any() for own in causes)
+    buses = (
+        mismatch.far_off
+        if is_explained
+        else mismatch.far_off.union(mismatch.worst().index, sort=False)
+    )
+    if len(at := (found := case.bus_positions(buses.to_numpy()))[found >= 0]):
+        amount = abs(mismatch.mva[case.numbers("buses")[at]].to_numpy())
+        causes.append(_rows(solved, "stored mismatch", "buses", at, at, amount, 0.0, "MVA"))
+    table = pd.concat([own for own in causes if len(own)] or causes[:1])
+    at = table.pop("at").to_numpy()
+    table = table.assign(bus=case.numbers("buses")[at], vm_change_pu=change[at])
+    table = table.iloc[np.argsort(-abs(change[at]), kind="stable")[:_MOST_ROWS]]
+    return greatest, table[_COLUMNS].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def _voltage_controls(solved: Solved, change: Array) -> list[pd.DataFrame]:
+    """The sources that hold another voltage than the stored one, or give other MVAr than stored."""
+    system, flow = solved.system, solved.flow
+    case, sources, pv = system.case, system.sources, system.equations.pv
+    count, base = len(change), case.network.base_mva
+    regulated, is_shared = np.arange(count), np.zeros(count, bool)
+    regulated[pv.bus], is_shared[pv.bus[system.equations.remote.member]] = pv.regulated, True
+    tables = "generators", "dclines", "dclines", "svcs"
+    columns = zip(tables, ("qg_mvar", "q_from_mvar", "q_to_mvar", "b_mvar"), strict=True)
+    stored, active = (
+        np.concatenate([case.column(*own) for own in columns]),
+        sources.on & sources.regulates,
+    )
+    stored[sources.svcs] *= (flow.vm - change)[sources.bus[sources.svcs]] ** 2
+    before, after = (
+        np.bincount(sources.bus, q * active, count)
+        for q in (stored, base * system.outputs(solved)[1])
+    )
+    holds, differs = flow.q_status == 0, abs(after - before) > _SAME_MVAR
+    off_target = holds & (abs(change[regulated]) > NOTABLE_MOVE_PU / 10)
+    # One source speaks for each bus.
+    first = np.zeros(len(active), bool)
+    first[np.flatnonzero(active)[np.unique(sources.bus[active], return_index=True)[1]]] = True
+    found = []
+    for table, speaks, bus in zip(
+        tables, sources.split(first), sources.split(sources.bus), strict=True
+    ):
+        for kind, chosen, acts_on, old, new, unit in (
+            (
+                "voltage set point",
+                off_target,
+                regulated,
+                (flow.vm - change)[regulated],
+                flow.vm[regulated],
+                "p.u.",
+            ),
+            ("reactive limit", ~holds & differs, np.arange(count), before, after, "MVAr"),
+            (
+                "reactive share",
+                holds & differs & is_shared & ~off_target,
+                np.arange(count),
+                before,
+                after,
+                "MVAr",
+            ),
+        ):
+            at = np.flatnonzero(speaks & chosen[bus])
+            found.append(
+                _rows(solved, kind, table, at, acts_on[bus[at]], old[bus[at]], new[bus[at]], unit)
+            )
+    return found
+
+
+def _rows(
+    solved: Solved,
+    kind: str,
+    table: str,
+    at: Array,
+    buses: Array,
+    before: Any,
+    after: Any,
+    unit: str,
+) -> pd.DataFrame:
+    case = solved.system.case
+    causes = [f"{kind} of {label}" for label in element_labels(case, table, at)]
+    names = {"cause": causes, "kind": kind, "element": TABLES[table].element}
+    amounts = {"number": case.numbers(table)[at], "before": before, "after": after, "unit": unit}
+    return pd.DataFrame(names | amounts | {"at": buses})

@@ -1,0 +1,58 @@
+"""The independent check of voltage control: set points, reactive limits, and shared MVAr."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._problem import Array
+
+_AT_LIMIT = 5e-7
+
+
+class Regulators(NamedTuple):
+    """The sources that control a voltage, each with the bus and the voltage that it asks for.
+
+    Its output is `above_qmin`, `below_qmax`, and `above_stated` in the network's table.
+    """
+
+    bus: Array
+    regulated: Array
+    vm: Array
+    is_svc: Array
+    above_qmin: Array
+    below_qmax: Array
+    share: Array
+    above_stated: Array
+
+
+def control_errors(sources: Regulators, vm: Array, island: Array, returning: bool) -> Array:
+    """The errors in per unit. A control may leave its set point, or its share, only at a limit.
+
+    If controls are `returning` from their limits, that must be the limit which explains it.
+    """
+    count, bus = len(vm), sources.bus
+    # The last source of a bus decides what it holds. An SVC yields to any other.
+    order, held, set_point = np.argsort(~sources.is_svc, kind="stable"), np.arange(count), 0 * vm
+    is_reached = island[sources.regulated] == island[bus]
+    held[bus[order]] = np.where(is_reached, sources.regulated, bus)[order]
+    group = held[bus]
+    set_point[group[order]] = sources.vm[order]
+    down, up = (np.bincount(group, q)[group] for q in (sources.above_qmin, sources.below_qmax))
+    error = vm[group] - set_point[group]
+    if (group == bus).all():
+        reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
+        return np.minimum(abs(error), reserve)
+
+    down, up, share, output = (np.bincount(bus, own)[bus] for own in sources[4:])
+    reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
+    # No bus that could give less may have gone further, for its share, than one that could give more.
+    can_fall, can_rise = down > _AT_LIMIT, up > _AT_LIMIT
+    if not returning:
+        can_fall = can_rise = can_fall & can_rise
+    level, (lowest, least_share) = output / share, np.full((2, count), np.inf)
+    np.minimum.at(lowest, group[can_rise], level[can_rise])
+    np.minimum.at(least_share, group, share)
+    unshared = ((level - lowest[group]) * least_share[group])[can_fall]
+    return np.append(np.minimum(abs(error), reserve), unshared)
