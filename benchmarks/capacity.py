@@ -23,8 +23,10 @@ from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
 from pydpfa._powerflow.slack import participation_of
+from pydpfa._powerflow.outage import Outage, PreContingency
 from pydpfa._powerflow.solver import Newton
-from pydpfa._powerflow.system import Outage, System
+from pydpfa._powerflow.start import solve_base_case
+from pydpfa._powerflow.system import System
 
 SCREENED = ("case_ACTIVSg2000:load", "case2383wp:generation", "case2736sp:load")
 
@@ -51,11 +53,12 @@ def our_sweep(name: str) -> tuple[float, np.ndarray]:
     case = prepare(pydpfa.read(name), Options(), power_flow=True)
     system = System.of(case, participation_of(case, "slack"), q_limited=False)
     newton = Newton(system)
-    base, events = newton.solve_base_case(system), outages(case, "all", None)
+    base, events = solve_base_case(newton, system), outages(case, "all", None)
+    before = PreContingency.of(base)
     voltages = np.zeros((len(events), len(base.flow.vm)))
     began = time.process_time()
     for row, event in zip(voltages, events, strict=True):
-        after = Outage.of(system, event).applied(system)
+        after = Outage.of(system, event).applied(before)
         if solved := newton.solve_robustly(after, base.flow, tolerance=1e-8):
             row[:] = solved.flow.vm
     return time.process_time() - began, voltages

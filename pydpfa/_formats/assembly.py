@@ -131,9 +131,12 @@ class Assembly:
         0 may stand for none.
         """
         if units := joined("generators", *self._rows["generators"]):
-            types = self.at(units["bus"], "type")
-            units["q_limit_rule"] = q_limit_rules(types, q_limits, swing_limits)
-            self._rows["generators"] = [without_zero_limits(self.source, units, types)]
+            units = without_zero_limits(self.source, units, self.at(units["bus"], "type"))
+            buses = pd.DataFrame(
+                {key: self.buses[key] for key in ("type", "vm_pu", "va_deg")}, self.index
+            )
+            rules = q_limit_rules(self.source, units, buses, q_limits, swing_limits)
+            self._rows["generators"] = [units | {"q_limit_rule": rules}]
 
     def hold_voltage(self, buses: Any, kind: int = PV) -> None:
         """Give buses the type PV, or reference, unless they are isolated or of a higher type."""

@@ -3,18 +3,46 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
-from .._network.schema import ALWAYS, NEVER, PQ, REFERENCE
+from .._network.schema import ALWAYS, NEVER, PQ, PV, REFERENCE
 from .devices import Columns
 from .text import Source
 
 _SOME_OUTPUT = 0.01
 """A stored output of more MW or MVAr than this contradicts limits of 0 and 0."""
+_OFF_SET_POINT, _BEYOND_MVAR = 1e-3, 1.0
 
 
-def q_limit_rules(bus_types: np.ndarray, kept: bool, kept_at_swing: bool) -> np.ndarray:
-    """The column `q_limit_rule`, given whether the file's program keeps the limits unasked."""
-    is_exempt = (bus_types == REFERENCE) & (not kept_at_swing)
+def q_limit_rules(
+    source: Source, units: Columns, buses: pd.DataFrame, kept: bool, kept_at_swing: bool
+) -> np.ndarray:
+    """The column `q_limit_rule`, given whether the file's settings keep the reactive limits.
+
+    A stored power flow that shows how it was solved counts for more than those settings.
+    """
+    types, far = buses["type"].reindex(units["bus"]).to_numpy(), units.get("regulated_bus", 0)
+    if np.ptp(buses["va_deg"]) > 0 and "qg_mvar" in units:
+        set_point = np.where(
+            far > 0, units.get("regulated_vm_pu", np.nan), units.get("vg_pu", np.nan)
+        )
+        error = buses["vm_pu"].reindex(np.where(far > 0, far, units["bus"])).to_numpy() - set_point
+        above, below = units["qg_mvar"] - units["qmax_mvar"], units["qmin_mvar"] - units["qg_mvar"]
+        regulates = (
+            (types == PV)
+            & (units.get("in_service", True) != 0)
+            & (units.get("regulates", True) != 0)
+        )
+        at_limit = abs(np.where(error < 0, above, below)) < _SOME_OUTPUT
+        if (regulates & at_limit & (abs(error) > _OFF_SET_POINT)).any():
+            kept = True
+        elif kept and (regulates & (np.maximum(above, below) > _BEYOND_MVAR)).any():
+            kept = False
+            source.notes.append(
+                "The stored power flow was solved without reactive limits, so `power-flow` and "
+                "`curve` ignore them too. To keep them, give --q-limits."
+            )
+    is_exempt = (types == REFERENCE) & (not kept_at_swing)
     return np.where(is_exempt, NEVER, ALWAYS if kept else "").astype(object)
 
 

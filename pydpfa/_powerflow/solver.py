@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._problem import Array
 from . import newton
 from .newton import FAST, FIXED_TYPES, ROBUST
-from .records import NO_GROWTH, Equations, Flow, Jacobian, LoadingDirection, Outputs, Solved
+from .records import (
+    NO_GROWTH,
+    Equations,
+    Flow,
+    Jacobian,
+    LoadingDirection,
+    Outputs,
+    RemoteControls,
+    Solved,
+)
 from .system import System
 
 MISMATCH = 1e-9
@@ -106,7 +117,14 @@ class Newton:
         self.linearise(solved, threshold=0.01)
         rise = self.tangent(solved, LoadingDirection.at(np.arange(len(power)), power)).vm / flow.vm
         rise[pv.bus[side == 0]] = rise[~equations.live] = 0
-        return bool(rise.max() > max(0.5, -rise.min()))
+        if not rise.max() > max(0.5, -rise.min()):
+            return False
+        if not len(equations.remote.member):
+            return True
+        # Voltages behind a remote control rise with the load, so the test must hold without it too.
+        local = equations._replace(pv=pv._replace(regulated=pv.bus), remote=RemoteControls.none())
+        system = replace(solved.system, equations=local)
+        return self.is_lower_solution(solved._replace(system=system), direction)
 
     def _turn_to(self, system: System) -> None:
         """Have the Jacobian updated wherever this system's equations differ from the last ones."""

@@ -16,6 +16,7 @@ from .solver import Newton
 from .stepping import regulated_values, settle
 from .system import System, ratios
 
+_NEAR_PU = 0.01
 _UNLIKELY_ANGLE = np.radians(25)
 """Stored voltages that leave such an angle across a phase shift have not allowed for that shift."""
 
@@ -31,6 +32,15 @@ def solve_base_case(newton: Newton, system: System, switch: bool = True) -> Solv
             if found and _is_operating_point(newton, found):
                 return _settled(newton, found) if switch else found
     return None
+
+
+def stores_lower_solution(system: System) -> bool:
+    """Whether the stored voltages are a power flow, but one on the lower side of the nose."""
+    newton, stored = Newton(system), _at_stored_limits(system, _stored(system))
+    solved = newton.solve(system, stored, mode=FIXED_TYPES)
+    if solved is None or abs(solved.flow.vm - stored.vm).max() > _NEAR_PU:
+        return False
+    return not _is_operating_point(newton, solved)
 
 
 def _attempts(newton: Newton, system: System, guess: Flow, switch: bool) -> Iterator[Solved | None]:
@@ -108,7 +118,10 @@ def _estimated(system: System) -> Flow:
     # What the stored dispatch has over the load is taken as losses, and laid on the loads. What it
     # lacks comes from the generators that respond.
     surplus, slack = -(equations.demand + equations.shunt).real, equations.slack
-    excess, raised = np.bincount(island, surplus)[island], np.bincount(slack.bus, slack.weight[0], count)
+    excess, raised = (
+        np.bincount(island, surplus)[island],
+        np.bincount(slack.bus, slack.weight[0], count),
+    )
     share = np.where(excess > 0, abs(case.grid.buses.pd), raised) + 1e-9 * case.grid.buses.reference
     surplus -= excess * share / np.bincount(island, share)[island]
     ground = case.grid.buses.reference.astype(float)

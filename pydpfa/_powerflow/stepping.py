@@ -72,7 +72,7 @@ def regulated_values(solved: Solved) -> Array:
     is_connected[on_branch] &= equations.on[at[on_branch]]
     values = solved.flow.vm[regulated]
     if (shifters := kind == SHIFTER).any():
-        values[shifters] = _terminal_power(system, solved.outputs.voltage, 2 * at[shifters]).real
+        values[shifters] = system.terminal_power(solved.outputs.voltage, 2 * at[shifters]).real
     return np.where(is_connected, values, np.nan)
 
 
@@ -122,7 +122,7 @@ class _Round:
             buses, drawn = self._drawn_by(k, _PROBE_DEG)
             change = self._response(buses, drawn)
             moved = voltage * (1 + change.vm / self._solved.flow.vm) * np.exp(1j * change.va)
-            slopes[:, place] = _terminal_power(self._system, moved, terminals).real - flows
+            slopes[:, place] = self._system.terminal_power(moved, terminals).real - flows
             slopes[place, place] += drawn[0].real
         slopes /= _PROBE_DEG
         band, now = devices.band[:, group], self.settings[group]
@@ -181,9 +181,3 @@ class _Round:
     def _response(self, buses: Array | list[int], drawn: Array | list[complex]) -> Flow:
         """The change in the power flow if so much more power is drawn at some buses."""
         return self._newton.tangent(self._solved, LoadingDirection.at(buses, drawn))
-
-
-def _terminal_power(system: System, voltage: Array, terminals: Array) -> Array:
-    near, far = voltage[system.topology.bus[terminals]], voltage[system.topology.bus[terminals ^ 1]]
-    equations = system.equations
-    return near * (equations.own[terminals] * near + equations.mutual[terminals] * far).conj()

@@ -20,7 +20,7 @@ from .devices import SHUNT, Devices
 from .records import Equations, Solved, Topology
 from .slack import Participation
 from .sources import Sources
-from .voltage_control import ControlPoint, locking, sharing, voltage_controls
+from .voltage_control import ControlPoint, locking, sharing, voltage_controls, yielding
 
 _EVERY = np.s_[:]
 
@@ -70,7 +70,10 @@ class System:
         links = np.hstack([[sources.bus, sources.regulated], reference_pairs(case)])
         ends = grid.branches.from_bus, grid.branches.to_bus
         topology = like.topology if like else Topology.of(count, *ends, links)
+        if (frozen := yielding(case, sources)).changes:
+            sources = Sources.of(case, intact, frozen)
         (shares, kept), locks = sharing(case, sources), locking(case, controls)
+        shares = frozen.then(shares)
         if shares.changes or locks.changes:
             sources = Sources.of(case, intact, shares.then(locks))
         q_limited, devices = np.full(count, q_limited), like.devices if like else Devices.of(case)
@@ -86,7 +89,7 @@ class System:
         return cls(
             *(case, intact, participation, q_limited, shares, locks, sources),
             *(devices, devices.acting(controls, case), devices.stored, topology, equations),
-            notes=_notes(case, sources, equations, kept),
+            notes=_notes(case, sources, equations, kept, frozen),
         )
 
     def after(self, lost: Effect) -> System:
@@ -151,6 +154,14 @@ class System:
         """The changes to the network that bring the stepped devices to their settings."""
         moved = np.flatnonzero(self.settings != self.devices.stored)
         return self.devices.changes(self.case, self.settings, moved) if len(moved) else INTACT
+
+    def terminal_power(self, voltage: Array, terminals: Array) -> Array:
+        """The complex power into some terminals, if the buses have these complex voltages."""
+        near, far = (voltage[self.topology.bus[own]] for own in (terminals, terminals ^ 1))
+        return (
+            near
+            * (self.equations.own[terminals] * near + self.equations.mutual[terminals] * far).conj()
+        )
 
     def outputs(self, solved: Solved) -> tuple[Array, Array]:
         """The active and the reactive output of each of the `sources`."""
@@ -252,17 +263,28 @@ def _admittances(case: Case, event: Event, at: Array | slice) -> tuple[Array, Ar
     return np.column_stack([own_from, own_to]), mutual
 
 
-def _notes(case: Case, sources: Sources, equations: Equations, kept: Array) -> tuple[str, ...]:
+def _notes(
+    case: Case, sources: Sources, equations: Equations, kept: Array, frozen: Event
+) -> tuple[str, ...]:
     pv, numbers, notes = equations.pv, case.numbers("buses"), []
     held, regulated = np.zeros(len(numbers)), np.zeros(len(numbers), int)
     held[pv.bus], regulated[pv.bus] = pv.vm, pv.regulated
     differs = (abs(held[sources.bus] - sources.vm) > 1e-9) | (
         regulated[sources.bus] != sources.regulated
     )
+    for change in frozen.changes:
+        svcs = listed(case.network.svcs.index[change.at])
+        notes.append(
+            f"SVC {svcs} stays as stored, because a generator there holds another voltage."
+        )
     for buses, text in (
         (
-            regulated[sources.bus[sources.on & sources.regulates & differs]],
-            "its voltage set points differ, and that of the last generator is held.",
+            regulated[
+                sources.bus[
+                    sources.on & sources.regulates & differs & (sources.qmax > sources.qmin)
+                ]
+            ],
+            "its generators' voltage set points differ, and the last is held.",
         ),
         (
             kept,

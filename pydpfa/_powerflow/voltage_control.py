@@ -18,6 +18,7 @@ from .sources import Sources
 _LEAST_SHARE = 1e-9
 _RANGES_MVAR = 1e-2, 1e4
 """A range that stands for a share is taken to lie between these."""
+_SAME_PU = 1e-4
 _SAME_MVAR = 0.05
 """Stored outputs follow the shares if none is further off than this."""
 
@@ -34,12 +35,13 @@ def voltage_controls(
 ) -> tuple[PVBuses, RemoteControls]:
     """The buses that control a voltage. `island` is −1 at a bus that is not energised.
 
-    Where sources disagree on what to hold, the last counts, and an SVC yields to any other. One
+    Where sources disagree on what to hold, the last counts, unless it has no reactive range. One
     that is cut off from its regulated bus holds its own, at the same set point.
     """
     active, is_svc = sources.on & sources.regulates, np.zeros(len(sources.bus), bool)
     is_svc[sources.svcs] = True
-    order = np.append(np.flatnonzero(active & is_svc), np.flatnonzero(active & ~is_svc))
+    has_say = (sources.qmax > sources.qmin) | ~(q_limited[sources.bus] | is_svc)
+    order = np.append(np.flatnonzero(active & ~has_say), np.flatnonzero(active & has_say))
     at, far, is_svc = sources.bus[order], sources.regulated[order], is_svc[order]
     bus, member = np.unique(at, return_inverse=True)
     regulated, set_point = np.zeros(len(bus), int), np.zeros(len(island))
@@ -94,6 +96,26 @@ def locking(case: Case, controls: Controls, point: ControlPoint | None = None) -
         changes.append(Change("svcs", "regulated_vm_pu", rows, np.full(len(rows), np.nan)))
         changes.append(Change("svcs", "b_mvar", rows, b[held]))
     return Event("", tuple(changes))
+
+
+def yielding(case: Case, sources: Sources) -> Event:
+    """The changes that freeze each SVC which would work against a generator or a converter."""
+    active, svcs = sources.on & sources.regulates, sources.svcs
+    if not active[svcs].any():
+        return Event("")
+    others = np.flatnonzero((active & (sources.qmax > sources.qmin))[: svcs.start])
+    held, set_point = np.full(len(case.island), -1), np.full(len(case.island), np.nan)
+    held[sources.bus[others]], set_point[sources.regulated[others]] = (
+        sources.regulated[others],
+        sources.vm[others],
+    )
+    own, regulated = held[sources.bus[svcs]], sources.regulated[svcs]
+    opposed = ((own >= 0) & (own != regulated)) | (
+        abs(set_point[regulated] - sources.vm[svcs]) > _SAME_PU
+    )
+    rows = case.rows["svcs"][opposed & active[svcs]]
+    change = Change("svcs", "regulated_vm_pu", rows, np.full(len(rows), np.nan))
+    return Event("", (change,) if len(rows) else ())
 
 
 def sharing(case: Case, sources: Sources) -> tuple[Event, Array]:

@@ -121,12 +121,16 @@ class PowerFlow(OperatingPoint):
             return ""
         if self.moved_by.empty:
             return f"No voltage differs from the stored one by more than {max(self.moved_pu, 1e-5):.5f} p.u."
-        first, others = self.moved_by.iloc[0], len(self.moved_by) - 1
+        first = self.moved_by.iloc[0]
+        cause, before, after, unit = first[["cause", "before", "after", "unit"]]
+        reason = {
+            "lower solution": "The stored state is on the lower side of the nose",
+            "stored mismatch": f"The {cause} is {before:,.2f} {unit}",
+        }.get(first["kind"], f"The {cause} gives {after:,.5g} {unit} in place of {before:,.5g}")
+        further = " The table moved_by has further causes." if len(self.moved_by) > 1 else ""
         return (
-            f"Voltages differ from the stored ones by up to {self.moved_pu:.4f} p.u. The {first['cause']} "
-            f"takes {first['before']:,.5g} to {first['after']:,.5g} {first['unit']}, and bus "
-            f"{first['bus']} moves by {first['vm_change_pu']:+.4f} p.u."
-            + (" The table moved_by has further causes." if others else "")
+            f"Voltages differ from the stored ones by up to {self.moved_pu:.4f} p.u. {reason}, and "
+            f"bus {first['bus']} moves by {first['vm_change_pu']:+.4f} p.u.{further}"
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .._powerflow.moves import Moves
     from .._powerflow.records import Solved
 
-_SAME_MVAR = 0.05
+_SAME_MVAR, _NOTABLE_MVA = 0.05, 0.1
 _MOST_ROWS = 20
 _COLUMNS = ["cause", "kind", "element", "number", "before", "after", "unit", "bus", "vm_change_pu"]
 
@@ -29,27 +29,53 @@ def drift(
 
     Its rows are ranked by the change of voltage at the bus on which each cause acts.
     """
+    from .._powerflow.start import stores_lower_solution
+
     case = solved.system.case
     change = (solved.flow.vm - case.column("buses", "vm_pu")) * ~case.column("buses", "star")
     if (greatest := float(abs(change).max())) <= NOTABLE_MOVE_PU:
         return greatest, pd.DataFrame(columns=_COLUMNS, index=pd.RangeIndex(1, 1, name="rank"))
+    if greatest > 10 * NOTABLE_MOVE_PU and stores_lower_solution(solved.system):
+        at = abs(change).argmax(keepdims=True)
+        after = solved.flow.vm[at]
+        return greatest, _ranked(
+            solved,
+            change,
+            [_rows(solved, "lower solution", "buses", at, at, after - change[at], after, "p.u.")],
+        )
     stepped = controls.rename(columns={"control": "cause"})
     causes = [stepped.assign(at=solved.system.devices.regulated[moves.device])]
     causes += _voltage_controls(solved, change)
     is_explained = any((abs(change[own["at"]]) > greatest / 3).any() for own in causes)
-    buses = (
-        mismatch.far_off
-        if is_explained
-        else mismatch.far_off.union(mismatch.worst().index, sort=False)
-    )
-    if len(at := (found := case.bus_positions(buses.to_numpy()))[found >= 0]):
-        amount = abs(mismatch.mva[case.numbers("buses")[at]].to_numpy())
-        causes.append(_rows(solved, "stored mismatch", "buses", at, at, amount, 0.0, "MVA"))
+    at = case.bus_positions(mismatch.mva.index.to_numpy())
+    left = np.bincount(at[at >= 0], abs(mismatch.mva.to_numpy())[at >= 0], len(change))
+    at = case.bus_positions(mismatch.far_off.to_numpy())
+    if not is_explained:
+        left = left if left.max() > _NOTABLE_MVA else _mismatch_mva(solved)
+        at = np.union1d(at, np.argsort(-left)[:3])
+    at = at[(at >= 0) & (left[at] > left.max() / 10)]
+    causes.append(_rows(solved, "stored mismatch", "buses", at, at, left[at], 0.0, "MVA"))
+    return greatest, _ranked(solved, change, causes)
+
+
+def _ranked(solved: Solved, change: Array, causes: list[pd.DataFrame]) -> pd.DataFrame:
     table = pd.concat([own for own in causes if len(own)] or causes[:1])
     at = table.pop("at").to_numpy()
-    table = table.assign(bus=case.numbers("buses")[at], vm_change_pu=change[at])
+    table = table.assign(bus=solved.system.case.numbers("buses")[at], vm_change_pu=change[at])
     table = table.iloc[np.argsort(-abs(change[at]), kind="stable")[:_MOST_ROWS]]
-    return greatest, table[_COLUMNS].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+    return table[_COLUMNS].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+
+
+def _mismatch_mva(solved: Solved) -> Array:
+    """What the stored voltages leave over in this power flow's own equations, at its PQ buses."""
+    case, equations, ends = solved.system.case, solved.system.equations, solved.system.topology.bus
+    vm = case.column("buses", "vm_pu")
+    voltage = vm * np.exp(1j * np.radians(case.column("buses", "va_deg")))
+    power = solved.system.terminal_power(voltage, np.arange(len(ends))) * np.repeat(equations.on, 2)
+    left = equations.demand + equations.shunt * vm**2
+    np.add.at(left, ends, power)
+    left[equations.pv.bus] = 0
+    return case.network.base_mva * abs(left)
 
 
 def _voltage_controls(solved: Solved, change: Array) -> list[pd.DataFrame]:
@@ -70,7 +96,9 @@ def _voltage_controls(solved: Solved, change: Array) -> list[pd.DataFrame]:
         np.bincount(sources.bus, q * active, count)
         for q in (stored, base * system.outputs(solved)[1])
     )
-    holds, differs = flow.q_status == 0, abs(after - before) > _SAME_MVAR
+    holds, limit = flow.q_status == 0, after.copy()
+    limit[pv.bus] = base * np.where(flow.q_status[pv.bus] < 0, *pv.limits(flow.vm - change))
+    differs = abs(np.where(holds, after, limit) - before) > _SAME_MVAR
     off_target = holds & (abs(change[regulated]) > NOTABLE_MOVE_PU / 10)
     # One source speaks for each bus.
     first = np.zeros(len(active), bool)

@@ -30,6 +30,11 @@ from .drift import drift
 from .run import PowerFlowRun, failed_check, other_ways
 
 _WORST_BUSES = 10
+_STORED_LOWER = "The stored state keeps those limits, but is on the lower side of the nose."
+_WITHOUT_LIMITS = (
+    "No power flow was found within the generators' reactive limits, which the file's own program "
+    "keeps. This one ignores them."
+)
 
 
 class _FlowKeywords(Keywords, ControlKeywords, RatingKeywords, total=False):
@@ -70,14 +75,17 @@ def power_flow(
     from .._powerflow.check import check_of, checked
     from .._powerflow.moves import Moves, move_table
     from .._powerflow.solver import Newton
-    from .._powerflow.start import solve_base_case
+    from .._powerflow.start import solve_base_case, stores_lower_solution
 
     run = PowerFlowRun(net, keywords, dispatch)
     run.refuse_adjustable_branches()
     if dispatch == "stored":
         run.note_unused("one power flow is never interrupted", "time_limit")
     case, net = run.case, run.network
-    q_limits = solved_with_q_limits(case) if q_limits is None else bool(q_limits)
+    by_default = q_limits is None
+    q_limits = bool(q_limits)
+    if by_default:
+        q_limits = solved_with_q_limits(case) or run.settings["swing_limits"] is True
     run.settings |= rating_settings({name: keywords.get(name) for name in _RATINGS})
     run.settings |= {"q_limits": q_limits} | recorded_shares(net, shares, responding)
     system = run.system(participation_of(case, shares, responding), q_limits)
@@ -86,7 +94,12 @@ def power_flow(
         residuals = dict.fromkeys(RULES, 0.0) | checked(check_of(system), solved).residuals()
         if (error := max(residuals.values())) > TOLERANCE:
             run.diagnosis = failed_check(error)
-    elif run.diagnosis is None:
+    elif run.diagnosis is None and by_default and q_limits:
+        given: dict[str, Any] = {"shares": shares, "responding": responding, "dispatch": dispatch}
+        if (unlimited := power_flow(net, q_limits=False, **given, **keywords)).converged:
+            lower = (_STORED_LOWER,) if stores_lower_solution(system) else ()
+            return replace(unlimited, warnings=(_WITHOUT_LIMITS, *lower))
+    if solved is None and run.diagnosis is None:
         run.diagnosis = no_power_flow(dispatch, other_ways(system, run.settings))
     found = PowerFlow(
         status=run.start_status,

@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import _compat
 from .._case.case import Case, prepare
+from .._case.contingency import effect
 from .._case.controls import (
     CONTINGENCY_CONTROL_DEFAULTS,
     CONTROL_DEFAULTS,
@@ -25,7 +26,7 @@ from .._case.options import Keywords, Options
 from .._errors import InputError, listed
 from .._formats import read
 from .._network import Numbers
-from .._network.events import INTACT
+from .._network.events import INTACT, Event, switched_off
 from .._opf.cautions import about_limits
 from .._opf.dispatch import Dispatch, no_power_flow, start_from
 from .._parallel.runner import RunKeywords, Runner, Sharing
@@ -144,11 +145,27 @@ class PowerFlowRun(StudyRun):
         super().__init__(net, keywords)
         start = start_from(self.network, dispatch, self.options)
         self.case = prepare(start.network, self.options, power_flow=True)
+        if len(self.case.rows["dclines"]):
+            self._leave_out_unbalanced_islands()
         self.diagnosis, self.settings["dispatch"] = start.failure, dispatch
         self.settings |= control_settings(keywords, CONTROL_DEFAULTS)
         if dispatch == "stored" and not optimises:
             reason = "no optimisation is run, and every power flow is by pydpfa's own Newton method"
             self.note_unused(reason, "engine", "solver", "solver_options")
+
+    def _leave_out_unbalanced_islands(self) -> None:
+        from .._powerflow.sources import Sources
+        from .._powerflow.system import unbalanced_buses
+
+        case, intact = self.case, effect(self.case, INTACT)
+        if len(buses := unbalanced_buses(case, intact, Sources.of(case, intact, INTACT))):
+            net = Event("", (switched_off("buses", case.rows["buses"][buses]),)).applied(
+                case.network
+            )
+            self.case = prepare(net, self.options, power_flow=True).noting(
+                f"Bus {listed(case.numbers('buses')[buses])} is left out, and its DC lines stop: its "
+                "island has no generator, and no converter that can hold a voltage."
+            )
 
     def refuse_adjustable_branches(self) -> None:
         if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:
@@ -221,7 +238,7 @@ class PowerFlowRun(StudyRun):
 def other_ways(system: System, settings: Mapping[str, Any]) -> str:
     """A sentence on a change of options that is tried here, and does give a power flow."""
     from .._powerflow.solver import Newton
-    from .._powerflow.start import solve_base_case
+    from .._powerflow.start import solve_base_case, stores_lower_solution
     from .._powerflow.system import System
 
     case, controls = system.case, Controls.of(settings["controls"])
@@ -230,6 +247,11 @@ def other_ways(system: System, settings: Mapping[str, Any]) -> str:
         "q_limited": system.q_limited,
         "controls": controls,
     }
+    lower = (
+        "The stored state is on the lower side of the nose. "
+        if stores_lower_solution(system)
+        else ""
+    )
     tries: dict[str, dict[str, Any]] = {}
     if settings["shares"] == "slack":
         tries["if all generators share the balance: --shares room"] = {
@@ -245,8 +267,8 @@ def other_ways(system: System, settings: Mapping[str, Any]) -> str:
     for advice, changes in tries.items():
         other = System.of(case, **given | changes)
         if solve_base_case(Newton(other), other):
-            return f"There is one {advice}."
-    return ""
+            return f"{lower}There is one {advice}."
+    return lower
 
 
 def failed_check(error: float) -> Diagnosis:

@@ -272,7 +272,6 @@ class StateCheck:
             bus=sources.bus,
             regulated=sources.regulated,
             vm=sources.vm,
-            is_svc=sources.is_svc,
             above_qmin=above_qmin,
             below_qmax=below_qmax,
             share=sources.share,

@@ -20,7 +20,6 @@ class Regulators(NamedTuple):
     bus: Array
     regulated: Array
     vm: Array
-    is_svc: Array
     above_qmin: Array
     below_qmax: Array
     share: Array
@@ -33,8 +32,9 @@ def control_errors(sources: Regulators, vm: Array, island: Array, returning: boo
     If controls are `returning` from their limits, that must be the limit which explains it.
     """
     count, bus = len(vm), sources.bus
-    # The last source of a bus decides what it holds. An SVC yields to any other.
-    order, held, set_point = np.argsort(~sources.is_svc, kind="stable"), np.arange(count), 0 * vm
+    # The last source of a bus decides what it holds. One without a reactive range has no say.
+    has_range = sources.above_qmin + sources.below_qmax > 0
+    order, held, set_point = np.argsort(has_range, kind="stable"), np.arange(count), 0 * vm
     is_reached = island[sources.regulated] == island[bus]
     held[bus[order]] = np.where(is_reached, sources.regulated, bus)[order]
     group = held[bus]
@@ -45,7 +45,7 @@ def control_errors(sources: Regulators, vm: Array, island: Array, returning: boo
         reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
         return np.minimum(abs(error), reserve)
 
-    down, up, share, output = (np.bincount(bus, own)[bus] for own in sources[4:])
+    down, up, share, output = (np.bincount(bus, own)[bus] for own in sources[3:])
     reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
     # No bus that could give less may have gone further, for its share, than one that could give more.
     can_fall, can_rise = down > _AT_LIMIT, up > _AT_LIMIT

@@ -11,8 +11,10 @@ from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
 from pydpfa._powerflow.slack import participation_of
+from pydpfa._powerflow.outage import Outage, PreContingency
 from pydpfa._powerflow.solver import Newton
-from pydpfa._powerflow.system import Outage, System
+from pydpfa._powerflow.start import solve_base_case
+from pydpfa._powerflow.system import System
 
 pypowsybl = pytest.importorskip("pypowsybl")
 
@@ -51,9 +53,9 @@ def test_every_outage_with_a_new_load_has_the_peers_voltages(name, bus, mw, tmp_
     case = prepare(net, Options(), power_flow=True)
     system = System.of(case, participation_of(case, "room"), q_limited=True)
     newton, compared, at_limits = Newton(system), 0, 0
-    base = newton.solve_base_case(system)
+    base = solve_base_case(newton, system)
     for number, event in enumerate(outages(case, "all", None), 1):
-        after = Outage.of(system, event).applied(system)
+        after = Outage.of(system, event).applied(PreContingency.of(base))
         solved = newton.solve_robustly(after, base.flow)
         expected = peer_voltages(net.with_outage(number), tmp_path / "case.mat")
         if expected is None:

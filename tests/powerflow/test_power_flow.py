@@ -178,7 +178,7 @@ def test_the_command_saves_what_loads_and_repeats(tmp_path, capsys):
         ({"shares": {1: -1}}, "generator 1's share is -1"),
         ({"responding": [9]}, "has no generator 9"),
         ({"dispatch": "best"}, "choose stored or computed"),
-        ({"taps": (0.9, 1.1)}, "taps does not apply"),
+        ({"taps": (0.9, 1.1)}, "taps frees devices in an optimisation"),
     ],
 )
 def test_bad_arguments(keywords, message):

@@ -105,7 +105,9 @@ def _add_controlled_shunts(
     fields = ("b", "min_c", "max_c", "bmin", "bmax")
     reach = grid.base_mva * np.array([svds.number(field) for field in fields])
     regulated = np.where(np.isin(far := svds.setting("reg_bus"), scheduled.index), far, bus)
-    band = scheduled.reindex(regulated).to_numpy() + np.array([[-1], [1]]) * abs(svds.setting("vband", 0))
+    band = scheduled.reindex(regulated).to_numpy() + np.array([[-1], [1]]) * abs(
+        svds.setting("vband", 0)
+    )
     control = svc_control(bus, regulated, grid.at(regulated, "vm_pu").clip(*band))
     grid.add_shunts(bus[smooth], mva.real[smooth])
     grid.add(
