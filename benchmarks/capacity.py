@@ -22,8 +22,8 @@ import pydpfa
 from pydpfa._case.case import prepare
 from pydpfa._case.options import Options
 from pydpfa._case.outages import outages
-from pydpfa._powerflow.slack import participation_of
 from pydpfa._powerflow.outage import Outage, PreContingency
+from pydpfa._powerflow.slack import participation_of
 from pydpfa._powerflow.solver import Newton
 from pydpfa._powerflow.start import solve_base_case
 from pydpfa._powerflow.system import System

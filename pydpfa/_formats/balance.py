@@ -12,7 +12,7 @@ from scipy.sparse import linalg
 from .._errors import listed
 from .._graph import components
 from .._network import Network
-from .._network.arrays import bus_rows
+from .._network.arrays import bus_rows, cells
 from .._network.schema import ISOLATED, PV, REFERENCE
 
 # Mismatch is measured against a bus's admittance, which makes it an error of voltage in p.u.
@@ -47,18 +47,18 @@ class Mismatch:
 def stored_mismatch(net: Network) -> Mismatch | None:
     """Compute the mismatch of the stored power flow. Return None if all angles are equal."""
     buses = net.buses
-    live = buses["type"].to_numpy() != ISOLATED
-    if not live.any() or np.ptp(buses["va_deg"].to_numpy()[live]) == 0:
+    live = cells(buses, "type") != ISOLATED
+    if not live.any() or np.ptp(cells(buses, "va_deg")[live]) == 0:
         return None
     with np.errstate(all="ignore"):
         grid, injection = _Admittances.of(net), _injections(net)
-        voltage = grid.settled(_stored_voltages(net), injection, buses["star"].to_numpy())
+        voltage = grid.settled(_stored_voltages(net), injection, cells(buses, "star"))
         left = grid.merged(voltage * np.conj(grid.admittance @ voltage) - injection)
         left.imag[grid.merged(_holds_voltage(net)) > 0] = 0
-        left[(grid.merged(buses["type"].to_numpy() == REFERENCE) > 0) | ~live] = 0
+        left[(grid.merged(cells(buses, "type") == REFERENCE) > 0) | ~live] = 0
         left = np.nan_to_num(left)
         strength = grid.merged(abs(grid.admittance.diagonal()))
-    mean_load = np.hypot(buses["pd_mw"].to_numpy(), buses["qd_mvar"].to_numpy())[live].mean()
+    mean_load = np.hypot(cells(buses, "pd_mw"), cells(buses, "qd_mvar"))[live].mean()
     solved, far = True, np.zeros(len(buses), bool)
     for part, times in ((left.real, _FAR_MW), (left.imag, _FAR_MVAR)):
         size = abs(part)
@@ -113,13 +113,13 @@ class _Admittances:
 
     @classmethod
     def of(cls, net: Network) -> _Admittances:
-        count, live = len(net.buses), net.buses["type"].to_numpy() != ISOLATED
+        count, live = len(net.buses), cells(net.buses, "type") != ISOLATED
         start, end = (bus_rows(net, net.branches, key) for key in ("from_bus", "to_bus"))
-        on = net.branches["in_service"].to_numpy() & live[start] & live[end]
+        on = cells(net.branches, "in_service") & live[start] & live[end]
         start, end = start[on], end[on]
 
         def column(key: str) -> np.ndarray:
-            return net.branches[key].to_numpy()[on]
+            return cells(net.branches, key)[on]
 
         impedance = column("r_pu") + 1j * column("x_pu")
         # PSS/E and PSLF solve a jumper as no impedance, and store one voltage for both ends.
@@ -133,7 +133,7 @@ class _Admittances:
         entries = np.r_[at_start / abs(tap) ** 2, at_end, -series / tap.conj(), -series / tap]
         places = np.r_[start, end, start, end], np.r_[start, end, end, start]
         branches = sparse.csr_array((net.base_mva * entries, places), shape=(count, count))
-        shunts = net.buses["gs_mw"].to_numpy() + 1j * net.buses["bs_mvar"].to_numpy()
+        shunts = cells(net.buses, "gs_mw") + 1j * cells(net.buses, "bs_mvar")
         group = components(count, start[tie], end[tie])
         first = np.unique(group, return_index=True)[1][group]
         stiff = -1j * _TIE_MVA * np.r_[tie, tie, -1 * tie, -1 * tie]
@@ -168,19 +168,21 @@ class _Admittances:
 
 def _injections(net: Network) -> np.ndarray:
     """MW + j·MVAr into each bus from its loads, generators, DC lines and SVCs."""
-    total = -(net.buses["pd_mw"].to_numpy() + 1j * net.buses["qd_mvar"].to_numpy())
+    total = -(cells(net.buses, "pd_mw") + 1j * cells(net.buses, "qd_mvar"))
 
-    def add(table: pd.DataFrame, end: str, mw: object, mvar: pd.Series) -> None:
-        power = np.asarray(mw + 1j * mvar) * table["in_service"].to_numpy()
-        np.add.at(total, bus_rows(net, table, end), power)
+    def add(table: pd.DataFrame, end: str, mw: np.ndarray | float, mvar: np.ndarray) -> None:
+        np.add.at(total, bus_rows(net, table, end), (mw + 1j * mvar) * cells(table, "in_service"))
 
     units, lines, svcs = net.generators, net.dclines, net.svcs
-    add(units, "bus", units["pg_mw"], units["qg_mvar"])
-    received = lines["p_from_mw"] * (1 - lines["loss_factor"]) - lines["loss_mw"]
-    add(lines, "from_bus", -lines["p_from_mw"], lines["q_from_mvar"])
-    add(lines, "to_bus", received, lines["q_to_mvar"])
-    vm = net.buses["vm_pu"].to_numpy()[bus_rows(net, svcs)]
-    add(svcs, "bus", 0.0, svcs["b_mvar"] * vm**2)
+    add(units, "bus", cells(units, "pg_mw"), cells(units, "qg_mvar"))
+    if len(lines):
+        sent = cells(lines, "p_from_mw")
+        received = sent * (1 - cells(lines, "loss_factor")) - cells(lines, "loss_mw")
+        add(lines, "from_bus", -sent, cells(lines, "q_from_mvar"))
+        add(lines, "to_bus", received, cells(lines, "q_to_mvar"))
+    if len(svcs):
+        vm = cells(net.buses, "vm_pu")[bus_rows(net, svcs)]
+        add(svcs, "bus", 0.0, cells(svcs, "b_mvar") * vm**2)
     return total
 
 
@@ -191,20 +193,20 @@ def _usual(sizes: np.ndarray) -> float:
 
 
 def _stored_voltages(net: Network) -> np.ndarray:
-    return net.buses["vm_pu"].to_numpy() * np.exp(1j * np.radians(net.buses["va_deg"].to_numpy()))
+    return cells(net.buses, "vm_pu") * np.exp(1j * np.radians(cells(net.buses, "va_deg")))
 
 
 def _holds_voltage(net: Network) -> np.ndarray:
     """Whether each bus has a device whose MVAr a power flow sets, and files often do not store."""
     held = np.zeros(len(net.buses), bool)
-    fed = bus_rows(net, net.generators)[net.generators["in_service"].to_numpy()]
-    held[fed] = net.buses["type"].to_numpy()[fed] == PV
+    fed = bus_rows(net, net.generators)[cells(net.generators, "in_service")]
+    held[fed] = cells(net.buses, "type")[fed] == PV
     for table, end, low, high in (
         (net.generators, "bus", "qmin_mvar", "qmax_mvar"),
         (net.dclines, "from_bus", "qmin_from_mvar", "qmax_from_mvar"),
         (net.dclines, "to_bus", "qmin_to_mvar", "qmax_to_mvar"),
         (net.svcs, "bus", "bmin_mvar", "bmax_mvar"),
     ):
-        free = table["in_service"].to_numpy() & (table[low].to_numpy() < table[high].to_numpy())
+        free = cells(table, "in_service") & (cells(table, low) < cells(table, high))
         held[bus_rows(net, table, end)[free]] = True
     return held

@@ -27,6 +27,8 @@ class Moves(NamedTuple):
 
     @classmethod
     def between(cls, first: System, last: System) -> Moves:
+        if first.settings is last.settings:
+            return NO_MOVES
         device = np.flatnonzero(first.settings != last.settings)
         return cls(device, first.settings[device], last.settings[device])
 

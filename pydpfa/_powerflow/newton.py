@@ -24,7 +24,7 @@ import numpy as np
 
 from .._problem import Array
 from .._sparse import lu
-from .._sparse.compiled import compiled, inlined
+from .._sparse.compiled import compiled, in_place, inlined
 from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
 
 LU_DIGEST = "cf93f802980f"
@@ -159,7 +159,7 @@ def _hold_parameter(
     return growth
 
 
-@compiled
+@in_place
 def _phasors(vm: Array, va: Array, voltage: Array) -> None:
     for bus in range(len(vm)):
         voltage[bus] = complex(vm[bus] * math.cos(va[bus]), vm[bus] * math.sin(va[bus]))
@@ -180,7 +180,7 @@ def linearise(
     _update_jacobian(topology, equations, flow, outputs.voltage, participation, threshold, jacobian)
 
 
-@compiled
+@in_place
 def tangent(
     topology: Topology,
     equations: Equations,
@@ -200,7 +200,7 @@ def tangent(
     _back_substitute(topology, equations, jacobian, change, rise)
 
 
-@compiled
+@in_place
 def _back_substitute(
     topology: Topology, equations: Equations, jacobian: Jacobian, change: Array, rise: Array
 ) -> None:
@@ -216,7 +216,7 @@ def _back_substitute(
         change[at, 1] += times * response[at, 1]
 
 
-@compiled
+@in_place
 def _power_needed(
     topology: Topology,
     equations: Equations,
@@ -242,7 +242,7 @@ def _power_needed(
         needed[direction.bus[k]] += _times(flow.factor[0], direction.growth[k])
 
 
-@compiled
+@in_place
 def _distribute_slack(
     topology: Topology,
     equations: Equations,
@@ -290,7 +290,7 @@ def _distribute_slack(
             participation[position[slack.bus[k]]] += share
 
 
-@compiled
+@in_place
 def _mismatch(
     topology: Topology, equations: Equations, flow: Flow, needed: Array, step: Array, q: Array
 ) -> float:
@@ -319,7 +319,7 @@ def _mismatch(
     return worst if math.isfinite(total) else np.inf
 
 
-@compiled
+@in_place
 def _control_mismatch(
     topology: Topology, equations: Equations, flow: Flow, step: Array, q: Array
 ) -> float:
@@ -346,7 +346,7 @@ def _control_mismatch(
     return worst
 
 
-@compiled
+@in_place
 def _common_output(equations: Equations, group: int, flow: Flow, q: Array) -> float:
     """The amount that a group's members share, or NaN if all of them are at a limit."""
     remote, output, shares = equations.remote, 0.0, 0.0
@@ -357,7 +357,7 @@ def _common_output(equations: Equations, group: int, flow: Flow, q: Array) -> fl
     return output / shares if shares > 0 else np.nan
 
 
-@compiled
+@in_place
 def _exchange(equations: Equations, outputs: Outputs, needed: Array) -> None:
     """Pass on what converters add to the other ends, and what further references need."""
     slack, angles = equations.slack, equations.angles
@@ -480,7 +480,7 @@ def _mark_new_types(
     return changed
 
 
-@compiled
+@in_place
 def _mark_moved(
     topology: Topology,
     equations: Equations,
@@ -510,7 +510,7 @@ def _mark_moved(
     return changed
 
 
-@compiled
+@in_place
 def _assemble(
     topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> None:
@@ -551,7 +551,7 @@ def _assemble(
             lower[diagonal, 0] += 1 + abs(mutuals)
 
 
-@compiled
+@in_place
 def _assemble_controls(
     topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> None:
@@ -581,7 +581,7 @@ def _assemble_controls(
             upper[angles.block[k], 0] -= _GAIN * stale[min(one, other)]
 
 
-@compiled
+@in_place
 def _step_length(topology: Topology, equations: Equations, step: Array) -> float:
     """The share of a step that is safe to take."""
     position, voltage, angle = topology.pattern.position, 0.0, 0.0
@@ -599,7 +599,7 @@ def _step_length(topology: Topology, equations: Equations, step: Array) -> float
     return 1 / max(1.0, voltage / _LONGEST_VOLTAGE, angle / _LONGEST_ANGLE)
 
 
-@compiled
+@in_place
 def _advance(topology: Topology, step: Array, length: float, flow: Flow, voltage: Array) -> None:
     """Take a step. Most angles move so little that a short series gives their sines exactly."""
     for bus in range(len(voltage)):

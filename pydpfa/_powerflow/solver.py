@@ -48,10 +48,7 @@ class Newton:
         mode: int = FAST,
         tolerance: float = MISMATCH,
     ) -> Solved | None:
-        """Solve from a guess. Returns None if Newton's method does not converge.
-
-        A solution on the lower side of the nose counts as none, unless the types are fixed.
-        """
+        """Solve from a guess. Returns None if Newton's method does not converge."""
         equations = system.equations
         flow = guess.copy(equations.island_count)
         # A new island may have one PV bus only. If that began at a limit, nothing would hold it.
@@ -59,20 +56,15 @@ class Newton:
             flow.q_status[buses] = 0
         if equations is not self._equations:
             self._turn_to(system)
-        count, shared = len(flow.vm), (equations.slack.bus, equations.angles.bus)
+        count, slack, angles = len(flow.vm), len(equations.slack.bus), len(equations.angles.bus)
         outputs = Outputs(
-            np.empty(count, complex), np.zeros(count), *map(np.empty, map(len, shared))
+            np.empty(count, complex), np.zeros(count), np.empty(slack), np.empty(angles)
         )
         iterations = newton.solve(
             system.topology, equations, direction, mode, tolerance, self.jacobian, flow, outputs
         )
         self.iterations += abs(iterations)
-        if iterations < 0:
-            return None
-        solved, is_suspect = Solved(flow, outputs, system), flow.vm.min() < _LOW_VOLTAGE
-        if is_suspect and mode != FIXED_TYPES and self.is_lower_solution(solved, direction):
-            return None
-        return solved
+        return Solved(flow, outputs, system) if iterations >= 0 else None
 
     def solve_robustly(
         self,
@@ -98,6 +90,10 @@ class Newton:
         newton.tangent(system.topology, system.equations, direction, self.jacobian, change, rise)
         angle, relative_vm = change.take(system.topology.pattern.position, axis=0).T
         return Flow(at.vm * relative_vm, angle.copy(), at.q_status, rise, np.ones(1))
+
+    def seems_lower(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
+        """The test below for a flow that began near the operating point. Few of those need it."""
+        return solved.flow.vm.min() < _LOW_VOLTAGE and self.is_lower_solution(solved, direction)
 
     def is_lower_solution(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """Whether a power flow lies on the lower side of the nose.

@@ -116,7 +116,10 @@ class Sources:
         """Each source's reactive output, given each PV bus's total and each bus's voltage."""
         is_svc, scale = np.zeros(len(self.bus), bool), np.ones(len(self.bus))
         is_svc[self.svcs], scale[self.svcs] = True, vm[self.bus[self.svcs]] ** 2
-        qmin, qmax = (np.clip(q * scale, -UNLIMITED, UNLIMITED) for q in (self.qmin, self.qmax))
+        qmin, qmax = (
+            np.maximum(self.qmin * scale, -UNLIMITED),
+            np.minimum(self.qmax * scale, UNLIMITED),
+        )
         q, active = self.q * scale * self.on, self.on & self.regulates
         q[active] = _in_proportion(at_bus, self.bus[active], qmin[active], qmax[active])
         if (svcs := active & is_svc).any():
@@ -147,7 +150,7 @@ def _regulating(case: Case, effect: Effect, bus: Array, on: Array, vm: Array) ->
 
 def _in_proportion(total: Array, bus: Array, qmin: Array, qmax: Array) -> Array:
     """From the output nearest to 0, each source of a bus goes the same share of the way."""
-    count, start = len(total), np.clip(0, qmin, qmax)
+    count, start = len(total), np.minimum(np.maximum(qmin, 0), qmax)
     rest = (total - np.bincount(bus, start, count))[bus]
     reach = np.where(rest > 0, qmax - start, start - qmin)
     reach += np.bincount(bus, reach, count)[bus] == 0

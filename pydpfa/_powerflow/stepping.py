@@ -13,7 +13,6 @@ from .._problem import Array
 from .devices import SHIFTER, SHUNT, TAP
 from .records import NO_GROWTH, Flow, LoadingDirection, Solved
 from .solver import MISMATCH, Newton
-from .system import System
 
 _MOST_ROUNDS = 100
 _MOST_REVERSALS, _MOST_CONTINUOUS_REVERSALS = 1, 8
@@ -33,7 +32,7 @@ def settle(
     mode: int | None = None,
 ) -> Solved:
     """Move the devices that act until none wants to. A move with no power flow is not made."""
-    if not solved.system.acting.any():
+    if not np.count_nonzero(solved.system.acting):
         return solved
     devices = solved.system.devices
     last_move, reversals = np.zeros((2, len(devices.kind)))

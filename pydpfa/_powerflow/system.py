@@ -152,8 +152,11 @@ class System:
     @property
     def moves(self) -> Event:
         """The changes to the network that bring the stepped devices to their settings."""
-        moved = np.flatnonzero(self.settings != self.devices.stored)
-        return self.devices.changes(self.case, self.settings, moved) if len(moved) else INTACT
+        if self.settings is self.devices.stored:
+            return INTACT
+        return self.devices.changes(
+            self.case, self.settings, np.flatnonzero(self.settings != self.devices.stored)
+        )
 
     def terminal_power(self, voltage: Array, terminals: Array) -> Array:
         """The complex power into some terminals, if the buses have these complex voltages."""
@@ -168,9 +171,10 @@ class System:
         slack, angles, outputs = self.equations.slack, self.equations.angles, solved.outputs
         live, p = self.equations.live[self.sources.bus], self.sources.p * self.sources.on
         p[slack.source] += outputs.added
-        p[slack.far_source] -= slack.far_factor * outputs.added[slack.converter]
-        p[angles.source] += outputs.exchange
-        np.subtract.at(p, angles.reference_source, outputs.exchange)
+        if len(slack.converter) or len(angles.bus):
+            np.subtract.at(p, slack.far_source, slack.far_factor * outputs.added[slack.converter])
+            p[angles.source] += outputs.exchange
+            np.subtract.at(p, angles.reference_source, outputs.exchange)
         return p * live, self.sources.reactive(outputs.q, solved.flow.vm) * live
 
     def state(self, solved: Solved) -> State:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._network.events import INTACT
 from .._powerflow.check import check_of, checked
+from .._powerflow.newton import FAST, ROBUST
 from .._powerflow.outage import Outage, PreContingency
 from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
 from .._powerflow.solver import Newton
@@ -72,8 +73,12 @@ class BaseCase:
 
     def solve(self, newton: Newton, outage: Outage) -> Solved | None:
         """The power flow after a contingency, without a connection."""
-        solved = newton.solve_robustly(outage.applied(self.before), self.solved.flow)
-        return solved and settle(newton, solved)
+        system = outage.applied(self.before)
+        for mode in (FAST, ROBUST):
+            solved = newton.solve(system, self.solved.flow, mode=mode)
+            if solved and not newton.seems_lower(solved := settle(newton, solved)):
+                return solved
+        return None
 
     def read(self, condition: Condition, solved: Solved) -> Reading:
         """The monitored values in a power flow without a connection."""

@@ -113,7 +113,11 @@ def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
 
 
 def _moves(flows: ConnectionFlows, limit: TransferLimit) -> tuple[MoveRecord, ...]:
-    solved = flows.at(limit.contingency, limit.size).solved if limit.size else None
+    solved = (
+        flows.at(limit.contingency, limit.size).solved
+        if limit.size and flows.model.base.system.settings.size
+        else None
+    )
     if solved is None:
         return ()
     moves = (part.tolist() for part in Moves.between(flows.model.base.system, solved.system))
@@ -201,10 +205,14 @@ class _CheckedFlows:
         )
 
     def _values(self, c: int, size: float, exempt: Exemptions | None = None) -> Array | None:
+        is_new = (c, size) not in self._checked
         trial = self._flows.at(c, size)
+        if is_new and trial.solved:
+            trial = self._flows.to_report(c, size)
         if trial.reading is None:
+            self.error = self.error if exempt is None else math.inf
             return None
-        if (c, size) not in self._checked:
+        if is_new:
             self._checked.add((c, size))
             self.error = max(self.error, self._flows.check(trial, exempt))
         return trial.reading.values

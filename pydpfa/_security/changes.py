@@ -20,13 +20,17 @@ _WORKER_SHARE = 0.2
 
 
 class StateChange(NamedTuple):
-    """A post-contingency state less the base case, in single precision. `q_status` is its own."""
+    """A post-contingency state less the base case, in single precision. `q_status` is its own.
+
+    `has_stepped` says whether the contingency makes any stepped device move.
+    """
 
     vm: Array
     va: Array
     q_status: Array
     balance: Array
     values: Array
+    has_stepped: bool
 
     @classmethod
     def of(cls, base: BaseCase, solved: Solved, reading: Reading) -> StateChange:
@@ -37,6 +41,7 @@ class StateChange(NamedTuple):
             q_status=flow.q_status,
             balance=flow.balance - resized(before.balance, len(flow.balance)),
             values=(reading.values - base.values).astype(np.float32),
+            has_stepped=solved.system.settings is not base.before.system.settings,
         )
 
     def added_to(self, flow: Flow, base: Flow) -> Flow:
@@ -60,7 +65,7 @@ class StateChanges:
         change = StateChange.of(self._base, solved, reading)
         with self._lock:
             self._kept[number] = change
-            if len(self._kept) * sum(part.nbytes for part in change) > self._memory:
+            if len(self._kept) * sum(part.nbytes for part in change[:-1]) > self._memory:
                 self._kept.popitem(last=False)
         return change
 

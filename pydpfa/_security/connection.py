@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,7 @@ class Trial:
     reading: Reading | None = None
     violations: Counted = _NOTHING
     unstepped: Trial | None = None
+    _fails: dict[Exemptions, bool] = field(default_factory=dict)
 
     def counted(self, exempt: Exemptions) -> Counted:
         which, sign, existing = self.violations
@@ -99,7 +100,9 @@ class Trial:
         return Counted(which[kept], sign[kept], existing[kept])
 
     def fails(self, exempt: Exemptions) -> bool:
-        return self.solved is None or len(self.counted(exempt).which) > 0
+        if (known := self._fails.get(exempt)) is None:
+            known = self._fails[exempt] = self.solved is None or len(self.counted(exempt).which) > 0
+        return known
 
 
 class ConnectionFlows:
@@ -112,8 +115,9 @@ class ConnectionFlows:
         self._direction = LoadingDirection.at([bus], [transfer.demand])
         self._systems: dict[int, System] = {}
         self._before: dict[float, PreContingency] = {}
+        self._stepping: set[int] = set()
         base, after = model.base.system, model.base.before.system
-        self._settings_vary = base.acting.any() or bool(after.locks.changes or base.locks.changes)
+        self._settings_vary = any(own.acting.any() or own.locks.changes for own in (base, after))
 
     def before(self, contingency: int, which: Array | slice) -> Array:
         """The values of some quantities in a contingency, without the connection."""
@@ -128,12 +132,24 @@ class ConnectionFlows:
             return known
         return self._solve(contingency, size, *self._guess(contingency, size))
 
+    def to_report(self, contingency: int, size: float) -> Trial:
+        """The trial of this size, which has no power flow unless that is the operating point."""
+
+        def is_wrong(trial: Trial) -> bool:
+            return trial.solved is None or self.newton.seems_lower(trial.solved, self._direction)
+
+        if is_wrong(trial := self.at(contingency, size)) and is_wrong(
+            trial := self._approach(contingency, size)
+        ):
+            trial = self.trials[contingency][size] = Trial(contingency, size, trial.origin)
+        return trial
+
     def again(self, contingency: int, size: float, start: Trial | None, robust: bool) -> Trial:
         """Solve a trial anew, from a nearer one or else from the state without a connection."""
         guess = start.solved.flow if start and start.solved else self._unloaded(contingency)
         return self._solve(contingency, size, guess, start.size if start else 0.0, robust)
 
-    def approach(self, contingency: int, size: float) -> Trial:
+    def _approach(self, contingency: int, size: float) -> Trial:
         """Look for a power flow that was not found at once, by way of smaller sizes."""
         reached, step = None, size / 2
         while step > size / 100 and (reached is None or reached.size < size):
@@ -220,6 +236,9 @@ class ConnectionFlows:
         self, contingency: int, size: float, guess: Flow, origin: float, robust: bool = False
     ) -> Trial:
         system, guess = self._system(contingency, size), guess._replace(factor=np.array([size]))
+        if system and self._settings_vary and self._has_stepped(contingency):
+            # A guess in which devices have moved could lead to another solution.
+            guess = self._before[size].solved.flow
         tolerance = min(max(_RELATIVE_MISMATCH * size, MISMATCH), _LARGEST_MISMATCH)
         solve = self.newton.solve_robustly if robust else self.newton.solve
         first = solve(system, guess, self._direction, tolerance=tolerance) if system else None
@@ -230,8 +249,16 @@ class ConnectionFlows:
         trial = self._trial(contingency, size, origin, solved)
         if contingency == BASE_CASE and solved is not first:
             trial = replace(trial, unstepped=self._trial(contingency, size, origin, first))
+        elif solved is not first:
+            self._stepping.add(contingency)
         self.trials.setdefault(contingency, {})[size] = trial
         return trial
+
+    def _has_stepped(self, contingency: int) -> bool:
+        """Whether devices have moved after this contingency, with or without the connection."""
+        if contingency == BASE_CASE:
+            return False
+        return contingency in self._stepping or self._change(contingency).has_stepped
 
     def _stepped_at(self, size: float) -> System | None:
         """The base case's system at a size that has been tried, if devices have moved there."""

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Array
-from .._sparse.compiled import compiled, inlined
+from .._sparse.compiled import compiled, in_place, inlined
 from .pairs import MonitoredPairs
 from .tuning import ErrorModel
 
@@ -61,7 +61,7 @@ class Estimates(NamedTuple):
     risk: Array
 
 
-@compiled
+@in_place
 def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> float:
     """The least multiple of the connection, above `least`, at which a base-case limit counts."""
     found, branches = np.inf, len(impact.rated) // 2
@@ -128,7 +128,7 @@ def estimate(
             out.risk[c] = max(out.risk[c], (towards - needed) / (error + 1e-12))
 
 
-@compiled
+@in_place
 def severity(
     pairs: MonitoredPairs, impact: BaseImpact, pv_range: Array, factor: float, out: Array
 ) -> None:
@@ -145,7 +145,7 @@ def severity(
             out[c] = max(out[c], abs(after - base))
 
 
-@compiled
+@in_place
 def _candidates(
     pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, chosen: Array
 ) -> int:

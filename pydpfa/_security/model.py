@@ -16,6 +16,7 @@ from .compensation import QCompensation
 from .monitors import Bounds
 from .pairs import ContingencyPairs, MonitoredPairs
 from .sensitivities import SensitivityCalculator
+from .steps import StepMargins
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class SecurityModel:
     cut_off: Array
     islanded: Array
     unscreened: Array
+    steps: StepMargins
 
     @classmethod
     def of(cls, analysis: ContingencyAnalysis, runner: Runner) -> SecurityModel:
@@ -44,7 +46,10 @@ class SecurityModel:
         base, count = analysis.base, len(analysis.criteria.contingencies)
         calculator, changes = SensitivityCalculator(base, analysis.notable), StateChanges(base)
 
+        steps: dict[int, StepMargins] = {}
+
         def observe(state: PostContingency) -> ContingencyPairs:
+            steps[state.number] = StepMargins.of(state.number, state.solved, base.solved)
             changes.keep(state.number, state.solved, state.reading)
             return calculator.pairs(state)
 
@@ -71,6 +76,7 @@ class SecurityModel:
             cut_off=np.array(cut_off, int).reshape(-1, 2).T,
             islanded=np.array(islanded, int).reshape(-1, 2).T,
             unscreened=np.array(unscreened, int),
+            steps=StepMargins.joined(steps),
         )
 
     def cutting_off(self, bus: int) -> Array:

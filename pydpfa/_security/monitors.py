@@ -13,10 +13,10 @@ from .._case import limits as kinds
 from .._case.case import Case
 from .._case.criteria import Criteria
 from .._case.limits import describe, within_half_turn
-from .._powerflow.records import Equations, Solved, Topology, resized
+from .._powerflow.records import Solved, resized
 from .._powerflow.system import System
 from .._problem import Array
-from .._sparse.compiled import compiled
+from .._sparse.compiled import in_place
 from .._verify.power_flow import FAR, Excesses, OperatingLimits
 from . import tuning
 
@@ -40,8 +40,9 @@ class Bounds(NamedTuple):
 
     def exceeded(self, values: Array) -> tuple[Array, Array]:
         """Which quantities are out of bounds; and for each, 1 if above and −1 if below."""
-        which = np.flatnonzero((values > self.upper) | (values < self.lower))
-        return which, np.where(values[which] > self.upper[which], 1, -1)
+        above = values > self.upper
+        (which,) = (above | (values < self.lower)).nonzero()
+        return which, 2 * above[which] - 1
 
     def at(self, which: Array, sign: Array) -> Array:
         return np.where(sign > 0, self.upper[which], self.lower[which])
@@ -134,6 +135,12 @@ class Monitors:
         return np.isin(self.kind, (UPWARD, DOWNWARD))
 
     @functools.cached_property
+    def _reserves(self) -> list[Array | slice]:
+        """The places of the upward and the downward reserves. A slice is the quicker to fill."""
+        places = (self.places[kind] for kind in (UPWARD, DOWNWARD))
+        return [np.s_[own[0] : own[-1] + 1] if np.ptp(own) < len(own) else own for own in places]
+
+    @functools.cached_property
     def _impedance(self) -> Array:
         return np.hypot(self.case.grid.branches.r, self.case.grid.branches.x)[self.angled]
 
@@ -172,16 +179,14 @@ class Monitors:
         values, power = np.empty(len(self.kind)), np.empty(len(topology.bus), complex)
         branches, active = self.case.grid.branches, self.case.options.flow_limit == "mw"
         voltage = solved.outputs.voltage
-        _read(topology, equations, voltage, branches.by_current, active, ends, values, power)
+        network = topology.bus, equations.own, equations.mutual, equations.on, equations.live
+        _read(*network, voltage, branches.by_current, active, ends, values, power)
         if reduced := system.effect.reduced:
             values[reduced[0]] /= reduced[1]
-        balance = solved.flow.balance
+        balance, (upward, downward) = solved.flow.balance, self._reserves
         if len(balance) < self.islands:
             balance = resized(balance, self.islands)
-        values[places[UPWARD]], values[places[DOWNWARD]] = (
-            balance - reserve[0],
-            balance + reserve[1],
-        )
+        values[upward], values[downward] = balance - reserve[0], balance + reserve[1]
         if self.interfaces:
             into = power.real[self.terminals]
             values[places[INTERFACE]] = np.bincount(self.members, into, len(self.interfaces))
@@ -279,10 +284,13 @@ class Monitors:
         return columns
 
 
-@compiled
+@in_place
 def _read(
-    topology: Topology,
-    equations: Equations,
+    terminal_bus: Array,
+    own: Array,
+    mutual: Array,
+    on: Array,
+    live: Array,
     voltage: Array,
     by_current: Array,
     active: bool,
@@ -294,17 +302,17 @@ def _read(
 
     A flow is the greatest at so many `ends` of its branch.
     """
-    branches = len(equations.on)
+    branches = len(on)
     for bus in range(len(voltage)):
         square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
-        values[branches + bus] = math.sqrt(square) if equations.live[bus] else np.nan
+        values[branches + bus] = math.sqrt(square) if live[bus] else np.nan
     for branch in range(branches):
         greatest = 0.0
         for terminal in (2 * branch, 2 * branch + 1):
             taken = 0j
-            if equations.on[branch]:
-                near, far = voltage[topology.bus[terminal]], voltage[topology.bus[terminal ^ 1]]
-                current = equations.own[terminal] * near + equations.mutual[terminal] * far
+            if on[branch]:
+                near, far = voltage[terminal_bus[terminal]], voltage[terminal_bus[terminal ^ 1]]
+                current = own[terminal] * near + mutual[terminal] * far
                 taken = near * current.conjugate()
                 rated = current if by_current[branch] else taken
                 square = taken.real**2 if active else rated.real**2 + rated.imag**2

@@ -16,12 +16,14 @@ from .tuning import ERRORS
 
 
 class CriticalContingencies(NamedTuple):
-    """Three classes, each with the likeliest first: those in which a limit would count by the
-    estimate, those in which it would within the estimate's error, and those that may collapse."""
+    """Four classes, each with the likeliest first: those in which a limit would count by the
+    estimate, those in which it would within the estimate's error, those that may collapse, and
+    those in which a device may step."""
 
     expected: Array
     possible: Array
     severe: Array
+    stepping: Array
 
 
 class Screening:
@@ -50,6 +52,7 @@ class Screening:
             expected=expected[np.lexsort((-risk[expected], limit[expected]))],
             possible=possible[np.argsort(-risk[possible], kind="stable")],
             severe=_in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact)),
+            stepping=self._with_steps(base.unstepped or base),
         )
 
     def next_limit(self, base: Trial, exempt: Exemptions) -> float:
@@ -65,6 +68,13 @@ class Screening:
             if share > tuning.NEAR_ENOUGH:
                 break
         return times * size
+
+    def _with_steps(self, trial: Trial) -> Array:
+        steps, pairs = self._model.steps, self._model.pairs
+        if trial.solved is None or not len(steps.bus):
+            return steps.contingency[:0]
+        added = trial.solved.flow.vm - self._model.base.solved.flow.vm
+        return steps.likely(added, pairs.sensitivity_ratio, pairs.voltage_margin)
 
     def _by_voltage_severity(self, impact: BaseImpact) -> Array:
         """The contingencies with a high severity index, the highest first."""

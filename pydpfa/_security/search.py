@@ -69,9 +69,8 @@ class TransferSearch:
         effort = None if certify else Effort(expected=count, possible=count, severe=severe)
         for contingency in self._to_solve(size, Exemptions(), effort, set()):
             is_new = contingency not in self.flows.trials
-            trial = self._tried(contingency, size)
-            if trial.solved is None:
-                trial = self.flows.approach(contingency, size)
+            self._tried(contingency, size)
+            trial = self.flows.to_report(contingency, size)
             if trial.fails(Exemptions()):
                 yield trial
             if is_new and contingency != BASE_CASE:
@@ -137,6 +136,7 @@ class TransferSearch:
         yield from itertools.islice(unseen(critical.expected), effort.expected)
         yield from unseen(critical.severe[: effort.severe])
         yield from unseen(critical.possible[: effort.possible])
+        yield from itertools.islice(unseen(critical.stepping), effort.possible)
         yield from unseen(self._always_solved)
 
     def _next_size(self, size: float, exempt: Exemptions) -> float:

@@ -37,6 +37,11 @@ WIDEST_VOLTAGE_MARGIN = 0.03
 """A wider margin counts as this one, because collapse may then come before the limit."""
 SEVERE_ANGLE = 0.1
 """It is also severe if the connection adds so many radians across the branch that it opens."""
+LEAST_STEP_SHARE = 0.4
+"""A step is likely if the connection's estimated impact covers this share of the way to it."""
+STEPPED_MARGIN = 2e-5
+"""How near a device that has stepped is taken to be to another count of steps. That is not known,
+so only a connection with next to no impact rules it out."""
 VOLTAGE_TURNS, LOSS_TURNS = 2, 1
 """Of the severe contingencies, so many are taken by voltage for so many by reactive loss."""
 

@@ -30,14 +30,26 @@ _SETTINGS: dict[str, Any] = {
 
 def compiled(function: Function) -> Function:
     """Compile on first use. The code is kept beside the package, or else in the user's cache."""
+    return _compiled(function, _SETTINGS)
+
+
+def in_place(function: Function) -> Function:
+    """The same for a function that makes no array, and so need not count references to any.
+
+    Counting them for every array of a record takes longer than a small grid's whole loop.
+    """
+    return _compiled(function, _SETTINGS | {"_nrt": False})
+
+
+def _compiled(function: Function, settings: dict[str, Any]) -> Function:
     try:
-        dispatcher = numba.njit(cache=True, **_SETTINGS)(function)
+        dispatcher = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # Neither folder can be written.
         _NOTICE.text = (
             "pydpfa is compiling its solver, and has nowhere to keep it. Set NUMBA_CACHE_DIR to "
             "a folder that you can write, so that this happens only once."
         )
-        dispatcher = numba.njit(**_SETTINGS)(function)
+        dispatcher = numba.njit(**settings)(function)
     # Ctrl-C would be lost inside LLVM's callbacks, so it waits until the function is ready.
     dispatcher.compile = starting()(interruptible(promptly=False)(dispatcher.compile))
     return dispatcher

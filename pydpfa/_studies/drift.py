@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._case.limits import element_labels
 from .._formats.balance import Mismatch
+from .._network.arrays import cells
 from .._network.schema import TABLES
 from .._problem import Array
 from .._results.power_flow import NOTABLE_MOVE_PU
@@ -18,8 +19,10 @@ if TYPE_CHECKING:
     from .._powerflow.records import Solved
 
 _SAME_MVAR, _NOTABLE_MVA = 0.05, 0.1
+_EXPLAINS = 0.8
+"""A cause explains the greatest change of voltage if its own bus moves by this share of that."""
 _MOST_ROWS = 20
-_COLUMNS = ["cause", "kind", "element", "number", "before", "after", "unit", "bus", "vm_change_pu"]
+Rows = dict[str, Array]
 
 
 def drift(
@@ -34,7 +37,7 @@ def drift(
     case = solved.system.case
     change = (solved.flow.vm - case.column("buses", "vm_pu")) * ~case.column("buses", "star")
     if (greatest := float(abs(change).max())) <= NOTABLE_MOVE_PU:
-        return greatest, pd.DataFrame(columns=_COLUMNS, index=pd.RangeIndex(1, 1, name="rank"))
+        return greatest, pd.DataFrame()
     if greatest > 10 * NOTABLE_MOVE_PU and stores_lower_solution(solved.system):
         at = abs(change).argmax(keepdims=True)
         after = solved.flow.vm[at]
@@ -43,10 +46,12 @@ def drift(
             change,
             [_rows(solved, "lower solution", "buses", at, at, after - change[at], after, "p.u.")],
         )
-    stepped = controls.rename(columns={"control": "cause"})
-    causes = [stepped.assign(at=solved.system.devices.regulated[moves.device])]
+    stepped = {name: cells(controls, name) for name in controls}
+    causes = [
+        stepped | {"cause": stepped["control"], "at": solved.system.devices.regulated[moves.device]}
+    ]
     causes += _voltage_controls(solved, change)
-    is_explained = any((abs(change[own["at"]]) > greatest / 3).any() for own in causes)
+    is_explained = any((abs(change[own["at"]]) > _EXPLAINS * greatest).any() for own in causes)
     at = case.bus_positions(mismatch.mva.index.to_numpy())
     left = np.bincount(at[at >= 0], abs(mismatch.mva.to_numpy())[at >= 0], len(change))
     at = case.bus_positions(mismatch.far_off.to_numpy())
@@ -58,12 +63,13 @@ def drift(
     return greatest, _ranked(solved, change, causes)
 
 
-def _ranked(solved: Solved, change: Array, causes: list[pd.DataFrame]) -> pd.DataFrame:
-    table = pd.concat([own for own in causes if len(own)] or causes[:1])
-    at = table.pop("at").to_numpy()
-    table = table.assign(bus=solved.system.case.numbers("buses")[at], vm_change_pu=change[at])
-    table = table.iloc[np.argsort(-abs(change[at]), kind="stable")[:_MOST_ROWS]]
-    return table[_COLUMNS].set_axis(pd.RangeIndex(1, len(table) + 1, name="rank"))
+def _ranked(solved: Solved, change: Array, causes: list[Rows]) -> pd.DataFrame:
+    rows = {name: np.concatenate([own[name] for own in causes]) for name in causes[-1]}
+    at = rows.pop("at")
+    rows |= {"bus": solved.system.case.numbers("buses")[at], "vm_change_pu": change[at]}
+    order = np.argsort(-abs(change[at]), kind="stable")[:_MOST_ROWS]
+    index = pd.RangeIndex(1, len(order) + 1, name="rank")
+    return pd.DataFrame({name: values[order] for name, values in rows.items()}, index)
 
 
 def _mismatch_mva(solved: Solved) -> Array:
@@ -78,7 +84,7 @@ def _mismatch_mva(solved: Solved) -> Array:
     return case.network.base_mva * abs(left)
 
 
-def _voltage_controls(solved: Solved, change: Array) -> list[pd.DataFrame]:
+def _voltage_controls(solved: Solved, change: Array) -> list[Rows]:
     """The sources that hold another voltage than the stored one, or give other MVAr than stored."""
     system, flow = solved.system, solved.flow
     case, sources, pv = system.case, system.sources, system.equations.pv
@@ -126,7 +132,8 @@ def _voltage_controls(solved: Solved, change: Array) -> list[pd.DataFrame]:
                 "MVAr",
             ),
         ):
-            at = np.flatnonzero(speaks & chosen[bus])
+            if not len(at := np.flatnonzero(speaks & chosen[bus])):
+                continue
             found.append(
                 _rows(solved, kind, table, at, acts_on[bus[at]], old[bus[at]], new[bus[at]], unit)
             )
@@ -142,9 +149,17 @@ def _rows(
     before: Any,
     after: Any,
     unit: str,
-) -> pd.DataFrame:
+) -> Rows:
+    """The causes of one kind, at some elements of a table. Each acts on one of the `buses`."""
     case = solved.system.case
-    causes = [f"{kind} of {label}" for label in element_labels(case, table, at)]
-    names = {"cause": causes, "kind": kind, "element": TABLES[table].element}
-    amounts = {"number": case.numbers(table)[at], "before": before, "after": after, "unit": unit}
-    return pd.DataFrame(names | amounts | {"at": buses})
+    labels = element_labels(case, table, at) if len(at) else []
+    return {
+        "cause": np.array([f"{kind} of {label}" for label in labels], object),
+        "kind": np.full(len(at), kind, object),
+        "element": np.full(len(at), TABLES[table].element, object),
+        "number": case.numbers(table)[at],
+        "before": np.full(len(at), before, float),
+        "after": np.full(len(at), after, float),
+        "unit": np.full(len(at), unit, object),
+        "at": buses,
+    }

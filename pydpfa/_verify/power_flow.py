@@ -112,7 +112,8 @@ class PowerFlowCheck:
         holds_angle: Array,
         converters_balance: bool,
     ) -> None:
-        self._holds_angle, self._converters_balance = holds_angle, converters_balance
+        self._holds_angle = holds_angle if np.count_nonzero(holds_angle) > 1 else None
+        self._converters_balance = converters_balance
         self._tables, self._base = elements(net), net.base_mva
         self._q_limited, self._responding = q_limited, responding
         self._columns: dict[tuple[str, str], Array] = {}
@@ -237,8 +238,12 @@ class StateCheck:
             state.island[sources.bus],
             ~sources.is_generator & ~sources.is_svc,
         )
-        able = self._running & sources.is_generator
-        if rules._converters_balance and self._is_converter.any():
+        able, self._has_converters = self._running & sources.is_generator, self._is_converter.any()
+        # The generators at the buses that hold their angles to one another.
+        self._held = able & (
+            False if rules._holds_angle is None else rules._holds_angle[sources.bus]
+        )
+        if rules._converters_balance and self._has_converters:
             converters = self._balancing_converters(able)
             able = converters | (able & ~self._in_island(converters))
         # In an island where none of the responding generators runs, all that can do respond.
@@ -318,17 +323,16 @@ class StateCheck:
         able, is_pv = self._running & sources.may_regulate, sources.is_pv | is_reference
         is_pv[sources.bus[able & self._is_converter]] = True
         regulating = able & (is_pv[sources.bus] | sources.is_svc)
+        if sources.may_regulate.all():
+            return regulating
         unheld = ~self._in_island(regulating & ~sources.is_svc) & is_reference[sources.bus]
         return regulating | (unheld & self._running & sources.is_generator)
 
-    def _held_references(self) -> Array:
-        """The generators at the buses that hold their angles."""
-        sources = self._rules._injections
-        return self._running & sources.is_generator & self._rules._holds_angle[sources.bus]
-
     def _angle_errors(self) -> Array:
         """How far each such bus has turned from its stored angle to another one of its island."""
-        buses, state = self._rules._injections.bus[self._held_references()], self._state
+        buses, state = self._rules._injections.bus[self._held], self._state
+        if not len(buses):
+            return buses
         turned = state.va[buses] - np.radians(self._rules._cells("buses", "va_deg")[buses])
         last = np.zeros(len(state.vm))
         last[state.island[buses]] = turned
@@ -340,12 +344,13 @@ class StateCheck:
         moved, free, held = (
             state.p - sources.p * self._running,
             self._responds.copy(),
-            self._held_references(),
+            self._held,
         )
-        last = np.zeros(len(state.vm), int)
-        last[self._island[held]] = sources.bus[held]
-        free |= held & self._in_island(held & (sources.bus != last[self._island]))
-        if not self._is_converter.any():
+        if self._rules._holds_angle is not None:
+            last = np.zeros(len(state.vm), int)
+            last[self._island[held]] = sources.bus[held]
+            free |= held & self._in_island(held & (sources.bus != last[self._island]))
+        if not self._has_converters:
             return abs(moved[~free])
         (at_from, at_to), ends = moved[self._is_converter].reshape(2, -1), free[self._is_converter]
         free[self._is_converter] = np.tile(ends.reshape(2, -1).any(axis=0), 2)
@@ -357,7 +362,7 @@ class StateCheck:
         ends, vm = rules._tables["branches"].ends, np.where(self._live, state.vm, np.nan)
         # Further reference buses exchange power, which uses no reserve.
         sources, responds = rules._injections, self._responds
-        counted = responds | self._held_references()
+        counted = responds | self._held
         lowest, highest = np.where(responds, sources.p_range, sources.p)[:, counted]
         beyond_range = [
             np.bincount(self._island[counted], side, len(vm))

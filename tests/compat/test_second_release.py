@@ -63,3 +63,20 @@ def test_the_limits_of_old_rows_are_named_as_those_of_new_ones():
     for found in (resumed, pydpfa.load("flexible.json")):
         names = ["kind", "element", "number", "outage_element", "outage_number"]
         pd.testing.assert_frame_equal(found.hours[names], fresh.hours[names], check_dtype=False)
+
+
+@pytest.mark.parametrize("name", ["capacity", "headroom"])
+def test_a_checkpoint_goes_on_under_the_rules_that_it_was_begun_with(name):
+    # That release wrote these files too, by the same call.
+    folder, path = STORED.with_name("bda7b6b_rules"), Path("begun.jsonl")
+    path.write_text("".join((folder / f"{name}.jsonl").read_text().splitlines(True)[:2]))
+
+    def sizes(**keywords):
+        study = getattr(pydpfa, name)
+        found = study(folder / "controls.raw", [3, 4, 6], branches="all", jobs=1, **keywords)
+        return list(found.buses[f"{name}_mw"].sort_index()), found.summary
+
+    expected = list(pydpfa.load(folder / f"{name}.json").buses[f"{name}_mw"].sort_index())
+    for found, summary in (sizes(checkpoint=path), sizes(rules="0.1")):
+        assert found == pytest.approx(expected, rel=1e-4) and "rules of version 0.1" in summary
+    assert sizes()[0] != pytest.approx(expected, rel=1e-2)

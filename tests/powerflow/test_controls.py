@@ -68,7 +68,7 @@ def test_capacity_under_each_control(name, bus, keywords, expected, formerly):
 
 
 @pytest.mark.parametrize(
-    "name", "remote remote_control svc oltc swing swing_mvar low_voltage".split()
+    "name", ["remote", "remote_control", "svc", "oltc", "swing", "swing_mvar", "low_voltage"]
 )
 @pytest.mark.parametrize("controls", ["file", "all", "none"])
 def test_a_solved_file_stays_where_it_is(name, controls):

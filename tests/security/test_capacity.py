@@ -92,7 +92,7 @@ def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
     monkeypatch.setattr(
         screening.Screening,
         "critical",
-        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 3),
+        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 4),
     )
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
     figures = row[["screened_mw", "capacity_mw", "if_mended_mw"]]
