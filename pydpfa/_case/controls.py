@@ -108,6 +108,6 @@ def control_notes(
         yield from [] if q_limits else ["swing_limits: not used, as no reactive limit is kept."]
     elif q_limits and not (limited := q_limited_buses(case, "file")).all():
         yield (
-            f"Swing bus {listed(case.numbers('buses')[~limited])} has no reactive limits, as in the "
-            "file's own program. To keep them, give --swing-limits yes."
+            f"Swing bus {listed(case.numbers('buses')[~limited])} has no reactive limits, as in "
+            "the file's own program. To keep them, give --swing-limits yes."
         )

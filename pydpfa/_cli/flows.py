@@ -134,7 +134,7 @@ def _add_controls(parser: argparse.ArgumentParser, after: bool = False, swing: b
                 lambda text: ("file", True, False)[("file", "yes", "no").index(text)], "file|yes|no"
             ),
             metavar="file|yes|no",
-            help="whether the swing bus keeps its reactive limits (default: as in the file's program)",
+            help="whether the swing bus keeps its reactive limits (default file)",
         )
 
 

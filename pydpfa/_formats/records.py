@@ -87,7 +87,7 @@ class Records:
         return values
 
     def setting(self, field: str, default: Any = np.nan) -> np.ndarray:
-        """Read a control's setting. A case can do without it, so a faulty cell takes the default."""
+        """Read a control's setting. A case can do without it, so a bad cell takes the default."""
         values = self.number_or_nan(field)
         return np.where(np.isfinite(values), values, default)
 

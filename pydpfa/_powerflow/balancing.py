@@ -1,4 +1,4 @@
-"""Who closes each island's active balance: the distributed slack, converters, further references."""
+"""What balances each island: the distributed slack, converters, further references."""
 
 from __future__ import annotations
 
@@ -29,6 +29,16 @@ def able_to_balance(case: Case, sources: Sources, island: Array) -> Array:
     ends = generators + np.arange(2 * lines)
     forms_grid = sources.on & sources.regulates & (sources.qmax > np.maximum(sources.qmin, 0))
     chosen = ends[forms_grid[ends] & ~supplied[ends] & supplied[np.roll(ends, lines)]]
+    # Without any generator, the island lives on only if it has load that its converters can serve.
+    live = island >= 0
+    load = np.bincount(island[live], case.grid.buses.pd[live], len(island))[own[chosen]]
+    least, most = (
+        np.bincount(own[chosen], limit[chosen], len(island))[own[chosen]]
+        for limit in (sources.pmin, sources.pmax)
+    )
+    chosen = chosen[
+        np.isin(own[chosen], own[able]) | ((load != 0) & (least <= load) & (load <= most))
+    ]
     able &= ~np.isin(own, own[chosen])
     able[chosen] = True
     return able

@@ -126,7 +126,7 @@ class Continuation:
         return CurvePoint(solved, reached) if solved else None
 
     def _stepped(self, point: CurvePoint) -> CurvePoint | None:
-        """The point at the same load once the stepped devices have settled, if any of them moves."""
+        """The point at the same load once the stepped devices have settled, if any moves."""
         solved = settle(self.newton, point.solved, self.direction, _TOLERANCE, FIXED_TYPES)
         found = None if solved is point.solved else self._within_limits(solved, point.reached)
         if found is None or self.newton.is_lower_solution(found.solved, self.direction):

@@ -122,7 +122,7 @@ class Devices:
         return not self._cell(k, "tap_table") and self._cell(k, "shift_positions") < 2
 
     def changes(self, case: Case, settings: Array, which: Array) -> Event:
-        """The changes to the network that bring some devices from their stored settings to these."""
+        """The changes to the network that bring some devices to these settings."""
         shunts, moved = which[self.kind[which] == SHUNT], which[self.kind[which] != SHUNT]
         # A contingency may have taken a switched shunt out of service.
         shunts = shunts[~np.isnan(case.column("buses", "switched_vmin_pu")[self.at[shunts]])]

@@ -64,7 +64,7 @@ class System:
             references = case.numbers("buses")[np.intersect1d(unsupplied, case.references)]
             raise InputError(
                 f"{case.network.name}: the island of bus {listed(references)} has no generator to "
-                "balance a power flow, and no converter that can hold its voltage. Put a generator "
+                "balance a power flow, and no converter that can do so. Put a generator "
                 "in service there."
             )
         links = np.hstack([[sources.bus, sources.regulated], reference_pairs(case)])

@@ -112,7 +112,8 @@ class Capacity(Study):
         buses = self.controls["bus"]
         text = moved(self.controls[buses.isna()], "In the base case")
         if buses.nunique() == 1:
-            return f"{text} {moved(self.controls[buses.notna()], f'At the capacity of bus {buses.max()}')}".strip()
+            own = moved(self.controls[buses.notna()], f"At the capacity of bus {buses.max()}")
+            return f"{text} {own}".strip()
         if buses.nunique():
             return (
                 f"{text} Stepped devices move at the capacity of {buses.nunique():,} buses.".strip()

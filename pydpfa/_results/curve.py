@@ -49,15 +49,14 @@ class Curve(Study):
         if self.nose_mw is None:
             return self._report(title)
         cause = f"limit-induced, by {self.limit}" if self.limit else "a saddle-node"
+        moves = f"On the way, stepped devices make {counted(len(self.controls), 'move')}."
         margin = self.nose_mw - self.base_mw
         return self._report(
             title,
             f"the nose is at {mw(self.nose_mw)} (λ = {self.nose_lambda:.6f}), "
             f"{mw(abs(margin))} {'below' if margin < 0 else 'above'} the base load.",
             f"It is {cause}; the voltage falls fastest at bus {self.weakest_bus}.",
-            f"{counted(len(self.controls), 'move')} of stepped devices lead there; see the table controls."
-            if len(self.controls)
-            else "",
+            moves if len(self.controls) else "",
         )
 
     def _criteria(self) -> str:

@@ -120,7 +120,8 @@ class PowerFlow(OperatingPoint):
         if self.moved_pu is None:
             return ""
         if self.moved_by.empty:
-            return f"No voltage differs from the stored one by more than {max(self.moved_pu, 1e-5):.5f} p.u."
+            most = max(self.moved_pu, 1e-5)
+            return f"No voltage differs from the stored one by more than {most:.5f} p.u."
         first = self.moved_by.iloc[0]
         cause, before, after, unit = first[["cause", "before", "after", "unit"]]
         reason = {

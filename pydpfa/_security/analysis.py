@@ -152,7 +152,7 @@ class ContingencyAnalysis:
         return violation_table(limits, outages, scale * value, scale * bound)
 
     def control_table(self, places: Iterable[int]) -> pd.DataFrame:
-        """The moves of the stepped devices, in the base case or the contingencies at these places."""
+        """The moves of the stepped devices, in the cases at these places."""
         moves = {place: self.results[place].moves for place in places if place in self.results}
         rows = np.repeat(list(moves), [len(own.device) for own in moves.values()]).astype(int)
         return move_table(self.system.devices, moves.values()).assign(**self.outage_columns(rows))

@@ -52,7 +52,7 @@ class LimitRecord:
 
 @dataclass(frozen=True)
 class MoveRecord:
-    """A stepped device's setting without the connection, and at the limit that sets the capacity."""
+    """A stepped device's setting without the connection, and at the bus's capacity."""
 
     device: int
     before: float

@@ -19,7 +19,8 @@ class QCompensation(NamedTuple):
     generators, given the network's Thévenin `reactance` X. Changes of that add up. While it is
     between the first two columns of `pv_range`, the true voltage is the third column, the set
     point. Beyond them it moves one for one. Under remote control, V is the regulated bus's and Q
-    the total of the PV buses that hold it: each `bus` is in the `group` of one `quantity`. The other quantities have a range of no width.
+    the total of the PV buses that hold it: each `bus` is in the `group` of one `quantity`.
+    The other quantities have a range of no width.
     """
 
     bus: Array

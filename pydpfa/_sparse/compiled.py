@@ -63,7 +63,7 @@ def inlined(function: Function) -> Function:
 class _Notice(event.Listener):
     """Says why the first solve is slow. Loading compiled code from the cache raises no event."""
 
-    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, on its first use after installation."
+    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, on its first use only."
 
     def on_start(self, event: Any) -> None:
         module = event.data["dispatcher"].py_func.__module__ or ""

@@ -163,15 +163,15 @@ class PowerFlowRun(StudyRun):
                 case.network
             )
             self.case = prepare(net, self.options, power_flow=True).noting(
-                f"Bus {listed(case.numbers('buses')[buses])} is left out, and its DC lines stop: its "
-                "island has no generator, and no converter that can hold a voltage."
+                f"Bus {listed(case.numbers('buses')[buses])} is left out, and its DC lines stop: "
+                "its island has no generator, and no converter that can balance it."
             )
 
     def refuse_adjustable_branches(self) -> None:
         if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:
             raise InputError(
-                f"{listed(given)} frees devices in an optimisation, and does not apply to a power flow: "
-                "drop it. To let them follow their own targets, give --controls all."
+                f"{listed(given)} frees devices in an optimisation, and does not apply to a power "
+                "flow: drop it. To let them follow their own targets, give --controls all."
             )
 
     def note_unused(self, reason: str, *names: str) -> None:

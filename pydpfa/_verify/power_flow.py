@@ -339,7 +339,7 @@ class StateCheck:
         return abs(np.angle(np.exp(1j * (turned - last[state.island[buses]]))))
 
     def _active_errors(self) -> Array:
-        """How far outputs are from schedules that they must keep, and DC lines from their losses."""
+        """How far outputs are from their fixed schedules, and DC lines from their losses."""
         sources, state, cells = self._rules._injections, self._state, self._rules._cells
         moved, free, held = (
             state.p - sources.p * self._running,

@@ -47,7 +47,7 @@ def control_errors(sources: Regulators, vm: Array, island: Array, returning: boo
 
     down, up, share, output = (np.bincount(bus, own)[bus] for own in sources[3:])
     reserve = np.where(error > 0, down, up) if returning else np.minimum(down, up)
-    # No bus that could give less may have gone further, for its share, than one that could give more.
+    # For its share, no bus that could give less may give more than one that could give more.
     can_fall, can_rise = down > _AT_LIMIT, up > _AT_LIMIT
     if not returning:
         can_fall = can_rise = can_fall & can_rise

@@ -90,6 +90,7 @@ def test_every_table_reads_back(tmp_path, name):
 def test_every_column_of_the_schema_reads_back(tmp_path, name):
     net = everything()
     texts = {"switched_steps": "2x-5 3x10", "load_parts": "01=1,2; A=3,4", "shunt_parts": "1=0,5"}
+    texts["q_limit_rule"] = "never"
     tables = {}
     for table in TABLES.keys() - {"costs"}:
         tables[table] = frame = getattr(net, table).copy()

@@ -49,7 +49,7 @@ def test_loads_and_shunts(raw):
     )
     assert net.buses.loc[[3, 4], "bs_mvar"].tolist() == [10, 0]
     assert net.svcs.loc[1, ["bus", "bmin_mvar", "bmax_mvar", "b_mvar"]].tolist() == [4, -10, 30, 4]
-    for words in ("constant power", "switched off", "became SVCs", "held at BINIT", "star point"):
+    for words in ("constant power", "switched off", "became SVCs", "star point"):
         assert any(words in note for note in net.notes)
 
 
@@ -262,6 +262,14 @@ def test_a_vsc_line_has_its_losses_and_reactive_ranges(raw):
     assert line[columns].tolist() == pytest.approx([-90, 80, -101.4 * 0.75, -50, spare])
 
 
+def test_a_series_facts_device_is_what_it_acts_as(raw):
+    fixed = raw(with_records("FACTS DEVICE", "'F1',2,3,3,0,0,1.0,0,,,,,,,,,0.01,-0.05"))
+    assert fixed.branches.iloc[-1][["name", "r_pu", "x_pu"]].tolist() == ["F1", 0.01, -0.05]
+    held = raw(with_records("FACTS DEVICE", "'F1',2,3,1,35,4,1.01,25"))
+    assert held.dclines.iloc[-1][["p_from_mw", "q_to_mvar"]].tolist() == [35, 4]
+    assert held.svcs.iloc[-1][["bus", "bmax_mvar", "regulated_vm_pu"]].tolist() == [2, 25, 1.01]
+
+
 def test_a_shunt_facts_device_is_an_svc(raw):
     svc = raw(with_records("FACTS DEVICE", "'F1',2,0,1,0,0,1.0,50")).svcs.loc[2]
     assert svc[["name", "bus", "bmin_mvar", "bmax_mvar"]].tolist() == ["F1", 2, -50, 50]
@@ -271,7 +279,7 @@ def test_a_shunt_facts_device_is_an_svc(raw):
     ("section", "records", "device"),
     [
         ("VSC DC LINE", "'V1',{},0.7\n1,1,1,100\n4,1,1,100", "schedule, V1"),
-        ("FACTS DEVICE", "'F1',2,3,{}", "series FACTS device F1"),
+        ("FACTS DEVICE", "'F1',2,3,{}e1", "series FACTS device F1"),
         ("MULTI-TERMINAL DC", "'M1',1,1,0,{}\n1,2\n1,1", "multi-terminal DC line M1"),
         ("GNE DEVICE", "'N1','model',1,2,3,0,0\n{},1,2\n0,1.5,2", "GNE device N1"),
         ("INDUCTION MACHINE", "3,'1',{}", "induction machine at bus 3"),

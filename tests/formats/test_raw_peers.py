@@ -124,6 +124,6 @@ def test_the_sample_case_of_psse_balances():
     """MATPOWER ships it, solved by PSS/E, with DC lines of both kinds and correction tables."""
     net = read(MATPOWER / "lib" / "t" / "t_psse_case3.raw", skip_unsupported=True)
     left = pydpfa._formats.balance.stored_mismatch(net).mva.abs()
-    # Those of the series FACTS device, the multi-terminal line and a line that PSS/E shorts.
-    assert left.drop([153, 155, 212, 213, 3006], errors="ignore").max() < 1
-    assert len(net.dclines) == 4
+    # Those of the multi-terminal line, and of a line that PSS/E shorts.
+    assert left.drop([153, 212, 213, 3006], errors="ignore").max() < 1
+    assert len(net.dclines) == 5

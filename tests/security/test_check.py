@@ -8,7 +8,7 @@ from flow_support import QUIET, triangle
 from studies_support import chain
 
 import pydpfa
-from pydpfa._powerflow import sources, system
+from pydpfa._powerflow import outage, sources
 from pydpfa._security import connection, monitors
 
 MONITOR = """MONITOR ALL BRANCHES
@@ -77,7 +77,7 @@ def test_a_violation_that_the_search_overlooks(study, monkeypatch):
 
 
 def test_an_outage_that_the_solver_does_not_make(monkeypatch):
-    after(monkeypatch, system, "effect", lambda lost, *_: replace(lost, branches=lost.branches[:0]))
+    after(monkeypatch, outage, "effect", lambda lost, *_: replace(lost, branches=lost.branches[:0]))
     found = pydpfa.n_minus_1(triangle(), **QUIET)
     assert len(found.left_out) == 3 and found.left_out["reason"].str.contains("check").all()
 
@@ -88,7 +88,7 @@ def test_a_bus_that_the_solver_drops_without_cause(monkeypatch):
             replace(lost, branches=np.array([0, 2]), buses=np.array([1])) if event.label else lost
         )
 
-    after(monkeypatch, system, "effect", dropping)
+    after(monkeypatch, outage, "effect", dropping)
     assert len(pydpfa.n_minus_1(triangle(), branches=[1], **QUIET).left_out) == 1
 
 

@@ -133,7 +133,7 @@ def test_active_limits_do_not_apply(pmin_mw):
 def test_a_pumping_unit_with_crossed_limits_has_the_nose_of_runcpf():
     pytest.importorskip("powerio")
     path = Path(__file__).parents[1] / "powerflow" / "pumping_unit_pt_below_pb.raw"
-    assert trace(path).nose_lambda == pytest.approx(11.605361, abs=2e-6)
+    assert trace(path, q_limits=False).nose_lambda == pytest.approx(11.605361, abs=2e-6)
 
 
 def test_growing_load_that_sums_to_less_than_0_is_said_to():

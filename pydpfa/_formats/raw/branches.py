@@ -75,7 +75,7 @@ def _lines(file: File, buses: RawBuses, corrections: Corrections) -> Columns:
 def _adjusted(
     adjust: Records, table: Columns, buses: RawBuses, corrections: Corrections
 ) -> Columns:
-    """What the transformer adjustment data of the old versions add: corrections, tap steps and controls."""
+    """What the old versions' adjustment data add: corrections, tap steps and controls."""
     keys = zip(table["from_bus"], table["to_bus"], table["circuit"], strict=True)
     ends = [buses.numbers[buses.rows(adjust, field)] for field in ("ibus", "jbus")]
     rows, _ = find_branches(keys, zip(*ends, adjust.text("ckt"), strict=True))

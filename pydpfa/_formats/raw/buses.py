@@ -123,7 +123,7 @@ class RawBuses:
         return (rows != NONE) & (rows != own)
 
     def regulated(self, records: Records, field: str) -> np.ndarray:
-        """The number of the bus that each record regulates, or 0. Only types 1 and 2 can be held."""
+        """The bus that each record regulates, or 0. Only types 1 and 2 can be held."""
         rows = self.find(records, field)
         return np.where((rows >= 0) & (self.types[rows] <= PV), self.numbers[rows], 0)
 

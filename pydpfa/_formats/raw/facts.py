@@ -26,7 +26,7 @@ def shunt_devices(file: File, buses: RawBuses) -> Columns:
 
 
 def add_series_devices(grid: Assembly, file: File, buses: RawBuses) -> None:
-    """Add them after all else. One that holds its flow is a DC line, and the others are branches."""
+    """Add them after all else. One that holds its flow is a DC line, and any other a branch."""
     running, in_series = _running(file)
     known = np.isin(running.whole("mode"), (_HOLDS_FLOW, _BYPASSED, _CONSTANT_IMPEDANCE))
     others, devices = running.where(in_series & ~known), running.where(in_series & known)

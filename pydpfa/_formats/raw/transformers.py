@@ -101,7 +101,7 @@ class _Winding:
         )
 
     def _control(self, file: File, buses: RawBuses) -> Columns:
-        """The sign of CONT is not needed, as a power flow finds the way in which a tap must move."""
+        """The sign of CONT is not needed, as a power flow finds which way a tap must move."""
         records, code = self.records, self.field("cod")
         band = [
             records.setting(f"{name}{self.number}", own)

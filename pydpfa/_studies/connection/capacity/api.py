@@ -74,8 +74,8 @@ def capacity(
         headroom: Also find each bus's `headroom`, which shows what redispatch would add.
 
     The contingencies, the limits, the controls, `q_limits`, `shares`, `responding`, `queue` and
-    `dispatch` are as for `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for `contingency`. The options
-    of the optimiser act only on a computed dispatch and on headroom.
+    `dispatch` are as for `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for
+    `contingency`. The options of the optimiser act only on a computed dispatch and on headroom.
     """
     from .mapping import Request, capacity_tables
 

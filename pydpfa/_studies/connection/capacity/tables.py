@@ -85,7 +85,7 @@ class CapacityTables:
         return _ranked(found.iloc[order].drop(columns="capacity_mw"))
 
     def controls(self) -> pd.DataFrame:
-        """The moves of the base case, which have no `bus`, and then those at each bus's capacity."""
+        """The moves of the base case, which have no `bus`, then those at each bus's capacity."""
         analysis, answers = self._analysis, self._answers
         records = [move for answer in answers for move in answer.moves]
         base = analysis.results[BASE_CASE].moves if analysis.results else NO_MOVES
