@@ -91,6 +91,10 @@ class Devices:
         )
 
     @property
+    def is_shunt(self) -> Array:
+        return self.kind == SHUNT
+
+    @property
     def locked_kinds(self) -> list[str]:
         return [CONTROL_NAMES[kind] for kind in np.unique(self.kind[self.locked])]
 

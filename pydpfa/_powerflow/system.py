@@ -16,7 +16,7 @@ from .._network.schema import tie_reactance
 from .._problem import Array, State
 from .._sparse.pattern import INDEX
 from .balancing import able_to_balance, distributed_slack, held_angles, reference_pairs
-from .devices import SHUNT, Devices
+from .devices import Devices
 from .records import Equations, Solved, Topology
 from .slack import Participation
 from .sources import Sources
@@ -136,7 +136,7 @@ class System:
         if not len(which := np.flatnonzero(settings != self.settings)):
             return self
         case, devices, equations = self.case, self.devices, self.equations
-        event, is_shunt = devices.changes(case, settings, which), devices.kind[which] == SHUNT
+        event, is_shunt = devices.changes(case, settings, which), devices.is_shunt[which]
         if len(buses := devices.at[which[is_shunt]]):
             mvar = case.column("buses", "bs_mvar", event)[buses] / case.network.base_mva
             shunt, svcs = equations.shunt.copy(), self.sources.fixed_susceptance(len(case.island))

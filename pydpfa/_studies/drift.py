@@ -47,9 +47,7 @@ def drift(
             [_rows(solved, "lower solution", "buses", at, at, after - change[at], after, "p.u.")],
         )
     stepped = {name: cells(controls, name) for name in controls}
-    causes = [
-        stepped | {"cause": stepped["control"], "at": solved.system.devices.regulated[moves.device]}
-    ]
+    causes = [stepped | {"cause": stepped["control"], "at": _most_affected(solved, moves, change)}]
     causes += _voltage_controls(solved, change)
     is_explained = any((abs(change[own["at"]]) > _EXPLAINS * greatest).any() for own in causes)
     at = case.bus_positions(mismatch.mva.index.to_numpy())
@@ -72,12 +70,21 @@ def _ranked(solved: Solved, change: Array, causes: list[Rows]) -> pd.DataFrame:
     return pd.DataFrame({name: values[order] for name, values in rows.items()}, index)
 
 
+def _most_affected(solved: Solved, moves: Moves, change: Array) -> Array:
+    """The bus that each moved device regulates, or a shunt's own if that has moved further."""
+    devices = solved.system.devices
+    regulated = devices.regulated[moves.device]
+    own = np.where(devices.is_shunt[moves.device], devices.at[moves.device], regulated)
+    return np.where(abs(change[own]) > abs(change[regulated]), own, regulated)
+
+
 def _mismatch_mva(solved: Solved) -> Array:
     """What the stored voltages leave over in this power flow's own equations, at its PQ buses."""
-    case, equations, ends = solved.system.case, solved.system.equations, solved.system.topology.bus
+    system = solved.system.set_to(solved.system.devices.stored)
+    case, equations, ends = system.case, system.equations, system.topology.bus
     vm = case.column("buses", "vm_pu")
     voltage = vm * np.exp(1j * np.radians(case.column("buses", "va_deg")))
-    power = solved.system.terminal_power(voltage, np.arange(len(ends))) * np.repeat(equations.on, 2)
+    power = system.terminal_power(voltage, np.arange(len(ends))) * np.repeat(equations.on, 2)
     left = equations.demand + equations.shunt * vm**2
     np.add.at(left, ends, power)
     left[equations.pv.bus] = 0
