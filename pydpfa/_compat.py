@@ -118,7 +118,11 @@ def capacity_identities(
         analysis.system.case,
         replace(options, rules="current"),
     )
-    if monitors.from_end_only or not analysis.system.q_limited.all():
+    request = dict(request)
+    later = [
+        request.pop(name) for name in ("balance", "rating_cutoff", "count_failing", "count_radial")
+    ]
+    if monitors.from_end_only or not analysis.system.q_limited.all() or later[0] == "load":
         return
     vector = {name: getattr(monitors, name) for name in ("terminals", "members", "watched")}
     vector |= {"kind": monitors.kind, "flow_limit": options.flow_limit}
@@ -181,6 +185,7 @@ _ALIASES = {
     "Capacity": "ignoring_existing_violations_mw",
     "Flexible": "ignoring_infeasible_hours_mw",
 }
+_ALIASED = ("buses", "levels")
 
 
 def result_fields(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
@@ -189,7 +194,11 @@ def result_fields(kind: str, fields: dict[str, Any]) -> dict[str, Any]:
     for name, table in fields.items():
         if isinstance(table, pd.DataFrame) and name != "inputs":
             fields[name] = table = _with_identifiers(table)
-            if "if_mended_mw" in table and _ALIASES[kind] not in table:
+            if (
+                "if_mended_mw" in table
+                and name in _ALIASED
+                and _ALIASES.get(kind, "if_mended_mw") not in table
+            ):
                 table[_ALIASES[kind]] = table["if_mended_mw"]
     if kind == "Uncertainty" and type(fields["settings"]["scenarios"]) is str:
         # The file stayed with its author, but the result holds its rows.

@@ -6,6 +6,7 @@ power flow switches those elements off in its own arrays. An optimisation uses `
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -125,6 +126,19 @@ def case_in(case: Case, event: Event) -> Case | None:
         return prepare(net, case.options, power_flow=case.for_power_flow)
     except InputError:
         return None
+
+
+def cutting_off(case: Case, events: Sequence[Event], buses: Array) -> list[Array]:
+    """For each of some rows of the bus table, the places of the events that cut it off."""
+    found = np.zeros((len(buses), len(events)), bool)
+    for place, event in enumerate(events):
+        equipment, rest = equipment_changes(case, event)
+        if equipment.changes:
+            after = case_in(case, event)
+            found[:, place] = ~np.isin(buses, after.rows["buses"] if after else _NONE)
+        elif len(lost := effect(case, rest).buses):
+            found[:, place] = np.isin(buses, case.rows["buses"][lost])
+    return [np.flatnonzero(own) for own in found]
 
 
 def equipment_changes(case: Case, event: Event) -> tuple[Event, Event]:

@@ -26,6 +26,7 @@ from .outages import BranchOutages, GeneratorOutages, lost_element, outages
 from .ratings import Rating, RatingKeywords, rating_settings, ratings_mva
 
 Voltages = tuple[float, float] | Literal["file"] | None
+_TABLES = ("branches", "generators", "dclines")
 _FILES = ("contingencies", "monitor", "subsystems")
 
 
@@ -35,6 +36,7 @@ class CriteriaKeywords(RatingKeywords, total=False):
     criteria: Literal["n-1"] | None
     branches: BranchOutages
     generators: GeneratorOutages
+    dclines: GeneratorOutages
     contingencies: Any
     monitor: str | os.PathLike[str] | None
     subsystems: str | os.PathLike[str] | None
@@ -174,20 +176,22 @@ def read_criteria(
             raise InputError(f'criteria is {preset!r}: give "n-1", or leave it out.')
         defaults, all_branches = EMERGENCY_LIMITS, True
     given = {name: keywords.get(name, default) for name, default in defaults.items()}
-    branches, generators = given["branches"], given["generators"]
+    branches, generators, dclines = (given[table] for table in _TABLES)
     if all_branches and branches is None and given["contingencies"] is None:
-        if generators is None:
+        if generators is None and (dclines is None or _is(dclines, "none")):
             branches = "all"
         else:
             notes.append(
-                "Naming generator outages replaces the default of all branch outages. To study "
+                f"Naming {'DC line' if generators is None else 'generator'} outages replaces the "
+                "default of all branch outages. To study "
                 'both, add --branches all (branches="all").'
             )
-    events = outages(case, branches, generators)
+    if dclines is None and _is(branches, "all") and not case.options.former_rules:
+        dclines = "all"
+    events = outages(case, branches, generators, dclines)
     lost = list(filter(None, (lost_element(net, event) for event in events)))
     settings: dict[str, Any] = {
-        table: tuple(number for own, number in lost if own == table)
-        for table in ("branches", "generators")
+        table: tuple(number for own, number in lost if own == table) for table in _TABLES
     }
     settings |= rating_settings(given)
     settings["emergency_rating"] = _percent(given["emergency_rating"])
@@ -205,6 +209,10 @@ def read_criteria(
     if changed and not events:
         notes.append(f"{' and '.join(changed)}: not used, as no contingency is studied.")
     return Criteria(net, events, files.monitored, files.subsystems, settings, tuple(notes))
+
+
+def _is(given: Any, word: str) -> bool:
+    return isinstance(given, str) and given == word
 
 
 def _changes_nothing(net: Network, event: Event) -> bool:

@@ -22,15 +22,22 @@ BranchOutages = Literal["all", "none"] | Branch | Iterable[Branch] | None
 GeneratorOutages = Literal["all", "none"] | int | Iterable[int] | None
 BASE_CASE = -1
 """Stands for no contingency, among the places in a list of contingencies."""
+_LEAST_SENSITIVITY = 0.05
+"""A bus makes a failing contingency worse from this share of the greatest sensitivity on."""
 
 
-def outages(case: Case, branches: BranchOutages, generators: GeneratorOutages) -> list[Event]:
+def outages(
+    case: Case,
+    branches: BranchOutages,
+    generators: GeneratorOutages,
+    dclines: GeneratorOutages = None,
+) -> list[Event]:
     """One contingency for each element named. "all" is every element that is running.
 
     A branch of several circuits loses one of them, and a winding takes its whole transformer.
     """
     found: list[Event] = []
-    for table, given in (("branches", branches), ("generators", generators)):
+    for table, given in (("branches", branches), ("generators", generators), ("dclines", dclines)):
         chosen = _chosen(case, table, given)
         labels = element_labels(case, table, np.searchsorted(case.rows[table], chosen))
         events = {
@@ -41,6 +48,17 @@ def outages(case: Case, branches: BranchOutages, generators: GeneratorOutages) -
             events = _whole_transformers(case, _single_circuits(case.network, events))
         found += events.values()
     return found
+
+
+def worsening(effects: Array) -> Array:
+    """Whether a connection at each bus makes a failing contingency worse, given its effect."""
+    return (effects > 0) & (effects >= _LEAST_SENSITIVITY * abs(effects).max())
+
+
+def radial_columns(events: Sequence[Event], cutting: Sequence[Iterable[int]]) -> dict[str, Any]:
+    """The columns that mark radial buses, given the places of the events that cut off each."""
+    labels = [listed((events[place].label for place in own), 3) for own in cutting]
+    return {"cut_off_by": labels, "radial": np.array([bool(label) for label in labels], bool)}
 
 
 def lost_element(net: Network, event: Event) -> tuple[str, int] | None:

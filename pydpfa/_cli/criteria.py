@@ -28,6 +28,12 @@ def add_criteria(parser: argparse.ArgumentParser, title: str, emergency: bool = 
         help="generators, by their numbers",
     )
     add(
+        "--dclines",
+        type=_word_or(numbers, "all", "none"),
+        metavar="all|none|1,2",
+        help="DC lines, by their numbers (default: all, where all branches are studied)",
+    )
+    add(
         "--contingencies",
         metavar="FILE",
         help="named events: a PSS/E .con file, a MATPOWER change table, or a CSV or Excel table",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 from typing import Any, get_args
 
 from .._case.controls import KINDS
@@ -19,7 +20,7 @@ from .._studies.power_flow import power_flow
 from . import arguments
 from .arguments import by_generator, converter, keywords, numbers, span
 from .criteria import add_criteria, add_ratings
-from .headroom import add_connection, add_places, add_queue
+from .headroom import add_connection, add_outage_rules, add_places, add_queue
 from .output import add_command
 from .running import add_progress, add_running
 
@@ -64,6 +65,11 @@ def _register_capacity(commands: Any) -> None:
     arguments.add_case(parser)
     add = add_connection(parser)
     add_places(add, default="all")
+    add(
+        "--balance",
+        choices=("generators", "load"),
+        help="what balances it: the generators (the default), or the load elsewhere",
+    )
     add("--kv", type=span, metavar="MIN:MAX", help="try only the buses of these nominal voltages")
     add_criteria(parser, "contingencies (default: all branches)", emergency=True)
 
@@ -76,17 +82,28 @@ def _register_capacity(commands: Any) -> None:
         help="the share of the connection that a flow must gain (default 5)",
     )
     add(
+        "--rating-cutoff",
+        type=converter(lambda text: math.inf if text == "none" else float(text), "PERCENT|none"),
+        metavar="PERCENT|none",
+        help="or the share of its rating that it must gain (default 5)",
+    )
+    add(
         "--voltage-cutoff",
         type=float,
         metavar="PU",
         help="how far the connection must move a voltage (default 0.005)",
     )
+    add_outage_rules(add)
     _add_generators(parser, "room")
     _add_controls(parser, after=True)
 
     add = parser.add_argument_group("what to find").add_argument
     add("--ranks", type=int, metavar="N", help="the limiting elements to list a bus (default 3)")
-    add("--certify", action="store_true", help="solve every contingency in AC at each answer")
+    add(
+        "--certify",
+        action=argparse.BooleanOptionalAction,
+        help="solve every contingency in AC at each answer (default: for up to 20 named buses)",
+    )
     add("--headroom", action="store_true", help="also show what redispatch would add")
     arguments.add_options(parser)
     add_running(parser)

@@ -76,8 +76,22 @@ def add_queue(add: Any) -> None:
     add("--queue", metavar="FILE", help="a CSV or Excel table of projects that count as connected")
 
 
+def add_outage_rules(add: Any) -> None:
+    add(
+        "--count-failing",
+        action=argparse.BooleanOptionalAction,
+        help="a contingency that fails already gives 0 where it is made worse (default: it does)",
+    )
+    add(
+        "--count-radial",
+        action=argparse.BooleanOptionalAction,
+        help="a contingency that cuts a bus off gives that bus 0 (default: it does not)",
+    )
+
+
 def _add_shared(parser: argparse.ArgumentParser) -> None:
     add_criteria(parser, "contingencies, over which the least is taken (default: none)")
+    add_outage_rules(parser.add_argument_group("what counts").add_argument)
     arguments.add_options(parser)
     add_running(parser)
 

@@ -19,6 +19,9 @@ _NEGLIGIBLE = 1e-4
 """The least price that counts, in per unit. The solvers leave smaller ones on slack limits."""
 _VOLTAGE_STEP = 0.01
 """A voltage or tap is priced per this many p.u., a step that compares with one MW or degree."""
+_RELAXED_BY = {"p.u.": 0.05, "deg": np.radians(5)}
+"""How far a voltage, a tap or an angle could be relaxed. A power could be as far as is needed."""
+_NEARLY_ALL = 0.99
 _NUMERIC = {"number": int, "bound": float, "shadow_price": float, "fixed": bool}
 _COLUMNS = (*Limit._fields, "bound", "unit", "shadow_price", "price_unit", "fixed", "twins")
 
@@ -70,6 +73,25 @@ class _Binding:
         step = _VOLTAGE_STEP if self.kind.unit == "p.u." else 1 / self.kind.scale(base_mva)
         return self.price * step
 
+    def weight(self, case: Case, problem: Problem, state: State) -> Array:
+        """What ranks each limit: its price, or in an elastic problem the relief that it causes."""
+        if not _by_relief(case, problem):
+            return self.price_per_step(case.network.base_mva)
+        total = sum(abs(amounts).sum() for amounts in state.relief.values())
+        if self.kind.unit in _RELAXED_BY:
+            caused = self.price * _RELAXED_BY[self.kind.unit]
+        else:
+            caused = self.price * total
+        # An overload is relief itself, so it comes first where another limit could remove it all.
+        caused = np.minimum(caused, _NEARLY_ALL * total) + 1e-9 * self.price
+        if self.kind is not kinds.RATING:
+            return caused
+        # Active supply behind an overloaded branch stands in for more overload.
+        overload, supply = state.relief["rate"][self.at], abs(state.relief["p"]).sum()
+        return np.where(
+            overload > _NEGLIGIBLE, np.minimum(self.price * (overload + supply), total), caused
+        )
+
     def described(self, case: Case) -> dict[str, Array]:
         """The columns that name these limits. A label lists the twins too."""
         labels = element_labels(case, self.kind.table, self.at)
@@ -81,7 +103,7 @@ class _Binding:
 
 
 def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) -> pd.DataFrame:
-    """One row a limit, by falling price. `case` is that of the problem's grid number `grid`."""
+    """One row a limit, the weightiest first. `case` is that of the problem's grid number `grid`."""
     base = case.network.base_mva
     gain, scale = _objective_unit(problem, base)
     groups = _binding(case, problem, point, grid)
@@ -104,20 +126,29 @@ def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) ->
             numbers = case.numbers(kind.table)[others]
             columns["twins"][start + place] = " and ".join(map(str, numbers))
         start = rows.stop
-    order = np.argsort(-columns["shadow_price"], kind="stable")
+    weights = [limits.weight(case, problem, point.states[grid]) for limits in groups]
+    weight = np.concatenate([np.zeros(0), *weights])
+    if _by_relief(case, problem):
+        columns["relief_mva"] = base * weight
+    order = np.argsort(-weight, kind="stable")
     ranked = {name: column[order] for name, column in columns.items()}
     return pd.DataFrame(ranked, index=pd.RangeIndex(1, count + 1, name="rank"), copy=False)
 
 
 def limiting_element(case: Case, problem: Problem, point: Point) -> Limit:
-    """The limit with the highest price. A set point comes last. With none, it is collapse."""
+    """The weightiest limit. A set point comes last. With none, it is collapse."""
     groups = _binding(case, problem, point, 0)
     if not all(limits.fixed.all() for limits in groups):
         groups = [g.only(np.flatnonzero(~g.fixed)) for g in groups if not g.fixed.all()]
     if not groups:
         return kinds.COLLAPSE
-    best = max(groups, key=lambda limits: limits.price_per_step(case.network.base_mva).max())
-    return Limit.first(best.only(np.array([best.price.argmax()])).described(case))
+    weights = [limits.weight(case, problem, point.states[0]) for limits in groups]
+    best = int(np.argmax([weight.max() for weight in weights]))
+    return Limit.first(groups[best].only(weights[best].argmax(keepdims=True)).described(case))
+
+
+def _by_relief(case: Case, problem: Problem) -> bool:
+    return problem.elastic and not case.options.former_rules
 
 
 def _objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:

@@ -13,7 +13,7 @@ from .._network import Network
 from .._results.base import FORMAT_VERSION, Outcome, plain
 
 ENDING = ".geojson"
-_BY_BUS = ("limits", "overloads")
+_BY_BUS = ("limits", "overloads", "waived")
 """Tables whose rows go with their buses, where they are indexed by bus and rank."""
 
 

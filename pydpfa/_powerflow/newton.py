@@ -27,7 +27,7 @@ from .._sparse import lu
 from .._sparse.compiled import compiled, in_place, inlined
 from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
 
-LU_DIGEST = "cf93f802980f"
+LU_DIGEST = "393f52577ac0"
 """A digest of `lu.py`, which is compiled into these functions. A test keeps it current, so that a
 change there is a change here, and numba compiles both again."""
 

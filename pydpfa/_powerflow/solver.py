@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._problem import Array
+from .._sparse import lu
 from . import newton
 from .newton import FAST, FIXED_TYPES, ROBUST
 from .records import (
@@ -90,6 +91,23 @@ class Newton:
         newton.tangent(system.topology, system.equations, direction, self.jacobian, change, rise)
         angle, relative_vm = change.take(system.topology.pattern.position, axis=0).T
         return Flow(at.vm * relative_vm, angle.copy(), at.q_status, rise, np.ones(1))
+
+    def sensitivities(self, solved: Solved, weights: Array) -> Array:
+        """The derivatives of one quantity by the load at each bus: by P, plus j times that by Q.
+
+        The quantity is a sum over the buses. `weights` has a row for each, with the weight of its
+        angle and that of the logarithm of its voltage. Call `linearise` first.
+        """
+        equations, pattern = solved.system.equations, solved.system.topology.pattern
+        jacobian, x = self.jacobian, weights[pattern.order]
+        # The distributed slack adds its response, so many times that it cancels at the reference.
+        islands, response = equations.island_count, jacobian.response
+        total = np.bincount(equations.island[pattern.order], (x * response).sum(axis=1), islands)
+        references = jacobian.reference[:islands]
+        at = references[references >= 0]
+        x[at, 0] -= total[references >= 0] / response[at, 0]
+        lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
+        return -(x[pattern.position] @ [1, 1j]) * equations.live
 
     def seems_lower(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """The test below for a flow that began near the operating point. Few of those need it."""

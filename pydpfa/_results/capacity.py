@@ -9,11 +9,23 @@ import numpy as np
 import pandas as pd
 
 from .headroom import project_fits
-from .sentences import counted, limit_after, moved, mw, named, unsolved_rows, violation_counts
+from .sentences import (
+    counted,
+    failing_outages,
+    limit_after,
+    moved,
+    mw,
+    radial_buses,
+    unsolved_rows,
+    violation_counts,
+)
 from .study import Study
 
 _FEW = 10
 """Up to so many buses are shown one by one, with their limits."""
+_BLOCKERS = 3
+"""The most blockers that the summary gives a sentence each."""
+_FAULT = "they have no power flow even without a connection"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -21,16 +33,19 @@ class Capacity(Study):
     """How much can connect at each bus, with the dispatch held, and what stops it.
 
     `buses`, by bus: name, base_kv, status, capacity_mw with its limit and outage ("" for the intact
-    network), if_mended_mw with its mended_limit and mended_outage, cut_off_by and max_violation_pu.
-    A `certified` study adds screened_mw and screened_if_mended_mw, the columns before that. One of
-    a project's `size_mw` adds fits. One with headroom adds headroom_mw and redispatch_adds_mw.
+    network), if_mended_mw with its mended_limit and mended_outage, radial, cut_off_by, network_mw,
+    certified and max_violation_pu. A `certified` study adds screened_mw and screened_if_mended_mw,
+    the columns before that. One of a project's `size_mw` adds fits. One with headroom adds
+    headroom_mw and redispatch_adds_mw.
 
     `limits`, by bus and rank, has the limiting elements in the order in which they are met: limit,
     outage, capacity_mw, distribution_factor, and the element before the connection and after one
     of the bus's own capacity. `overloads` has those that count at `size_mw`, by bus and rank.
-    `violations` lists the existing violations. Of the `outage_count` contingencies,
-    `left_out` has those that have no power flow, each with its reason. `controls` has the taps,
-    shifts and shunts that move: in the base case, and at each `bus`'s capacity.
+    `waived` has the violations that the cut-offs waive, at the capacity and at that size.
+    `violations` lists the existing violations, and `blockers` those that leave buses nothing. Of
+    the `outage_count` contingencies, `left_out` has those that have no power flow, each with its
+    reason and its blocked_buses. `controls` has the taps, shifts and shunts that move: in the base
+    case, and at each `bus`'s capacity.
     """
 
     title = "Connection capacity"
@@ -39,8 +54,9 @@ class Capacity(Study):
         ("limits", "Each bus's limiting elements"),
         ("violations", "Existing violations"),
         ("overloads", "What the project overloads"),
+        ("waived", "What the cut-offs waive"),
         ("controls", "Devices that move"),
-        ("left_out", "Contingencies left out"),
+        ("left_out", "Contingencies without a power flow"),
     )
 
     kind: Literal["load", "generation"]
@@ -53,6 +69,8 @@ class Capacity(Study):
     violations: pd.DataFrame
     left_out: pd.DataFrame
     overloads: pd.DataFrame = field(default_factory=pd.DataFrame)
+    waived: pd.DataFrame = field(default_factory=pd.DataFrame)
+    blockers: pd.DataFrame = field(default_factory=pd.DataFrame)
     controls: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
@@ -60,8 +78,7 @@ class Capacity(Study):
         names = ["buses", "limits", "violations", "left_out"]
         if self.size_mw:
             names.append("overloads")
-        if len(self.controls):
-            names.append("controls")
+        names += [name for name in ("waived", "blockers", "controls") if len(getattr(self, name))]
         return {name: getattr(self, name) for name in names}
 
     @property
@@ -75,23 +92,90 @@ class Capacity(Study):
             return self._report(title, unsolved)
         return self._report(
             title,
+            *(self._blocking(found) if self._is_mostly_blocked else ()),
             self._fit(found),
-            _one_bus(found) if len(found) == 1 else _many_buses(found),
+            _one_bus(found) if len(found) == 1 else _many_buses(found, self.blockers.empty),
+            *(() if self._is_mostly_blocked else self._blocking(found)[:2]),
+            self._beyond_reserve(found),
+            self._waiver(),
+            radial_buses(found, self.settings),
             _redispatch(found),
             self._method(),
             self._existing(),
             self._moves(),
-            named(
-                "Left out, as they have no power flow even without a connection",
-                self.left_out.index,
-            ),
+            *failing_outages(self.left_out, self.settings, _FAULT, len(self.buses)),
             unsolved_rows(self.buses[self.buses["status"] != "unbounded"], "buses"),
+        )
+
+    @property
+    def _is_mostly_blocked(self) -> bool:
+        """Whether existing violations leave nothing at most buses of a map."""
+        sizes = self.buses["capacity_mw"].dropna()
+        return len(sizes) > 1 and len(self.blockers) > 0 and (sizes == 0).mean() >= 0.5
+
+    def _blocking(self, found: pd.DataFrame) -> list[str]:
+        if len(found) == 1 or self.blockers.empty:
+            return []
+        count, none = len(self.blockers), (found["capacity_mw"] == 0).sum()
+        lines = [
+            f"nothing fits at {none:,} of {len(found):,} buses, because of "
+            f"{counted(count, 'existing violation')}."
+        ]
+        for row in self.blockers.head(_BLOCKERS).itertuples():
+            loading = f", is at {row.loading_percent:,.0f}% and" if row.loading_percent > 0 else ""
+            text = f"{limit_after(row.limit, row.outage)}{loading or ',' * bool(row.outage)}"
+            text += f" blocks {row.buses:,} of them."
+            if row.relieved_mw > 0:
+                text += f" Once it is relieved, their median is {_size(row.relieved_mw)}."
+            else:
+                text += f" Once all are relieved, their median is {_size(row.if_mended_mw)}."
+            lines.append(text)
+        return lines
+
+    def _beyond_reserve(self, found: pd.DataFrame) -> str:
+        """What the network would take, if the generators' reserve limits most buses."""
+        limited = found[found["kind"].str.endswith("reserve")]
+        if "network_mw" not in found or 2 * len(limited) < len(found):
+            return ""
+        text, sizes = "", limited["network_mw"].dropna()
+        if len(sizes):
+            amount = f"{'a median of ' if len(sizes) > 1 else ''}{_size(sizes.median())}"
+            text = f"With enough generator reserve, the network would take {amount}."
+        if self.settings["balance"] == "load":
+            return text
+        return (
+            f"{text} To balance the connection against load elsewhere, give --balance load "
+            '(balance="load").'
+        ).strip()
+
+    def _waiver(self) -> str:
+        if self.waived.empty:
+            return ""
+        worst = self.waived.iloc[self.waived["caused_percent"].to_numpy().argmax()]
+        change = f"from {worst['before']:,.4f} to {worst['after']:,.4f} {worst['unit']}"
+        if worst["loading_after_percent"] > 0:
+            change = (
+                f"from {worst['loading_before_percent']:,.1f}% to "
+                f"{worst['loading_after_percent']:,.1f}%"
+            )
+        buses = self.waived.index.get_level_values("bus").nunique()
+        where = f" at {buses:,} of the buses" if len(self.buses) > 1 else ""
+        return (
+            f"The cut-offs waive {counted(len(self.waived), 'violation')}{where}. The worst is "
+            f"{limit_after(worst['limit'], worst['outage'])}, which {mw(worst['size_mw'])} at bus "
+            f"{worst.name[0]} takes {change}."
         )
 
     def _fit(self, found: pd.DataFrame) -> str:
         text = project_fits(found, self.size_mw)
         if text and len(found) == 1 and len(self.overloads):
             return f"{text.removesuffix('.')}: it violates {counted(len(self.overloads), 'limit')}."
+        if text and len(self.waived):
+            waived = self.waived[np.isclose(self.waived["size_mw"], self.size_mw)]
+            fitting = found.index[found["fits"]].intersection(waived.index.get_level_values("bus"))
+            if len(fitting):
+                where = f"at {len(fitting):,} of them " if len(found) > 1 else ""
+                return f"{text[:-1]}, but {where}only because the cut-offs waive a violation."
         return text
 
     def _method(self) -> str:
@@ -129,9 +213,15 @@ class Capacity(Study):
             return {}
         columns = ["fits", "capacity_mw", "if_mended_mw", "headroom_mw", "limit", "outage"]
         shown = {"buses": self._columns("buses", *columns)["buses"]}
+        if self._is_mostly_blocked:
+            columns = ["limit", "outage", "loading_percent", "buses", "relieved_mw", "if_mended_mw"]
+            blockers = {"what blocks the buses": self.blockers[columns]}
+        else:
+            blockers = {}
         if len(self.buses) > _FEW:
-            most = self.buses["capacity_mw"].sort_values(ascending=False, kind="stable").index
-            return {"buses that take most": shown["buses"].loc[most]}
+            most = self.buses.sort_values(["capacity_mw", "if_mended_mw"], ascending=False).index
+            return blockers | {"buses that take most": shown["buses"].loc[most]}
+        shown = blockers | shown
         if self.size_mw:
             columns = ["limit", "outage", "before", "after", "bound", "unit", "excess"]
             return shown | {"overloads": self.overloads[columns]}
@@ -153,18 +243,20 @@ def _one_bus(found: pd.DataFrame) -> str:
         text += (
             f" If existing violations are ignored, it takes {_size(row['if_mended_mw'])} ({cause})."
         )
-    if row["cut_off_by"]:
+    if "radial" not in row and row["cut_off_by"]:
         text += f" It is cut off by the loss of {row['cut_off_by']}."
     return text
 
 
-def _many_buses(found: pd.DataFrame) -> str:
+def _many_buses(found: pd.DataFrame, counts_zeros: bool) -> str:
     sizes, mended = found["capacity_mw"], found["if_mended_mw"]
     text = (
         f"the median of {len(found):,} buses is {_size(sizes.median())}, and bus {sizes.idxmax()} "
         f"takes most, {_size(sizes.max())}."
     )
-    if none := (sizes == 0).sum():
+    if not sizes.any():
+        text = "no bus takes anything."
+    if counts_zeros and (none := (sizes == 0).sum()):
         text += f" Nothing fits at {none:,} of them."
     if (mended > sizes).any():
         text += f" If existing violations are ignored, the median is {_size(mended.median())}."

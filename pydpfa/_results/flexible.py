@@ -9,7 +9,7 @@ import pandas as pd
 from .._errors import listed
 from .curtailment import Series
 from .headroom import connection_title, project_fits
-from .sentences import counted, limit_after, mw
+from .sentences import counted, limit_after, mw, radial_buses
 from .study import Study
 
 _DESCRIBED = 3
@@ -20,15 +20,17 @@ _DESCRIBED = 3
 class Flexible(Study):
     """A connection's size at each bus, firm and with some of its energy curtailed.
 
-    `buses`, by bus: name, firm_mw, if_mended_mw, median_mw, infeasible_hours and failed_hours.
+    `buses`, by bus: name, firm_mw, if_mended_mw, median_mw, infeasible_hours, failed_hours,
+    radial and cut_off_by.
     `levels`: bus, curtailment_percent (of energy), size_mw, if_mended_mw, curtailed_mwh, hours
     (curtailed) and longest_hours. `causes`, greatest first at each level: bus, curtailment_percent,
     limit, outage, curtailed_mwh, share_percent and hours. `hours`, in time order: hour (from 1),
     time, bus, status, headroom_mw, limit, outage, left_out (how many contingencies the hour's own
-    load does not survive) and shape. Each of its rows lasts `step_hours`.
+    load does not survive), shape and if_mended_mw. Each of its rows lasts `step_hours`.
 
     An hour that is infeasible without the connection has 0 MW; `if_mended_mw` leaves such hours
-    out. One that the solver could not decide has no value, and counts as 0 MW in the sizes.
+    out, and ignores the contingencies that fail already. An hour that the solver could not decide
+    has no value, and counts as 0 MW in the sizes.
     """
 
     title = "Firm and flexible connection"
@@ -63,6 +65,7 @@ class Flexible(Study):
             f"{title}, over {_hours(steps * self.step_hours)}",
             *findings,
             *self._gaps(),
+            radial_buses(self.buses, self.settings),
             ""
             if self.settings["keep_pmin"]
             else "The generators' minimum outputs are relaxed to 0.",
@@ -73,7 +76,15 @@ class Flexible(Study):
         if self.buses["infeasible_hours"][bus]:
             mended = self._listed(bus, "if_mended_mw", "if_mended_mw")
             text += f" Without the infeasible hours: {mended}."
+        elif self._is_blocked[self.hours["bus"] == bus].any():
+            mended = self._listed(bus, "if_mended_mw", "if_mended_mw")
+            text += f" If the contingencies that fail already are ignored: {mended}."
         return text
+
+    @property
+    def _is_blocked(self) -> pd.Series:
+        """By row of `hours`, whether a contingency that fails already takes its headroom."""
+        return self.hours.get("if_mended_mw", 0.0) > self.hours["headroom_mw"] + 1e-6
 
     def _listed(self, bus: int, firm: str, flexible: str) -> str:
         levels = self.levels[self.levels["bus"] == bus]
@@ -109,7 +120,10 @@ class Flexible(Study):
             (status == "unfinished", "Unfinished: {}."),
             (
                 self.hours["left_out"] > 0,
-                "Outages that an hour's own load does not survive are left out of that hour: {}.",
+                "Hours whose own load does not survive an outage have no headroom at the buses "
+                "that make it worse: {}."
+                if self.settings.get("count_failing")
+                else "Outages that an hour's own load does not survive are left out of that hour: {}.",
             ),
         )
         return [text.format(span(chosen)) for chosen, text in sentences if chosen.any()]
@@ -118,14 +132,14 @@ class Flexible(Study):
         if self.status != "optimal":
             return self.diagnosis.shown if self.diagnosis else {}
         columns = ["curtailment_percent", "size_mw", "if_mended_mw", "hours", "longest_hours"]
-        if not self.buses["infeasible_hours"].any():
+        if not (self.buses["infeasible_hours"].any() or self._is_blocked.any()):
             columns.remove("if_mended_mw")
         return {"levels": self.levels.set_index("bus")[columns]}
 
 
-def series_of(hours: pd.DataFrame) -> Series:
+def series_of(hours: pd.DataFrame, column: str = "headroom_mw") -> Series:
     """From one bus's rows of the table `hours`."""
-    return Series(hours["headroom_mw"].fillna(0.0).to_numpy(), hours["shape"].to_numpy())
+    return Series(hours[column].fillna(0.0).to_numpy(), hours["shape"].to_numpy())
 
 
 def _hours(count: float) -> str:

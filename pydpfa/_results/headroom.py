@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from .sentences import limit_after, mw, named, unsolved_rows
+from .sentences import failing_outages, limit_after, mw, radial_buses, unsolved_rows
 from .study import Study
+
+_FAULT = "they leave the base load unserved"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -16,13 +18,14 @@ class Headroom(Study):
 
     `buses`, by bus and weakest first: name, status, headroom_mw, limit, outage (the one that
     leaves least, or "" for the intact network), intact_mw (the headroom with no outage),
-    base_pd_mw and max_violation_pu. Of the `outage_count` outages asked for, `left_out` has those
-    that the base load does not survive: status, limit and relief_mva, by outage.
+    base_pd_mw, max_violation_pu, if_mended_mw, radial and cut_off_by. Of the `outage_count` outages
+    asked for, `left_out` has those that the base load does not survive: status, limit, relief_mva
+    and blocked_buses, by outage. They give 0 at those buses, and `if_mended_mw` ignores them.
     """
 
     title = "Headroom by bus"
     function = "headroom"
-    table_titles = (("left_out", "Contingencies left out"),)
+    table_titles = (("left_out", "Contingencies that fail already"),)
 
     power_factor: float
     buses: pd.DataFrame
@@ -37,7 +40,8 @@ class Headroom(Study):
             connection_title("headroom", self.kind, self.power_factor),
             self._extremes(found) if len(found) else "",
             project_fits(self.buses, self.settings.get("size_mw")),
-            named("Left out, as the base load cannot be served after them", self.left_out.index),
+            *failing_outages(self.left_out, self.settings, _FAULT, len(self.buses)),
+            radial_buses(self.buses, self.settings),
             "" if self.diagnosis else unsolved_rows(self.buses, "buses"),
         )
 
@@ -50,7 +54,8 @@ class Headroom(Study):
         return f"{text}."
 
     def _shown(self) -> dict[str, pd.DataFrame]:
-        return self._columns("buses", "status", "fits", "headroom_mw", "limit", "outage")
+        mended = ["if_mended_mw"] if len(self.left_out) else []
+        return self._columns("buses", "status", "fits", "headroom_mw", *mended, "limit", "outage")
 
 
 def connection_title(study: str, kind: str, power_factor: float) -> str:

@@ -33,13 +33,45 @@ def unsolved_rows(table: pd.DataFrame, plural: str) -> str:
     return f"{plural.capitalize()} without a result: {kinds}, of {len(table):,}." if kinds else ""
 
 
+def radial_buses(buses: pd.DataFrame, settings: Mapping[str, Any]) -> str:
+    """The sentence on the buses that a contingency cuts off, unless that has given them 0."""
+    if "radial" not in buses or settings.get("count_radial") or not buses["radial"].any():
+        return ""
+    radial = buses[buses["radial"]]
+    if len(radial) == 1:
+        return (
+            f"Bus {radial.index[0]} is radial: it is cut off by the loss of "
+            f"{radial['cut_off_by'].iloc[0]}, which does not limit its figure."
+        )
+    return (
+        f"{len(radial):,} buses are radial. The contingencies that cut them off do not limit "
+        "their figures."
+    )
+
+
+def failing_outages(
+    left_out: pd.DataFrame, settings: Mapping[str, Any], fault: str, count: int
+) -> list[str]:
+    """The sentences on the contingencies with this `fault`, in a study of so many buses."""
+    if not settings.get("count_failing"):
+        return [named(f"Left out, as {fault}", left_out.index)]
+    blocks = left_out["blocked_buses"] > 0
+    where = "this bus" if count == 1 else "any of these buses"
+    return [
+        named(
+            f"These give 0 at the buses that make them worse, as {fault}", left_out.index[blocks]
+        ),
+        named(f"Left out, as {fault}, and are not made worse at {where}", left_out.index[~blocks]),
+    ]
+
+
 def limit_after(limit: str, outage: str) -> str:
     """A limit with the contingency in which it binds."""
     limit = limit.replace("the units' room", "generator reserve")
     limit = limit.replace("the units' least output", "the generators' minimum output")
     if not outage:
         return limit
-    lost = outage.startswith(("branch ", "generator ", "transformer ", "bus "))
+    lost = outage.startswith(("branch ", "generator ", "transformer ", "bus ", "dcline "))
     return f"{limit}, after losing {outage}" if lost else f"{limit}, after {outage}"
 
 
@@ -73,6 +105,7 @@ def criteria_used(settings: Mapping[str, Any], outage_count: int) -> str:
     counts = {
         "branch outage": len(settings.get("branches") or ()),
         "generator outage": len(settings.get("generators") or ()),
+        "DC line outage": len(settings.get("dclines") or ()),
     }
     counts["listed event"] = outage_count - sum(counts.values())
     studied = " and ".join(counted(count, noun) for noun, count in counts.items() if count)

@@ -68,7 +68,8 @@ class ContingencyAnalysis:
     """Call `start`, and if that finds the base case, `run`.
 
     `results` has the base case and each solved contingency, by its place in the list. `left_out`
-    says why each of the others has no power flow.
+    says why each of the others has no power flow. `failing` has the outages of those in which
+    Newton's method found none.
     """
 
     base: BaseCase
@@ -80,6 +81,7 @@ class ContingencyAnalysis:
         self.emergency = criteria.limits(system.case.network, emergency=True)
         self.results: dict[int, ContingencyResult] = {}
         self.left_out: dict[int, str] = {}
+        self.failing: dict[int, Outage] = {}
         self._outages: list[Outage | str | None] = []
 
     def start(self, runner: Runner) -> float | None:
@@ -177,6 +179,7 @@ class ContingencyAnalysis:
             outage = outage.disconnecting(self.system, np.concatenate(outage.effect.split_off))
             solved = base.solve(newton := base.newton(), outage)
         if solved is None:
+            self.failing[number] = outage
             return "no power flow was found"
 
         limits, bounds, system = self.emergency, self.bounds, solved.system

@@ -11,10 +11,11 @@ from .._case.outages import BASE_CASE
 from .._powerflow.moves import Moves
 from .._problem import Array
 from .._verify import TOLERANCE
-from .connection import ConnectionFlows, Exemptions, Transfer
+from .connection import ConnectionFlows, Counted, Exemptions
 from .model import SecurityModel
 from .search import TransferSearch
-from .transfer_limit import COLLAPSE, SearchError, TransferLimit
+from .transfer import Transfer
+from .transfer_limit import ALL_LOAD, COLLAPSE, CUT_OFF, NO_LIMIT, SearchError, TransferLimit
 from .tuning import FULL_EFFORT, RANKING_EFFORT
 
 _NONE, _EXISTING = Exemptions(), Exemptions(existing=True)
@@ -22,13 +23,18 @@ _NONE, _EXISTING = Exemptions(), Exemptions(existing=True)
 
 @dataclass(frozen=True)
 class CapacityTask:
-    """What all buses share. `ranks` limits are wanted at each, and a project's `size` if any."""
+    """What all buses share. `ranks` limits are wanted at each, and a project's `size` if any.
+
+    `blocked` has a column for each bus that gets nothing because of a contingency, as that fails
+    already or cuts the bus off: the bus, that contingency, and COLLAPSE or CUT_OFF.
+    """
 
     model: SecurityModel
     transfer: Transfer
     ranks: int
     size: float | None
     certify: bool
+    blocked: Array
 
 
 @dataclass(frozen=True)
@@ -65,8 +71,10 @@ class BusCapacity:
 
     `limits` are ranked, and the first sets the capacity. `mended` sets it if existing violations
     are ignored. `screened` and `screened_mended` are those two sizes before certifying. `overloads`
-    count at the project's size. `violation` is the check's worst finding in the power flows behind
-    these values. If that is too large, or the search failed, there are no values.
+    count at the project's size. `waived` are below the cut-offs, at the capacity and at that size.
+    `blockers` are the quantities whose existing violations leave the bus nothing. `violation` is
+    the check's worst finding in the power flows behind these values. If that is too large, or the
+    search failed, there are no values.
     """
 
     limits: tuple[LimitRecord, ...] = ()
@@ -77,39 +85,107 @@ class BusCapacity:
     violation: float = 0.0
     iterations: int = 0
     moves: tuple[MoveRecord, ...] = ()
+    waived: tuple[LimitRecord, ...] = ()
+    blockers: tuple[int, ...] = ()
 
 
 def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
     """Search for a bus's limits, and put the power flows behind them to the independent check."""
-    flows = ConnectionFlows(task.model, task.transfer, bus)
-    search, checked = TransferSearch(flows), _CheckedFlows(flows)
+    transfer, most = task.transfer, task.transfer.largest
+    if transfer.against_load and (transfer.demand.real > 0 or transfer.load_elsewhere[bus] <= 0):
+        if (most := min(most, float(transfer.load_elsewhere[bus]))) < transfer.smallest:
+            nothing = LimitRecord(0.0, BASE_CASE, ALL_LOAD)
+            return BusCapacity((nothing,), nothing, 0.0, 0.0)
+        transfer = replace(transfer, largest=most)
     try:
-        first = search.least(_NONE, FULL_EFFORT)
-        ignoring = search.least(_EXISTING, FULL_EFFORT, first.size) if first.existing else first
-        ranked = _ranked(search, first, task.ranks)
-        overloads = _overloads(search, checked, task.size, task.certify) if task.size else ()
-        for overload in overloads:
-            flows.at(overload.contingency, overload.size)
-        # Any of the later trials may have shown that an earlier search stopped too soon.
-        ignoring, first = search.revised(ignoring, _EXISTING), search.revised(first, _NONE)
-        screened = first.size, ignoring.size
-        if task.certify:
-            were_one, first = ignoring == first, search.lowered(first, _NONE, None)
-            is_one = were_one and not first.existing
-            ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
+        found = _searched(task, ConnectionFlows(task.model, transfer, bus))
     except SearchError:
         return BusCapacity(violation=math.nan)
+    if found.mended and most < task.transfer.largest:
+        mended, *limits = (
+            replace(limit, quantity=ALL_LOAD) if limit.quantity == NO_LIMIT else limit
+            for limit in (found.mended, *found.limits)
+        )
+        found = replace(found, limits=tuple(limits), mended=mended)
+    return _blocked(found, task, bus) if found.limits else found
+
+
+def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
+    search, checked = TransferSearch(flows), _CheckedFlows(flows)
+    first = search.scanned(search.least(_NONE, FULL_EFFORT), _NONE)
+    ignoring = first
+    if first.existing:
+        ignoring = search.scanned(search.least(_EXISTING, FULL_EFFORT, first.size), _EXISTING)
+    ranked = _ranked(search, first, task.ranks)
+    if first.size > 0:
+        search.solve_newly_violated(first.size)
+    overloads = _overloads(search, checked, task.size, task.certify) if task.size else ()
+    for overload in overloads:
+        flows.at(overload.contingency, overload.size)
+    # Any of the later trials may have shown that an earlier search stopped too soon.
+    ignoring, first = search.revised(ignoring, _EXISTING), search.revised(first, _NONE)
+    if first.existing and ignoring.existing:
+        ignoring = search.least(_EXISTING, FULL_EFFORT, first.size)
+    screened = first.size, ignoring.size
+    if task.certify:
+        were_one, first = ignoring == first, search.lowered(first, _NONE, None)
+        is_one = were_one and not first.existing
+        ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
+
     checked.confirm(first, _NONE)
     checked.confirm(ignoring, _EXISTING)
     ranked = _led_by(first, ranked)[: task.ranks]
     if ignoring == first and not ranked[0].existing:
         ignoring = ranked[0]
     limits = tuple(checked.record(limit, first.size) for limit in ranked)
+    waived = [record for size in {first.size, task.size} for record in _waived(checked, size)]
+    blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
     error, iterations = checked.error, flows.newton.iterations
     if error > TOLERANCE:
         return BusCapacity(violation=error, iterations=iterations)
     mended, moves = LimitRecord(*astuple(ignoring)), _moves(flows, ranked[0])
-    return BusCapacity(limits, mended, *screened, overloads, error, iterations, moves)
+    return BusCapacity(
+        limits, mended, *screened, overloads, error, iterations, moves, tuple(waived), blockers
+    )
+
+
+def _blocked(found: BusCapacity, task: CapacityTask, bus: int) -> BusCapacity:
+    """The answer, led by any contingency that leaves the bus nothing."""
+    _, places, causes = task.blocked[:, task.blocked[0] == bus].tolist()
+    if not places:
+        return found
+    leading = [
+        LimitRecord(0.0, place, cause, today=cause == COLLAPSE)
+        for place, cause in zip(places, causes, strict=True)
+    ]
+    # With nothing connected, every quantity stays as it is.
+    later = [replace(limit, after=limit.before) for limit in found.limits]
+    if cut_off := [limit for limit in leading if limit.quantity == CUT_OFF]:
+        found = replace(found, mended=cut_off[0], screened_mended=0.0)
+    return replace(
+        found,
+        limits=(leading[0], *later)[: task.ranks],
+        screened=0.0,
+        overloads=(*leading, *found.overloads) if task.size else (),
+        moves=(),
+        waived=tuple(limit for limit in found.waived if limit.size == task.size),
+    )
+
+
+def _waived(checked: _CheckedFlows, size: float | None) -> list[LimitRecord]:
+    """Each violation that the cut-offs waive at a size, in its worst contingency."""
+    if not size or not (found := checked.flows.waived.get(size)):
+        return []
+    places = np.repeat(list(found), [len(excess) for _, excess in found.values()])
+    columns = zip(*((*left, excess) for left, excess in found.values()), strict=True)
+    which, sign, existing, excess = map(np.concatenate, columns)
+    order = np.lexsort((places, -excess))
+    worst = order[np.unique((4 * which + 2 * existing + (sign > 0))[order], return_index=True)[1]]
+    records = []
+    for c in np.unique(places[worst]).tolist():
+        own = worst[places[worst] == c]
+        records += checked.records(c, size, Counted(which[own], sign[own], existing[own]))
+    return records
 
 
 def _moves(flows: ConnectionFlows, limit: TransferLimit) -> tuple[MoveRecord, ...]:
@@ -126,10 +202,16 @@ def _moves(flows: ConnectionFlows, limit: TransferLimit) -> tuple[MoveRecord, ..
 
 def _ranked(search: TransferSearch, first: TransferLimit, count: int) -> list[TransferLimit]:
     """The next limits. Each is what would limit the bus if those before it were upgraded."""
-    ranked, is_reserve = [first], search.flows.transfer.monitors.is_reserve
-    while len(ranked) < count and ranked[-1].quantity >= 0 and not is_reserve[ranked[-1].quantity]:
-        upgraded = Exemptions(quantities=tuple(limit.quantity for limit in ranked))
-        ranked.append(search.least(upgraded, RANKING_EFFORT, ranked[-1].size))
+    ranked, monitors = [first], search.flows.transfer.monitors
+    is_last = monitors.is_reserve & monitors.case.options.former_rules
+    upgraded: tuple[int, ...] = ()
+    while len(ranked) < count and ranked[-1].quantity >= 0 and not is_last[ranked[-1].quantity]:
+        # More generation lifts the reserve of every island, so the network's own limits follow.
+        last = ranked[-1].quantity
+        upgraded += monitors.reserve_places if monitors.is_reserve[last] else (last,)
+        ranked.append(
+            search.least(Exemptions(quantities=upgraded), RANKING_EFFORT, ranked[-1].size)
+        )
     return ranked
 
 
@@ -168,7 +250,7 @@ class _CheckedFlows:
     """Takes values from power flows, and checks each. `error` is the worst finding so far."""
 
     def __init__(self, flows: ConnectionFlows) -> None:
-        self._flows, self._checked = flows, set[tuple[int, float]]()
+        self.flows, self._checked = flows, set[tuple[int, float]]()
         self.error = 0.0
 
     def confirm(self, limit: TransferLimit, exempt: Exemptions) -> None:
@@ -178,7 +260,7 @@ class _CheckedFlows:
 
     def record(self, limit: TransferLimit, size: float) -> LimitRecord:
         """The values at a limit. `after` is with a connection of this size."""
-        flows, c, sign = self._flows, limit.contingency, limit.sign
+        flows, c, sign = self.flows, limit.contingency, limit.sign
         if limit.quantity < 0:
             if limit.size > 0:
                 self._values(c, limit.size)
@@ -204,15 +286,30 @@ class _CheckedFlows:
             factor=sign * (shown(value(own_size)) - shown(before)) / own_size,
         )
 
+    def records(self, c: int, size: float, violations: Counted) -> list[LimitRecord]:
+        """The values of some violations in one contingency, with a connection of this size."""
+        if (values := self._values(c, size)) is None:
+            return []
+        (which, sign, _), condition = violations, self.flows.model.conditions[c]
+        amounts = condition.bounds.stated(which, sign), self.flows.before(c, which), values[which]
+        bound, before, after = (
+            condition.shown(self.flows.transfer.monitors, which, own) for own in amounts
+        )
+        columns = *violations, bound, before, after, sign * (after - before) / size
+        return [
+            LimitRecord(size, c, *row)
+            for row in zip(*(own.tolist() for own in columns), strict=True)
+        ]
+
     def _values(self, c: int, size: float, exempt: Exemptions | None = None) -> Array | None:
         is_new = (c, size) not in self._checked
-        trial = self._flows.at(c, size)
+        trial = self.flows.at(c, size)
         if is_new and trial.solved:
-            trial = self._flows.to_report(c, size)
+            trial = self.flows.to_report(c, size)
         if trial.reading is None:
             self.error = self.error if exempt is None else math.inf
             return None
         if is_new:
             self._checked.add((c, size))
-            self.error = max(self.error, self._flows.check(trial, exempt))
+            self.error = max(self.error, self.flows.check(trial, exempt))
         return trial.reading.values

@@ -13,7 +13,7 @@ from .._problem import Array
 from .base_case import BaseCase, Condition
 from .monitors import Reading
 
-_MEMORY = 2.5e9
+_MEMORY = 2.8e9
 """The most bytes of post-contingency states that are kept. Others are solved again."""
 _WORKER_SHARE = 0.2
 """The share of that which each further process may use."""
@@ -22,6 +22,7 @@ _WORKER_SHARE = 0.2
 class StateChange(NamedTuple):
     """A post-contingency state less the base case, in single precision. `q_status` is its own.
 
+    `direction` has, roughly, that of the power into each branch, as P and Q.
     `has_stepped` says whether the contingency makes any stepped device move.
     """
 
@@ -30,17 +31,21 @@ class StateChange(NamedTuple):
     q_status: Array
     balance: Array
     values: Array
+    direction: Array
     has_stepped: bool
 
     @classmethod
     def of(cls, base: BaseCase, solved: Solved, reading: Reading) -> StateChange:
         flow, before = solved.flow, base.solved.flow
+        power = reading.power.view(float).reshape(-1, 4)[:, :2]
+        size = abs(power[:, :1]) + abs(power[:, 1:]) + 1e-12
         return cls(
             vm=(flow.vm - before.vm).astype(np.float32),
             va=(flow.va - before.va).astype(np.float32),
             q_status=flow.q_status,
             balance=flow.balance - resized(before.balance, len(flow.balance)),
             values=(reading.values - base.values).astype(np.float32),
+            direction=(power * (127 / size)).astype(np.int8),
             has_stepped=solved.system.settings is not base.before.system.settings,
         )
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,49 +9,22 @@ import numpy as np
 
 from .._case.outages import BASE_CASE
 from .._powerflow.outage import PreContingency
-from .._powerflow.records import Flow, LoadingDirection, Solved
+from .._powerflow.records import Flow, Solved
 from .._powerflow.solver import MISMATCH, between
 from .._powerflow.stepping import settle
 from .._powerflow.system import System
 from .._problem import Array
 from .changes import StateChange
 from .model import SecurityModel
-from .monitors import EXCEEDED, Monitors, Reading
+from .monitors import EXCEEDED, Reading
+from .transfer import LEAST_CUTOFF, LEAST_IMPACT, Transfer
 
-_LEAST_CUTOFF, _LEAST_VOLTAGE_CUTOFF = 1e-5, 1e-7
-"""A smaller impact, for each p.u. of the connection or in p.u. of voltage, is only rounding."""
 _RELATIVE_MISMATCH, _LARGEST_MISMATCH = 1e-6, 2e-7
 """An impact is a difference of two power flows, so a small connection needs a small mismatch."""
+_NOTICEABLE = 2e-6
+"""A violation that the connection adds less to, in per unit, has not grown."""
 _NEARBY = 0.1
 """A contingency's own trial within this share of the size is a better start than the base case."""
-
-
-@dataclass(frozen=True)
-class Transfer:
-    """What connects, and what counts against it. Sizes are in per unit.
-
-    `demand` is the complex load that one p.u. of size adds. The impact on a power must be at least
-    `cutoff` times the size, and that on a voltage `voltage_cutoff`. `smallest` stands for a size
-    that is next to nothing, and nothing is tried above `largest`.
-    """
-
-    monitors: Monitors
-    demand: complex
-    cutoff: float
-    voltage_cutoff: float
-    smallest: float
-    largest: float
-
-    @functools.cached_property
-    def cutoffs(self) -> Array:
-        """Each quantity's cut-off. The generator reserve has none."""
-        of_power = np.where(self.monitors.is_reserve, 0, self.cutoff).clip(_LEAST_CUTOFF)
-        of_voltage = max(self.voltage_cutoff, _LEAST_VOLTAGE_CUTOFF)
-        return np.where(self.monitors.is_voltage, of_voltage, of_power)
-
-    def least_impact(self, which: Array | slice, size: float) -> Array:
-        """The impact from which on a violation of each of these quantities counts."""
-        return self.cutoffs[which] * np.where(self.monitors.is_voltage[which], 1, size)
 
 
 class Exemptions(NamedTuple):
@@ -63,7 +35,7 @@ class Exemptions(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """Violations above the cut-off, each with its side and whether it is an `existing` one."""
+    """Violations, each with its side and whether it is an `existing` one."""
 
     which: Array
     sign: Array
@@ -78,7 +50,8 @@ class Trial:
     """One size in one contingency, with its power flow if it has one.
 
     `origin` is the size whose power flow it was solved from. If stepped devices have moved in the
-    base case, `unstepped` is the same trial before they did.
+    base case, `unstepped` is the same trial before they did. The `waived` violations have grown,
+    but by less than the cut-off.
     """
 
     contingency: int
@@ -87,6 +60,7 @@ class Trial:
     solved: Solved | None = None
     reading: Reading | None = None
     violations: Counted = _NOTHING
+    waived: Counted = _NOTHING
     unstepped: Trial | None = None
     _fails: dict[Exemptions, bool] = field(default_factory=dict)
 
@@ -106,13 +80,19 @@ class Trial:
 
 
 class ConnectionFlows:
-    """Solves the trials at one bus. `trials` has all so far, by contingency and size."""
+    """Solves the trials at one bus. `trials` has all so far, by contingency and size.
+
+    `waived` has, by size and contingency, the waived violations with the excess of each. It keeps
+    those of forgotten trials too.
+    """
 
     def __init__(self, model: SecurityModel, transfer: Transfer, bus: int) -> None:
         self.model, self.transfer, self.bus = model, transfer, bus
         self.trials: dict[int, dict[float, Trial]] = {}
+        self.waived: dict[float, dict[int, tuple[Counted, Array]]] = {}
         self.newton = model.base.newton()
-        self._direction = LoadingDirection.at([bus], [transfer.demand])
+        self._direction = transfer.direction(bus)
+        self._rating_impacts: dict[int, Array] = {}
         self._systems: dict[int, System] = {}
         self._before: dict[float, PreContingency] = {}
         self._stepping: set[int] = set()
@@ -125,6 +105,37 @@ class ConnectionFlows:
         return (
             values if contingency == BASE_CASE else values + self._change(contingency).values[which]
         )
+
+    def rating_impacts(self, bounds: Bounds) -> Array:
+        """Those of the transfer. Most contingencies share their bounds."""
+        if id(bounds) not in self._rating_impacts:
+            self._rating_impacts[id(bounds)] = self.transfer.rating_impacts(bounds)
+        return self._rating_impacts[id(bounds)]
+
+    def least_impact(self, contingency: int, which: Array | slice, size: float) -> Array:
+        """The impact from which on a violation of each of these quantities counts."""
+        transfer, bounds = self.transfer, self.model.conditions[contingency].bounds
+        by_size = transfer.cutoffs[which] * np.where(transfer.monitors.is_voltage[which], 1, size)
+        return np.minimum(by_size, self.rating_impacts(bounds)[which])
+
+    def has_reversed(self, trial: Trial, which: Array) -> Array:
+        """Whether the connection has turned each of these quantities round, if it is a flow.
+
+        Its impact on such an overload is more than the rating, so any growth counts.
+        """
+        assert trial.reading
+        base, power = self.model.base, trial.reading.power
+        found = which < (len(power) // 2 if self.transfer.rating_cutoff is not None else 0)
+        if len(branches := which[found]):
+            c, after = trial.contingency, power[2 * branches]
+            if c == BASE_CASE:
+                before = base.reading.power[2 * branches]
+            else:
+                before = self._change(c).direction[branches] @ [1, 1j]
+            if base.system.case.options.flow_limit == "mw":
+                before = before.real
+            found[found] = (after * before.conj()).real < 0
+        return found
 
     def at(self, contingency: int, size: float) -> Trial:
         """The trial of this size. It is solved unless it is known."""
@@ -175,7 +186,9 @@ class ConnectionFlows:
         """By how much each lower and each upper limit may be exceeded without counting."""
         c, every = trial.contingency, np.s_[:]
         before = self.model.conditions[c].bounds.excess(self.before(c, every))
-        allowed = np.fmax(before + self.transfer.least_impact(every, trial.size), EXCEEDED)
+        least, counted = self.least_impact(c, every, trial.size), trial.violations.which
+        least[counted[self.has_reversed(trial, counted)]] = LEAST_IMPACT
+        allowed = np.fmax(before + least, EXCEEDED)
         if exempt.existing:
             allowed[before > EXCEEDED] = np.inf
         allowed[:, list(exempt.quantities)] = np.inf
@@ -245,12 +258,14 @@ class ConnectionFlows:
         if first is None and contingency == BASE_CASE and (stepped := self._stepped_at(origin)):
             # The connection has grown to this size by steps, which the devices have followed.
             first = solve(stepped, guess, self._direction, tolerance=tolerance)
-        solved = first and settle(self.newton, first, self._direction, tolerance)
-        trial = self._trial(contingency, size, origin, solved)
+        solved, unstepped = first and settle(self.newton, first, self._direction, tolerance), None
         if contingency == BASE_CASE and solved is not first:
-            trial = replace(trial, unstepped=self._trial(contingency, size, origin, first))
+            unstepped = self._trial(contingency, size, origin, first)
         elif solved is not first:
             self._stepping.add(contingency)
+        self.waived.get(size, {}).pop(contingency, None)
+        trial = self._trial(contingency, size, origin, solved)
+        trial = replace(trial, unstepped=unstepped) if unstepped else trial
         self.trials.setdefault(contingency, {})[size] = trial
         return trial
 
@@ -271,16 +286,26 @@ class ConnectionFlows:
             return Trial(contingency, size, origin)
         reserve = self.model.conditions[contingency].reserve
         reading = self.transfer.monitors.read(solved, reserve, base_vm)
-        counted = self._counted(contingency, size, reading.values)
-        return Trial(contingency, size, origin, solved, reading, counted)
+        return self._judged(Trial(contingency, size, origin, solved, reading))
 
-    def _counted(self, contingency: int, size: float, values: Array) -> Counted:
-        """The violations on which the connection's impact is at least the cut-off."""
-        bounds = self.model.conditions[contingency].bounds
+    def _judged(self, trial: Trial) -> Trial:
+        """The trial with its violations that count, and those that the cut-offs waive."""
+        assert trial.reading
+        c, values = trial.contingency, trial.reading.values
+        bounds = self.model.conditions[c].bounds
         which, sign = bounds.exceeded(values)
         if not len(which):
-            return _NOTHING
-        before = self.before(contingency, which)
-        counts = sign * (values[which] - before) >= self.transfer.least_impact(which, size)
+            return trial
+        before = self.before(c, which)
+        impact = sign * (values[which] - before)
+        counts = impact >= self.least_impact(c, which, trial.size)
+        waived = ~counts & (impact > max(_NOTICEABLE, LEAST_CUTOFF * trial.size))
+        if waived.any():
+            counts[waived] = self.has_reversed(trial, which[waived])
+            waived &= ~counts
         existing = sign * (before - bounds.at(which, sign)) > 0
-        return Counted(which[counts], sign[counts], existing[counts])
+        counted, left = (Counted(which[own], sign[own], existing[own]) for own in (counts, waived))
+        if len(left.which):
+            excess = left.sign * (values[left.which] - bounds.at(left.which, left.sign))
+            self.waived.setdefault(trial.size, {})[c] = left, excess
+        return replace(trial, violations=counted, waived=left)

@@ -36,14 +36,16 @@ class BaseImpact(NamedTuple):
 class ViolationTest(NamedTuple):
     """A quantity counts if it is out of bounds, and the impact on it is at least its `cutoff`.
 
-    The cut-off of a voltage is fixed, and that of a power is to be multiplied by `size`. Pairs that
-    are violated without a connection are exempt if `ignore_existing`, and `ignored` quantities
-    always are. `least_parts` is `ErrorModel.least_part` for a power and for a voltage.
+    The cut-off of a voltage is fixed. That of a power is to be multiplied by `size`, and its
+    `rating_impact` is enough too. Pairs that are violated without a connection are exempt if
+    `ignore_existing`, and `ignored` quantities always are. `least_parts` is
+    `ErrorModel.least_part` for a power and for a voltage.
     """
 
     lower: Array
     upper: Array
     cutoff: Array
+    rating_impact: Array
     is_voltage: Array
     pv_range: Array
     ignored: Array
@@ -55,10 +57,12 @@ class ViolationTest(NamedTuple):
 
 class Estimates(NamedTuple):
     """By contingency. `limit` is the multiple of the connection at which a limit would first count.
-    `risk` is how far the worst quantity would be past counting, in likely errors."""
+    `risk` is how far the worst quantity would be past counting, in likely errors. By quantity,
+    `worsened` says whether the connection makes an existing violation count."""
 
     limit: Array
     risk: Array
+    worsened: Array
 
 
 @in_place
@@ -81,7 +85,8 @@ def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> fl
             limit = math.sqrt(along * along + margin * (2 * value + margin) / _square(move)) - along
         else:
             limit = (max(margin, test.cutoff[q] if test.is_voltage[q] else 0.0) + held) / abs(added)
-        above_cutoff = test.is_voltage[q] or margin >= test.cutoff[q] * test.size * limit
+        cutoff = min(test.cutoff[q] * test.size * limit, test.rating_impact[q])
+        above_cutoff = test.is_voltage[q] or margin >= cutoff
         if above_cutoff and least < limit < found:
             found = limit
     return found
@@ -120,10 +125,12 @@ def estimate(
                 limit = needed / towards
             else:
                 cutoff = test.cutoff[q] * test.size
-                needed = max(margin, cutoff)
+                needed = max(margin, min(cutoff, test.rating_impact[q]))
                 error = errors.flow * interaction + errors.distribution_factor * test.size
-                limit = max(margin, 0.0) / towards if towards > cutoff else np.inf
-            if least <= limit < out.limit[c]:
+                limit = max(margin, 0.0 if towards > cutoff else test.rating_impact[q]) / towards
+            if margin < 0 and towards > needed:
+                out.worsened[q] = True
+            if towards > 0 and least <= limit < out.limit[c]:
                 out.limit[c] = limit
             out.risk[c] = max(out.risk[c], (towards - needed) / (error + 1e-12))
 
@@ -155,7 +162,10 @@ def _candidates(
     half of the margin, and that leaves few pairs.
     """
     branches, found = len(impact.rated) // 2, 0
-    least_power = test.errors.cutoff_factor * test.least_parts[0] * test.cutoff[0] * test.size
+    part, cutoff = test.errors.cutoff_factor * test.least_parts[0], test.cutoff[0] * test.size
+    least_power = part * cutoff
+    for rating_impact in test.rating_impact:
+        least_power = min(least_power, part * rating_impact)
     least_voltage = test.least_parts[1] * test.cutoff[branches]
     for c in range(len(pairs.keys)):
         through = 0.0
@@ -171,7 +181,8 @@ def _candidates(
         added = abs(impact.added_values[q])
         if q < branches:
             added = math.sqrt(_square(impact.added_rated[2 * q]))
-        if added > (least_voltage if test.is_voltage[q] else least_power):
+        least = least_voltage if test.is_voltage[q] else part * min(cutoff, test.rating_impact[q])
+        if added > least:
             for k in range(pairs.quantity_starts[q], pairs.quantity_starts[q + 1]):
                 if pairs.direct_threshold[k] > added:
                     break

@@ -63,7 +63,8 @@ class SecurityModel:
             # An emergency limit that is the stricter must be met where no contingency moves it.
             whole = [c for c in lost if not (len(lost[c].buses) or lost[c].split_off)]
             unscreened += sorted(whole, key=lambda c: len(pairs[c].quantity))[:1]
-        cut_off = [(bus, c) for c in lost for bus in lost[c].buses.tolist()]
+        dead = {c: outage.effect.buses for c, outage in (outages | analysis.failing).items()}
+        cut_off = [(bus, c) for c in sorted(dead) for bus in dead[c].tolist()]
         islanded = [(bus, c) for c in lost for own in lost[c].split_off for bus in own.tolist()]
         return cls(
             base=base,

@@ -135,6 +135,10 @@ class Monitors:
         return np.isin(self.kind, (UPWARD, DOWNWARD))
 
     @functools.cached_property
+    def reserve_places(self) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.is_reserve).tolist())
+
+    @functools.cached_property
     def _reserves(self) -> list[Array | slice]:
         """The places of the upward and the downward reserves. A slice is the quicker to fill."""
         places = (self.places[kind] for kind in (UPWARD, DOWNWARD))

@@ -35,16 +35,19 @@ class Screening:
         self._values = self._model.compensation.applied(base.reading.values, base.solved)
         self._has_generators = (self._model.pairs.elements.source >= len(self._rated) // 2).any()
         self._base_power = self._outaged_power(base.solved, base.reading)
-        self._skipped = self._model.cutting_off(flows.bus)
+        self._skipped, self._rating_impacts = (
+            self._model.cutting_off(flows.bus),
+            flows.rating_impacts,
+        )
 
     def critical(self, base: Trial, exempt: Exemptions) -> CriticalContingencies:
         """The critical contingencies at the size of a trial in the base case."""
         impact = self._impact(base)
-        limit, risk = self._estimates(impact, base.size, exempt, 0.0)
+        limit, risk, _ = self._estimates(impact, base.size, exempt)
         if base.unstepped:
             # A contingency may use up the steps that hide the connection's impact in the base case.
             impact = self._impact(base.unstepped)
-            other = self._estimates(impact, base.size, exempt, 0.0)
+            other = self._estimates(impact, base.size, exempt)
             limit, risk = np.minimum(limit, other.limit), np.maximum(risk, other.risk)
         expected = np.flatnonzero(risk > 0)
         possible = np.flatnonzero((risk <= 0) & (risk > -ERRORS.margin))
@@ -54,6 +57,15 @@ class Screening:
             severe=_in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact)),
             stepping=self._with_steps(base.unstepped or base),
         )
+
+    def worsened(self, base: Trial) -> Array:
+        """The quantities with an existing violation that would count in some contingency."""
+        return np.flatnonzero(self._estimates(self._impact(base), base.size, Exemptions()).worsened)
+
+    def newly_violated(self, base: Trial) -> Array:
+        """The contingencies in which a limit would newly be exceeded, whatever the cut-offs."""
+        found = self._estimates(self._impact(base), base.size, Exemptions(True), cutoffs=False)
+        return np.flatnonzero(found.risk > 0)[np.argsort(found.limit[found.risk > 0])]
 
     def next_limit(self, base: Trial, exempt: Exemptions) -> float:
         """The size above the trial's at which a limit is next expected to count."""
@@ -122,6 +134,7 @@ class Screening:
         return ViolationTest(
             *bounds,
             cutoff=self._transfer.cutoffs,
+            rating_impact=self._rating_impacts(bounds),
             is_voltage=self._transfer.monitors.is_voltage,
             pv_range=self._model.compensation.pv_range,
             ignored=ignored,
@@ -132,11 +145,17 @@ class Screening:
         )
 
     def _estimates(
-        self, impact: BaseImpact, size: float, exempt: Exemptions, least: float
+        self,
+        impact: BaseImpact,
+        size: float,
+        exempt: Exemptions,
+        least: float = 0.0,
+        cutoffs: bool = True,
     ) -> Estimates:
-        count = len(self._model.is_solved)
-        found = Estimates(np.full(count, np.inf), np.full(count, -np.inf))
+        count, worsened = len(self._model.is_solved), np.zeros(len(impact.values), bool)
+        found = Estimates(np.full(count, np.inf), np.full(count, -np.inf), worsened)
         test = self._test(self._model.bounds, size, exempt)
+        test = test if cutoffs else test._replace(cutoff=0 * test.cutoff)
         estimates.estimate(self._model.pairs, impact, test, least, found)
         found.limit[self._skipped], found.risk[self._skipped] = np.inf, -np.inf
         return found

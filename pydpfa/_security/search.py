@@ -2,7 +2,7 @@
 
 The search raises the size until some contingency fails, finds that contingency's transfer limit,
 and tries the other critical contingencies at the new size. A contingency that has passed at one
-size is taken to pass below it.
+size is taken to pass below it, until `interior` looks there.
 """
 
 from __future__ import annotations
@@ -14,8 +14,10 @@ import numpy as np
 
 from .._case.outages import BASE_CASE
 from .._parallel.clock import stopping
+from .._problem import Array
 from . import tuning
 from .connection import ConnectionFlows, Exemptions, Trial
+from .interior import failing_below
 from .screening import Screening
 from .transfer_limit import COLLAPSE, NO_LIMIT, SearchError, TransferLimit, transfer_limit
 from .tuning import BRACKETING_EFFORT, FULL_EFFORT, RANKING_EFFORT, ZERO_SIZE_EFFORT, Effort
@@ -26,6 +28,8 @@ class TransferSearch:
 
     def __init__(self, flows: ConnectionFlows) -> None:
         self.flows, self._screening = flows, Screening(flows)
+        self._looks_below = not flows.model.base.system.case.options.former_rules
+        self._clear_below: set[tuple[int, Exemptions]] = set()
         self._applies = np.array(flows.model.is_solved)
         self._applies[flows.model.cutting_off(flows.bus)] = False
         self._always_solved = flows.model.always_solved(flows.bus)
@@ -49,14 +53,43 @@ class TransferSearch:
         self, found: TransferLimit, exempt: Exemptions, effort: Effort | None
     ) -> TransferLimit:
         """The same limit if the other contingencies pass at its size, and else a lower one."""
-        passed = {found.contingency}
+        passed = {found.contingency} if effort else set()
         while found.size > 0:
             if found.quantity == COLLAPSE and effort == FULL_EFFORT:
                 effort = effort._replace(severe=tuning.COLLAPSE_EFFORT_TIMES * effort.severe)
             if (lower := self._limit_below(found.size, exempt, effort, passed)) is None:
                 break
-            found, passed = lower, (passed if effort else set()) | {lower.contingency}
+            found, passed = lower, (passed | {lower.contingency} if effort else set())
         return found
+
+    def scanned(self, found: TransferLimit, exempt: Exemptions) -> TransferLimit:
+        """The same limit, unless one counts over a range below it, in the likeliest contingencies.
+
+        Load moves most quantities one way only. With generation, voltages rise and then fall.
+        """
+        flows, likeliest = self.flows, [BASE_CASE, found.contingency]
+        if flows.transfer.demand.real < 0:
+            likeliest += [c for c, trials in flows.trials.items() if max(trials) >= found.size]
+        for contingency in likeliest if found.size > 0 else ():
+            if lower := self._limit_within(contingency, found.size, exempt):
+                return self.scanned(self.lowered(lower, exempt, FULL_EFFORT), exempt)
+        return found
+
+    def worsened(self) -> Array:
+        """The quantities whose existing violations count at the smallest size."""
+        size = self.flows.transfer.smallest
+        base = self.flows.at(BASE_CASE, size)
+        found = [self._screening.worsened(base)] if base.solved and len(self._applies) else []
+        for trials in self.flows.trials.values():
+            if size in trials:
+                found.append(trials[size].violations.which[trials[size].violations.existing])
+        return np.unique(np.concatenate(found))
+
+    def solve_newly_violated(self, size: float) -> None:
+        """Solve the contingencies in which the cut-offs are likely to waive a new violation."""
+        if len(self._applies) and (base := self.flows.at(BASE_CASE, size)).solved:
+            for contingency in self._screening.newly_violated(base)[: FULL_EFFORT.expected]:
+                self._tried(int(contingency), size)
 
     def revised(self, found: TransferLimit, exempt: Exemptions) -> TransferLimit:
         """The same limit, unless a trial that has been solved since fails below it."""
@@ -87,9 +120,25 @@ class TransferSearch:
             fails = self._tried(contingency, size).fails(exempt)
             if fails and (found := transfer_limit(self.flows, contingency, size, exempt)):
                 return found
+            if effort is None and (found := self._limit_within(contingency, size, exempt)):
+                return found
             passed.add(contingency)
             if is_new and effort is None and contingency != BASE_CASE:
                 self.flows.forget(contingency)
+        return None
+
+    def _limit_within(
+        self, contingency: int, size: float, exempt: Exemptions
+    ) -> TransferLimit | None:
+        """The limit of a contingency that passes at a size, but fails somewhere below it.
+
+        The sizes that are asked for only fall, so each contingency is looked at once.
+        """
+        if not self._looks_below or (contingency, exempt) in self._clear_below:
+            return None
+        if trial := failing_below(self.flows, contingency, size, exempt):
+            return transfer_limit(self.flows, contingency, trial.size, exempt)
+        self._clear_below.add((contingency, exempt))
         return None
 
     def _known_limit_below(self, size: float, exempt: Exemptions) -> TransferLimit | None:

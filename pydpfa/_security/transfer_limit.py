@@ -16,8 +16,8 @@ from .connection import ConnectionFlows, Counted, Exemptions, Trial
 
 PRECISION, COLLAPSE_PRECISION = 5e-5, 1.5e-3
 """How far below the true size an answer may be, as a share of it: at a limit, and at collapse."""
-COLLAPSE, NO_LIMIT = -1, -2
-"""These stand in for a monitored quantity."""
+COLLAPSE, NO_LIMIT, UNKNOWN, CUT_OFF, ALL_LOAD = -1, -2, -3, -4, -5
+"""These stand in for a monitored quantity. The last is the end of the load that can give way."""
 _SECANT_STEPS = 5
 """The secant method can creep at a kink, so after so many steps every second one bisects."""
 _PASSES_BEFORE_RETRY = 3
@@ -140,11 +140,12 @@ def _first_violation(
 def _secant(flows: ConnectionFlows, counted: Counted, first: Trial | None, last: Trial) -> Array:
     """The size from which each violation would count, if it were linear through two trials.
 
-    It must both pass its bound and reach the cut-off. A `first` of None stands for no connection.
+    It must both pass its bound and reach a cut-off. A `first` of None stands for no connection.
     """
     (which, sign, _), first_size = counted, first.size if first else 0.0
     before = flows.before(last.contingency, which)
-    margin = sign * (flows.model.conditions[last.contingency].bounds.at(which, sign) - before)
+    bounds = flows.model.conditions[last.contingency].bounds
+    margin = sign * (bounds.at(which, sign) - before)
 
     def impact(trial: Trial | None) -> Array:
         return (
@@ -164,5 +165,9 @@ def _secant(flows: ConnectionFlows, counted: Counted, first: Trial | None, last:
         if first
         else np.where(is_voltage, 0, end)
     )
-    at_bound = size_at(margin, impact(first), impact(last))
-    return np.maximum(at_bound, size_at(flows.transfer.cutoffs[which], start, end))
+    of_rating = np.where(flows.has_reversed(last, which), 0, flows.rating_impacts(bounds)[which])
+    at_bound, at_rating_cutoff = (
+        size_at(level, impact(first), impact(last)) for level in (margin, of_rating)
+    )
+    at_cutoff = size_at(flows.transfer.cutoffs[which], start, end)
+    return np.maximum(at_bound, np.minimum(at_cutoff, at_rating_cutoff))

@@ -87,6 +87,25 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
         x[row, 0], x[row, 1] = first, second
 
 
+@compiled
+def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
+    """The same for the transposed matrix."""
+    starts, rows, count = pattern.starts, pattern.rows, len(x)
+    for row in range(count):
+        for block in range(starts[row] + _ONE, starts[row + 1]):
+            a, b, c, d = _get(upper, block)
+            x[rows[block], 0] -= a * x[row, 0] + c * x[row, 1]
+            x[rows[block], 1] -= b * x[row, 0] + d * x[row, 1]
+    for column in range(count - 1, -1, -1):
+        first, second = x[column, 0], x[column, 1]
+        for block in range(starts[column] + _ONE, starts[column + 1]):
+            a, b, c, d = _get(lower, block)
+            first -= a * x[rows[block], 0] + c * x[rows[block], 1]
+            second -= b * x[rows[block], 0] + d * x[rows[block], 1]
+        a, b, c, d = _get(lower, starts[column])
+        x[column, 0], x[column, 1] = a * first + c * second, b * first + d * second
+
+
 Block = tuple[float, float, float, float]
 
 

@@ -51,8 +51,8 @@ def n_minus_1(
 
     Args:
         net: A Network, or anything that `read` takes.
-        branches, generators: Single outages, each "all", "none" or a list. By default all branches
-            are studied, unless other contingencies are named.
+        branches, generators, dclines: Single outages, each "all", "none" or a list. By default all
+            branches are studied, unless other contingencies are named. DC lines go with "all".
         contingencies: Named events: a PSS/E .con file, a MATPOWER change table, or a table.
         monitor, subsystems: The PSS/E .mon file of the elements whose limits count, and the .sub
             file that the others refer to.

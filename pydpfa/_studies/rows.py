@@ -98,9 +98,12 @@ def least_relief(solver: Solver, case: Case) -> Solution:
     return solver.optimise(replace(_as_it_stands(solver, case), elastic=True))
 
 
-def served(solver: Solver, case: Case) -> Row:
-    """Whether the grid's load can be served as it stands: "optimal" if a checked point does so."""
-    problem, solution = _as_it_stands(solver, case), least_relief(solver, case)
+def served(solver: Solver, case: Case, least: Solution | None = None) -> Row:
+    """Whether the grid's load can be served as it stands: "optimal" if a checked point does so.
+
+    `least` is what `least_relief` gives, if that is known.
+    """
+    problem, solution = _as_it_stands(solver, case), least or least_relief(solver, case)
     if solution.point is None:
         return _gave_up(solution)
     if (worst := violation(problem, solution.point)) > TOLERANCE:

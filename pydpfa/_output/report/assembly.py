@@ -41,6 +41,7 @@ def page(outcome: Outcome) -> str:
         findings=findings,
         notes=outcome.notes,
         headlines=_headlines(outcome),
+        blockers=tables.leading(outcome),
         capacity_map=map_data,
         limits=limits,
         charts=charts.of(outcome),

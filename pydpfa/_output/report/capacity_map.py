@@ -16,13 +16,16 @@ from ...plots._layout import ends, positions
 _FIGURES = {
     "capacity_mw": "Capacity",
     "if_mended_mw": "Ignoring existing violations",
+    "network_mw": "With enough generator reserve",
     "headroom_mw": "With redispatch",
 }
 _ROW = (
     *("capacity_mw", "limit", "outage", "distribution_factor", "before", "after", "bound", "unit"),
     *("element", "number", "outage_element", "outage_number"),
 )
-_CLASSES = 6
+_CLASSES, _WAIVED = 6, 3
+_ALIKE = 0.05
+"""Figures within this share of their median do not tell buses apart."""
 _EXTENT = 100_000
 """Positions are whole numbers up to this, which keeps the page small."""
 
@@ -35,6 +38,9 @@ def of(outcome: Outcome) -> str | None:
     buses, (at, geographic) = outcome.buses.reindex(net.buses.index), positions(net)
     at = _on_screen(at, geographic)
     on, start, end = net.branches["in_service"], *ends(net, "branches")
+    figures = [name for name in _FIGURES if name in buses]
+    if "network_mw" in buses and not (buses["network_mw"] > buses["capacity_mw"]).any():
+        figures.remove("network_mw")
     data = {
         "geographic": geographic,
         "size": outcome.size_mw,
@@ -50,17 +56,26 @@ def of(outcome: Outcome) -> str | None:
         "to": end[on].tolist(),
         "generatorBus": net.generators["bus"].to_dict(),
         "figures": [
-            {"label": label, "values": _cells(buses[column]), "breaks": _breaks(buses[column])}
-            for column, label in _FIGURES.items()
-            if column in buses
+            {"label": _FIGURES[name], "values": _cells(buses[name]), "breaks": _breaks(buses[name])}
+            for name in figures
         ],
+        "opening": _telling(outcome.buses[figures]),
         "status": _cells(buses["status"]),
         "fits": _cells(buses["fits"]) if outcome.size_mw else None,
         "cutOff": _cells(buses["cut_off_by"]),
         "limits": _by_bus(outcome.limits),
         "overloads": _by_bus(outcome.overloads),
+        "waived": _by_bus(outcome.waived.groupby(level=0).head(_WAIVED)),
     }
     return json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def _telling(figures: pd.DataFrame) -> int:
+    """The place of the first figure that tells most buses apart, or else of the best at that."""
+    median = figures.median()
+    is_alike = ((figures - median).abs() <= _ALIKE * median) | (figures == 0) | figures.isna()
+    told = 1 - is_alike.mean().to_numpy()
+    return int(np.argmax(np.minimum(told, 0.5) - 1e-9 * np.arange(len(told))))
 
 
 def _on_screen(at: np.ndarray, geographic: bool) -> np.ndarray:

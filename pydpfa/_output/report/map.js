@@ -62,6 +62,7 @@
     };
     part(".legend").replaceChildren(
       ...classes.map(({ colour, label }) => entry(label, { background: colour })),
+      data.cutOff.some(Boolean) ? entry("radial: one contingency cuts it off", {}, "radial") : "",
       entry("limiting element", { color: LIMIT }, "line"),
       entry("contingency", { color: OUTAGE, borderTopStyle: "dashed" }, "line"),
       data.geographic ? "" : element("li", "Laid out automatically: positions are not geographic."),
@@ -121,7 +122,11 @@
         }
       }
     }
-    const shown = buses.filter(inSight);
+    const shown = buses.filter(inSight), hole = 0.45 * size;
+    pen.fillStyle = "#fff";
+    for (const row of shown.filter((row) => data.cutOff[row])) {
+      pen.fillRect(spots[row][0] - hole, spots[row][1] - hole, 2 * hole, 2 * hole);
+    }
     if (shown.length <= MOST_NUMBERS) {
       Object.assign(pen, { fillStyle: "#222", font: "11px system-ui, sans-serif" });
       for (const row of shown) pen.fillText(data.bus[row], spots[row][0] + size + 2, spots[row][1] - 3);
@@ -189,9 +194,10 @@
       studied
         ? element("dl", ...facts.flatMap(([name, value]) => [element("dt", name), element("dd", value)]))
         : element("p", status === null ? "It was not studied." : `It has no figure: ${status}.`),
-      data.cutOff[row] ? element("p", `It is cut off by the loss of ${data.cutOff[row]}.`) : "",
+      data.cutOff[row] ? element("p", `It is radial: it is cut off by the loss of ${data.cutOff[row]}.`) : "",
       ...limitList("What limits it", data.limits[bus]),
       ...limitList(`What ${mw(data.size)} overloads`, data.overloads[bus]),
+      ...limitList("The worst that the cut-offs waive", data.waived[bus]),
     );
     redraw();
   }
@@ -258,6 +264,9 @@
     find();
   });
   chooser.append(...data.figures.map(({ label }) => new Option(label)));
+  chooser.selectedIndex = data.opening;
+  const opened = data.figures[data.opening].label.toLowerCase();
+  if (data.opening) panel.prepend(element("p", `Capacity is much the same at most buses, so the colours show it ${opened}.`));
   chooser.addEventListener("change", () => {
     classify();
     redraw();

@@ -17,7 +17,7 @@ FIRST_ROWS = 100
 """How many rows of a table show until the reader asks for all."""
 MOST_COLUMNS = 40
 _RANKED = ("buses", "outages", "points", "scenarios")
-_LONG = ("limits", "violations", "overloads")
+_LONG = ("limits", "violations", "overloads", "waived")
 _MOST_ROWS = 3000
 """Of those tables. More would slow the page down."""
 _FOR_PROGRAMS = re.compile(r"(.*_)?(element|number)|twins|(mended_)?kind|ignoring_.*")
@@ -52,6 +52,7 @@ def of(outcome: Outcome) -> tuple[list[PageTable], list[PageTable]]:
         binding = frames.pop("limits")
         title = "Limits that bind the pattern" if "condition" in binding else "Binding limits"
         limits.append(_table(title, binding, remark))
+    frames.pop("blockers", None)
     for name in _RANKED:
         if name in frames and {"limit", "status"} <= set(frames[name]):
             counts = frames[name]["limit"].loc[lambda limit: limit != ""].value_counts()
@@ -64,6 +65,18 @@ def of(outcome: Outcome) -> tuple[list[PageTable], list[PageTable]]:
         for name, frame in frames.items()
     ]
     return limits, others
+
+
+def leading(outcome: Outcome) -> PageTable | None:
+    """The table that comes before a capacity map: what leaves buses nothing."""
+    if (blockers := outcome.tables.get("blockers")) is None:
+        return None
+    remark = (
+        "Each row is a violation that exists without a connection, with the number of buses that "
+        "it leaves nothing. The last two columns are the median capacity of those buses: if it "
+        "alone is relieved, and if all existing violations are ignored."
+    )
+    return _table("Existing violations that block buses", blockers, remark)
 
 
 def check(outcome: Outcome) -> PageTable | None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Literal
 
+from ..._case.options import Options
 from ..._errors import InputError
 from ..._opf.loading import reactive_ratio
 
@@ -53,6 +54,23 @@ class Connection:
         """The complex load that one MW of it adds."""
         demand = complex(1, reactive_ratio(self.power_factor))
         return demand if self.kind == "load" else -demand
+
+
+@dataclass(frozen=True)
+class OutageRules:
+    """Whether a contingency limits a bus if it fails already, and if it cuts that bus off."""
+
+    count_failing: bool
+    count_radial: bool
+
+    @classmethod
+    def of(
+        cls, options: Options, count_failing: bool, count_radial: bool, optimises: bool
+    ) -> OutageRules:
+        """Those that were asked for, or under `rules="0.1"` those that such a study had then."""
+        if options.former_rules:
+            return cls(False, optimises)
+        return cls(bool(count_failing), bool(count_radial))
 
 
 def number(name: str, value: Any, low: float, high: float, remedy: str) -> float:

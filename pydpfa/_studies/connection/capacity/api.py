@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
@@ -23,9 +24,11 @@ from ...._problem import Array
 from ...._results.capacity import Capacity
 from ...run import PowerFlowRun, SecurityKeywords
 from ..headroom.api import headroom as find_headroom
-from ..request import Connection, Kind, either, number
+from ..request import Connection, Kind, OutageRules, either, number
 
 _CUTOFF, _MOST_RANKS = 5.0, 50
+_SHORTLIST = 20
+"""Up to so many named buses are certified by default."""
 
 
 class _CapacityKeywords(SecurityKeywords, ContingencyControlKeywords, total=False):
@@ -44,7 +47,11 @@ def capacity(
     kv: tuple[float, float] | None = None,
     cutoff: float = _CUTOFF,
     cutoff_percent: float | None = None,
+    rating_cutoff: float | None = 5.0,
     voltage_cutoff: float = 0.005,
+    count_failing: bool = True,
+    count_radial: bool = False,
+    balance: Literal["generators", "load"] = "generators",
     cap_mw: float | None = None,
     q_limits: bool = True,
     shares: SlackRule | Mapping[int, float] | None = None,
@@ -53,7 +60,7 @@ def capacity(
     dispatch: Dispatch = "stored",
     size_mw: float | None = None,
     ranks: int = 3,
-    certify: bool = False,
+    certify: bool | None = None,
     headroom: bool = False,
     **keywords: Unpack[_CapacityKeywords],
 ) -> Capacity:
@@ -66,11 +73,17 @@ def capacity(
         power_factor: Its power factor, lagging: by default 0.95 for load and 1 for generation.
         cutoff, cutoff_percent: Two names for the distribution factor, in per cent, from which on
             an overload counts.
+        rating_cutoff: An overload also counts once the connection adds so many per cent of the
+            rating. With None, only the distribution factor decides.
         voltage_cutoff: How far the connection must move a voltage for its limit to count, in p.u.
+        count_failing: Whether a contingency that fails already gives 0 where it is made worse.
+        count_radial: Whether a contingency that cuts a bus off gives that bus 0.
+        balance: What balances the connection: the "generators", or the "load" elsewhere.
         cap_mw: The largest size to try.
         size_mw: Also say whether a project of this size fits, and what it overloads.
         ranks: How many limiting elements to list at each bus.
         certify: Solve every contingency in AC at each answer, and not only the critical ones.
+            By default that is done for up to 20 named buses.
         headroom: Also find each bus's `headroom`, which shows what redispatch would add.
 
     The contingencies, the limits, the controls, `q_limits`, `shares`, `responding`, `queue` and
@@ -83,17 +96,29 @@ def capacity(
     cutoff = either("cutoff", cutoff, _CUTOFF, "cutoff_percent", cutoff_percent)
     if not (isinstance(ranks, Integral) and 1 <= ranks <= _MOST_RANKS):
         raise InputError(f"ranks is {ranks!r}: give a number from 1 to {_MOST_RANKS}.")
-    request = Request(
-        **vars(connection),
-        cutoff=number("cutoff", cutoff, 0, 100, "per cent of the connection, from 0 to 100"),
-        voltage_cutoff=number("voltage_cutoff", voltage_cutoff, 0, 0.5, "p.u., such as 0.005"),
-        ranks=int(ranks),
-        certify=bool(certify),
-    )
+    if not isinstance(balance, str) or balance not in ("generators", "load"):
+        raise InputError(f"balance is {balance!r}: choose generators or load.")
+    cutoff = number("cutoff", cutoff, 0, 100, "per cent of the connection, from 0 to 100")
+    voltage_cutoff = number("voltage_cutoff", voltage_cutoff, 0, 0.5, "p.u., such as 0.005")
+    rating_cutoff = _rating_cutoff(rating_cutoff)
     selection, kv = BusSelection(buses=buses, areas=areas, zones=zones), _voltage_levels(kv)
     with PowerFlowRun(net, keywords, dispatch, optimises=bool(headroom)) as run:
         analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
-        tables = capacity_tables(run, analysis, request, _chosen(run.case, selection, kv))
+        chosen, is_former = _chosen(run.case, selection, kv), run.options.former_rules
+        if certify is None:
+            is_named = selection.buses is not None and not isinstance(selection.buses, str)
+            certify = is_named and len(chosen) <= _SHORTLIST and not is_former
+        request = Request(
+            **vars(connection),
+            cutoff=cutoff,
+            voltage_cutoff=voltage_cutoff,
+            ranks=int(ranks),
+            certify=bool(certify),
+            rating_cutoff=None if is_former else rating_cutoff,
+            balance=balance,
+            **vars(OutageRules.of(run.options, count_failing, count_radial, optimises=False)),
+        )
+        tables = capacity_tables(run, analysis, request, chosen)
         is_solved = run.diagnosis or tables["buses"]["capacity_mw"].notna().any()
         settings = vars(request) | vars(selection) | {"kv": kv, "headroom": bool(headroom)}
         settings["q_limits"] = bool(q_limits)
@@ -109,8 +134,15 @@ def capacity(
     if headroom and result.status == "optimal":
         shared = {k: v for k, v in keywords.items() if k in SecurityKeywords.__annotations__}
         shared |= analysis.criteria.settings | {"criteria": "n-1", "rules": run.options.rules}
+        shared |= {"count_failing": count_failing, "count_radial": count_radial}
         return _with_headroom(result, run.case.network, shared)
     return result
+
+
+def _rating_cutoff(given: float | None) -> float | None:
+    if given is None or given == math.inf:
+        return None
+    return number("rating_cutoff", given, 0, 100, "per cent of the rating from 0 to 100, or None")
 
 
 def _voltage_levels(kv: tuple[float, float] | None) -> tuple[float, float] | None:
@@ -157,8 +189,13 @@ def _with_headroom(result: Capacity, net: Network, keywords: dict[str, Any]) -> 
         notes.append(f"There is no headroom to compare: {found.diagnosis.message}")
     elif len(found.left_out):
         notes.append(
-            f"Headroom leaves out {len(found.left_out):,} of the contingencies, in which no "
-            "dispatch serves the base load within the limits."
+            f"Headroom: in {len(found.left_out):,} of the contingencies no dispatch serves the "
+            "base load within the limits. "
+            + (
+                "They give 0 at the buses that make them worse."
+                if found.settings["count_failing"]
+                else "They are left out."
+            )
         )
     return replace(
         result,

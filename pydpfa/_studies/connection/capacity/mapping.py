@@ -12,10 +12,13 @@ from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.bus_capacity import BusCapacity, CapacityTask, bus_capacity
-from ...._security.connection import Transfer
+from ...._security.failing import FailingContingency, failing_contingencies
 from ...._security.model import SecurityModel
+from ...._security.transfer import Transfer
+from ...._security.transfer_limit import COLLAPSE, CUT_OFF
 from ...run import PowerFlowRun
 from ..request import Connection
+from .blockers import blocker_table
 from .tables import CapacityTables
 
 _UNBOUNDED = 1e4
@@ -35,18 +38,26 @@ class Request(Connection):
     voltage_cutoff: float
     ranks: int
     certify: bool
+    rating_cutoff: float | None
+    count_failing: bool
+    count_radial: bool
+    balance: str
 
 
 def capacity_tables(
     run: PowerFlowRun, analysis: ContingencyAnalysis, request: Request, buses: Array
 ) -> dict[str, Any]:
     """The tables of the result, for the buses at these positions in the grid."""
-    runner, case, model = run.runner, run.case, None
+    runner, case, model, blocked = run.runner, run.case, None, np.zeros((3, 0), int)
+    failing: dict[int, FailingContingency] = {}
+    # Version 0.1 kept screened and certified rows in different checkpoints.
+    tells_apart = request.certify and not run.options.former_rules
     answers: list[BusCapacity | None] = [None] * len(buses)
     if run.diagnosis is None:
         # The choice of buses is no part of the identity, as it changes no bus's answer.
         options, criteria = replace(run.options, time_limit=None), analysis.criteria
-        inputs = run.case.network, options, request, analysis.system.participation
+        asked = replace(request, certify=request.certify and not tells_apart)
+        inputs = run.case.network, options, asked, analysis.system.participation
         limits = (
             criteria.contingencies,
             analysis.normal,
@@ -57,14 +68,17 @@ def capacity_tables(
         former = _compat.capacity_identities(options, vars(request), analysis)
         runner.resume(("capacity", *inputs, *limits, controls), former)
     if run.solve_base_case(analysis):
-        model = SecurityModel.of(analysis, runner)
+        model, transfer = SecurityModel.of(analysis, runner), _transfer(analysis, request)
+        if request.count_failing and not runner.cut_short:
+            failing = failing_contingencies(analysis, transfer, runner)
+        blocked = _blocked(model, failing, request.count_radial)
     if model and not runner.cut_short:
         size = request.size_mw and request.size_mw / case.network.base_mva
-        task = CapacityTask(
-            model, _transfer(analysis, request), request.ranks, size, request.certify
-        )
-        numbers = case.numbers("buses")[buses]
-        items = {f"bus {number}": int(bus) for number, bus in zip(numbers, buses, strict=True)}
+        task = CapacityTask(model, transfer, request.ranks, size, request.certify, blocked)
+        numbers, mark = case.numbers("buses")[buses], " certified" if tells_apart else ""
+        items = {
+            f"bus {number}{mark}": int(bus) for number, bus in zip(numbers, buses, strict=True)
+        }
         if runner.threads > 1 and len(buses) * len(case.island) >= _MUCH_WORK:
             runner.use_children(_load)
         answers = runner.map("buses", bus_capacity, task, items, BusCapacity)
@@ -79,10 +93,34 @@ def capacity_tables(
         "buses": by_bus.assign(status=run.start_status) if run.diagnosis else by_bus,
         "limits": tables.limits(),
         "overloads": tables.overloads(),
+        "waived": tables.waived(),
+        "blockers": blocker_table(analysis, tables, by_bus, blocked),
         "controls": tables.controls(),
         "violations": analysis.violation_table(),
-        "left_out": analysis.left_out_table(),
+        "left_out": analysis.left_out_table().assign(
+            solved_at_percent=[
+                100 * failing[c].share if c in failing else np.nan for c in analysis.left_out
+            ],
+            blocked_buses=np.array(
+                [
+                    np.isin(buses, failing[c].buses).sum() if c in failing else 0
+                    for c in analysis.left_out
+                ],
+                int,
+            ),
+        ),
     }
+
+
+def _blocked(
+    model: SecurityModel, failing: dict[int, FailingContingency], count_radial: bool
+) -> Array:
+    """The `blocked` of a CapacityTask."""
+    parts = [np.zeros((3, 0), int)]
+    parts += [np.array(np.broadcast_arrays(own.buses, c, COLLAPSE)) for c, own in failing.items()]
+    if count_radial:
+        parts.append(np.array(np.broadcast_arrays(*model.cut_off, CUT_OFF)))
+    return np.hstack(parts)
 
 
 def _transfer(analysis: ContingencyAnalysis, request: Request) -> Transfer:
@@ -93,9 +131,11 @@ def _transfer(analysis: ContingencyAnalysis, request: Request) -> Transfer:
         monitors=analysis.monitors,
         demand=request.demand,
         cutoff=request.cutoff / 100,
+        rating_cutoff=None if request.rating_cutoff is None else request.rating_cutoff / 100,
         voltage_cutoff=request.voltage_cutoff,
         smallest=float(smallest),
         largest=min((request.cap_mw or np.inf) / base, _UNBOUNDED),
+        against_load=request.balance == "load",
     )
 
 

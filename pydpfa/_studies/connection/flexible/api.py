@@ -8,9 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from ...._case.contingency import cutting_off
 from ...._case.criteria import NORMAL_LIMITS
 from ...._case.limits import Limit
-from ...._case.outages import outage_columns
+from ...._case.outages import outage_columns, radial_columns
 from ...._errors import InputError
 from ...._formats import read
 from ...._formats.embedded import embedded, readable
@@ -25,7 +26,7 @@ from ...._results.flexible import Flexible
 from ...run import SecurityKeywords
 from ...sweep import Sweep
 from ..headroom.problem import as_model, chosen_buses, connection_problem
-from ..request import Connection, Kind, either
+from ..request import Connection, Kind, OutageRules, either
 from .clusters import clusters
 from .hourly import ClusterRow, HourResult, Year, solve_cluster
 from .sizes import sizes
@@ -50,6 +51,8 @@ def flexible(
     cap_mw: float | None = None,
     size_mw: float | None = None,
     queue: Any = None,
+    count_failing: bool = True,
+    count_radial: bool = False,
     **keywords: Unpack[SecurityKeywords],
 ) -> Flexible:
     """Find each hour's headroom at some buses, and the sizes of a firm and a flexible connection.
@@ -86,29 +89,33 @@ def flexible(
             )
         sweep.notes += hours.notes
         criteria, queued = sweep.opf_criteria(), sweep.queue(queue)
+        rules = OutageRules.of(sweep.options, count_failing, count_radial, optimises=True)
         inputs = (
             kind,
             hours.content,
             criteria.identity,
             *([queued.added.view(float)] if queued else []),
+            *([] if sweep.options.former_rules else [rules]),
         )
         problem = connection_problem(connection, sweep.case)
         sweep.start(as_model(connection, selection), problem, count, inputs)
-        year = Year.of(sweep.context, connection, hours, queued, criteria, chosen)
+        year = Year.of(sweep.context, connection, rules, hours, queued, criteria, chosen)
 
         names = net.buses["name"].iloc[chosen]
         found = _table(_solved(sweep, year), names.index, year)
         if (found["status"] != "infeasible").any():
             # The case's own load is no hour's, and need not be feasible.
             sweep.diagnosis = None
-        sweep.network = net
+        sweep.network, events = net, criteria.contingencies
+        tables = sizes(found, names, percents, hours.step_hours, connection)
+        radial = radial_columns(events, cutting_off(sweep.case, events, chosen))
         return Flexible(
             kind=kind,
             power_factor=connection.power_factor,
             step_hours=hours.step_hours,
             outage_count=len(criteria.contingencies),
             hours=found,
-            **sizes(found, names, percents, hours.step_hours, connection),
+            **tables | {"buses": tables["buses"].assign(**radial)},
             **sweep.finish(
                 found["status"].unique(),
                 buses=selection.buses,
@@ -119,6 +126,7 @@ def flexible(
                 shape=shape,
                 keep_pmin=bool(keep_pmin),
                 **vars(connection),
+                **vars(rules),
             ),
         )
 
@@ -173,7 +181,7 @@ def _table(results: list[HourResult], buses: pd.Index, year: Year) -> pd.DataFra
     def by_hour(values: Any) -> Array:
         return np.repeat(values, len(buses))
 
-    columns = ("status", "headroom_mw", *Limit._fields, "contingency", "left_out")
+    columns = ("status", "headroom_mw", *Limit._fields, "contingency", "left_out", "if_mended_mw")
     rows = table(HourResult, results, pd.RangeIndex(len(results)), *columns)
     stated = rows["status"].map({"infeasible": 0.0, "unbounded": np.inf}).astype(float)
     return pd.DataFrame(
@@ -187,5 +195,6 @@ def _table(results: list[HourResult], buses: pd.Index, year: Year) -> pd.DataFra
             **outage_columns(year.case.network, year.contingencies, rows["contingency"]),
             "left_out": rows["left_out"],
             "shape": 1.0 if profile.shape is None else by_hour(profile.shape),
+            "if_mended_mw": rows["if_mended_mw"].fillna(rows["headroom_mw"]).fillna(stated),
         }
     )

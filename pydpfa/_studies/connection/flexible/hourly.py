@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,8 +24,15 @@ from ...rows import BLACKOUT, Row, RowStatus, served
 from ...sweep import Context
 from ..headroom.feasibility import MANY, CentralPoint, feasibility_error
 from ..headroom.problem import connection_problem
-from ..headroom.worst_case import HeadroomCases, Proximity, WorstCaseSearch, WorstRow, worst_of
-from ..request import Connection
+from ..headroom.worst_case import (
+    HeadroomCases,
+    Proximity,
+    WorstCaseSearch,
+    WorstRow,
+    blocked,
+    worst_of,
+)
+from ..request import Connection, OutageRules
 
 _FEW = 2
 """With more contingencies than this, it pays to find each hour's centre to try them from."""
@@ -35,7 +42,10 @@ _FOLLOWING = (("buses", "pd_mw"), ("buses", "qd_mvar"), ("branches", "rate_mva")
 
 @dataclass(frozen=True, slots=True)
 class HourResult:
-    """One bus in one hour. `left_out` counts the contingencies that its load does not survive."""
+    """One bus in one hour. `left_out` counts the contingencies that its load does not survive.
+
+    If one of those leaves the bus nothing, `if_mended_mw` is what it would take without them.
+    """
 
     status: RowStatus
     headroom_mw: float | None = None
@@ -45,6 +55,7 @@ class HourResult:
     number: int | None = None
     contingency: int = BASE_CASE
     left_out: int = 0
+    if_mended_mw: float | None = None
 
     @classmethod
     def of(cls, row: Row, contingency: int = BASE_CASE, left_out: int = 0) -> HourResult:
@@ -67,6 +78,7 @@ class Year(Context):
     """What all hours share. `ranks` has, by bus, the contingencies' places, nearest first."""
 
     connection: Connection
+    rules: OutageRules
     profile: Profile
     queue: Queue | None
     normal: Event
@@ -79,6 +91,7 @@ class Year(Context):
         cls,
         context: Context,
         connection: Connection,
+        rules: OutageRules,
         profile: Profile,
         queue: Queue | None,
         criteria: Criteria,
@@ -88,6 +101,7 @@ class Year(Context):
         return cls(
             **vars(context),
             connection=connection,
+            rules=rules,
             profile=profile,
             queue=queue,
             normal=_in_proportion(net, criteria.to_normal),
@@ -157,7 +171,9 @@ class _HourSolver:
         if year.contingencies and not year.emergency.does_as(year.normal):
             limited = Event("", hour.changes + year.emergency.changes)
             after = case_in(year.case, limited) or intact
-        cases = HeadroomCases(year.connection, intact, after, year.contingencies, self._base)
+        cases = HeadroomCases(
+            year.connection, year.rules, intact, after, year.contingencies, self._base
+        )
         search = WorstCaseSearch(year, self._solver, cases)
         found = self._figures(search)
         self.worst_violation = max(
@@ -184,14 +200,18 @@ class _HourSolver:
     def _figures(self, search: WorstCaseSearch) -> list[HourResult]:
         year = self._year
         survivals = [search.survives(k) for k in range(len(year.contingencies)) if not stopping()]
-        lost = {k for k, row in enumerate(survivals) if row.status == "infeasible"}
-        if lost and len(lost) == len(survivals):
+        lost = {k: row for k, row in enumerate(survivals) if row.status == "infeasible"}
+        if lost and len(lost) == len(survivals) and not year.rules.count_failing:
             return self._everywhere(survivals[0], 0)
-        worst = (
-            self._least(search, bus, [k for k in ranks if k not in lost])
-            for bus, ranks in year.ranks.items()
-        )
-        return [HourResult.of(row, row.contingency, len(lost)) for row in worst]
+        found = []
+        for bus, ranks in year.ranks.items():
+            least = self._least(search, bus, [k for k in ranks if k not in lost])
+            row = blocked(least, bus, lost)
+            found.append(HourResult.of(row, row.contingency, len(lost)))
+            if row is not least:
+                mended = np.inf if least.status == "unbounded" else least.margin_mw or 0.0
+                found[-1] = replace(found[-1], if_mended_mw=mended)
+        return found
 
     def _least(self, search: WorstCaseSearch, bus: int, candidates: list[int]) -> WorstRow:
         least, point = search.optimum(bus, BASE_CASE, self._intact.get(bus))

@@ -36,7 +36,7 @@ def sizes(
     buses, levels, causes = [], [], []
     for bus, own in hours.groupby("bus", sort=False):
         status = own["status"]
-        series, mended = series_of(own), series_of(own[status != "infeasible"])
+        series, mended = series_of(own), series_of(own[status != "infeasible"], "if_mended_mw")
         sized = status.isin(["optimal", "unbounded"]).any() and not (status == "unfinished").any()
         shares = np.append(0.0, percents)
         (firm, *flexible), (firm_mended, *others) = (

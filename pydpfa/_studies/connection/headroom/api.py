@@ -11,9 +11,10 @@ import pandas as pd
 
 from .... import _compat
 from ...._case.case import prepare
+from ...._case.contingency import cutting_off
 from ...._case.criteria import NORMAL_LIMITS, Criteria
 from ...._case.limits import Limit
-from ...._case.outages import BASE_CASE, outage_columns, outage_table
+from ...._case.outages import BASE_CASE, outage_columns, outage_table, radial_columns
 from ...._case.state import CasePoint
 from ...._keywords import takes
 from ...._models import DLR2, BusSelection
@@ -26,10 +27,18 @@ from ...._results.headroom import Headroom
 from ...rows import Row, ranked
 from ...run import SecurityKeywords
 from ...sweep import Context, Sweep
-from ..request import Connection, Kind
+from ..request import Connection, Kind, OutageRules
 from .feasibility import MANY, CentralPoint
 from .problem import as_model, chosen_buses, connection_problem
-from .worst_case import HeadroomCases, Proximity, WorstCaseSearch, WorstRow, worst_of
+from .worst_case import (
+    HeadroomCases,
+    Proximity,
+    SurvivalRow,
+    WorstCaseSearch,
+    WorstRow,
+    blocked,
+    worst_of,
+)
 
 _NEAREST, _SOLVED = 12, 3
 """How many contingencies come first, and how many of those go straight to an optimum."""
@@ -49,6 +58,8 @@ def headroom(
     cap_mw: float | None = None,
     size_mw: float | None = None,
     queue: Any = None,
+    count_failing: bool = True,
+    count_radial: bool = False,
     **keywords: Unpack[SecurityKeywords],
 ) -> Headroom:
     """Find the MW that fit at each bus alone, with generation redispatched; weakest bus first.
@@ -61,6 +72,9 @@ def headroom(
         cap_mw: The largest size to try.
         size_mw: Also say whether a project of this size fits.
         queue: A table of projects that count as connected: bus, mw, kind and power_factor.
+        count_failing: Whether a contingency that the base load does not survive gives 0 at the
+            buses that make it worse.
+        count_radial: Whether a contingency that cuts a bus off gives that bus 0.
 
     The contingencies and limits are named as for `n_minus_1`. By default there is no contingency,
     and the normal limits hold; `criteria="n-1"` gives the defaults of `capacity`. The other options
@@ -71,31 +85,44 @@ def headroom(
     with Sweep("headroom", net, keywords) as sweep:
         sweep.connect(queue)
         chosen, criteria = chosen_buses(sweep.case, selection), sweep.opf_criteria()
-        context = _start(sweep, as_model(connection, selection), connection, criteria, len(chosen))
+        rules = OutageRules.of(sweep.options, count_failing, count_radial, optimises=True)
+        model = as_model(connection, selection)
+        context = _start(sweep, model, connection, rules, criteria, len(chosen))
         places = {event.label: k for k, event in enumerate(criteria.contingencies)}
-        survivals = sweep.map("outages", _survives, places, Row, context=context) if context else []
+        survivals = (
+            sweep.map("outages", _survives, places, SurvivalRow, context=context) if context else []
+        )
         lost = [k for k, row in enumerate(survivals) if row.status == "infeasible"]
-        if context is None or (lost and len(lost) == len(survivals)):
+        if context is None or (lost and len(lost) == len(survivals) and not rules.count_failing):
             status = "infeasible" if lost else sweep.start_status
             intact = least = [WorstRow(status=status)] * len(chosen)
         else:
             intact, least = _least(sweep, context, chosen, lost)
 
-        found = _table(sweep.case.network.buses.iloc[chosen], intact, least, criteria)
+        failing = {k: survivals[k] for k in lost}
+        worst = [blocked(row, bus, failing) for row, bus in zip(least, chosen, strict=True)]
+        events = criteria.contingencies
+        found = _table(sweep.case.network.buses.iloc[chosen], intact, worst, criteria).assign(
+            if_mended_mw=np.array([row.margin_mw for row in least], float),
+            **radial_columns(events, cutting_off(sweep.case, events, chosen)),
+        )
         if connection.size_mw:
             is_unbounded = found["status"] == "unbounded"
             found["fits"] = is_unbounded | (found["headroom_mw"] >= connection.size_mw)
         columns = ("status", *Limit._fields, "relief_mva")
         faults = table(Row, [survivals[k] for k in lost], pd.RangeIndex(len(lost)), *columns)
+        faults["blocked_buses"] = np.array(
+            [np.isin(chosen, row.worsening).sum() for row in failing.values()], int
+        )
         return Headroom(
             kind=kind,
             power_factor=connection.power_factor,
             buses=ranked(found, "headroom_mw"),
             outage_count=len(places),
             left_out=outage_table(
-                sweep.network, criteria.contingencies, lost, **{c: faults[c].array for c in columns}
+                sweep.network, criteria.contingencies, lost, **{c: faults[c].array for c in faults}
             ),
-            **sweep.finish(found["status"], **vars(selection), **vars(connection)),
+            **sweep.finish(found["status"], **vars(selection), **vars(connection), **vars(rules)),
         )
 
 
@@ -135,7 +162,12 @@ class _HeadroomContext(Context):
 
 
 def _start(
-    sweep: Sweep, model: DLR2, connection: Connection, criteria: Criteria, count: int
+    sweep: Sweep,
+    model: DLR2,
+    connection: Connection,
+    rules: OutageRules,
+    criteria: Criteria,
+    count: int,
 ) -> _HeadroomContext | None:
     """Serve the base load in the intact network. Returns None if that cannot be done."""
     events, net = criteria.contingencies, sweep.case.network
@@ -147,7 +179,8 @@ def _start(
         criteria.identity if connection.kind == "load" else (criteria.identity, connection.kind)
     )
     problem = connection_problem(connection, intact)
-    point = sweep.start(model, problem, count + len(events), inputs)
+    identity = inputs if sweep.options.former_rules else (inputs, rules)
+    point = sweep.start(model, problem, count + len(events), identity)
     if criteria.monitored:
         # What is not monitored is no fault of the case.
         sweep.warnings = about_limits(sweep.case, problem)
@@ -155,7 +188,12 @@ def _start(
         return None
     base = CentralPoint.of(sweep.solver, intact, problem, len(events) >= MANY) if events else None
     cases = HeadroomCases(
-        connection, intact, after, events, base or CentralPoint(CasePoint(intact, point), 0.0, None)
+        connection,
+        rules,
+        intact,
+        after,
+        events,
+        base or CentralPoint(CasePoint(intact, point), 0.0, None),
     )
     proximity, lost = Proximity(intact, events), np.zeros(len(events), bool)
     return _HeadroomContext(**vars(sweep.context), cases=cases, proximity=proximity, lost=lost)
@@ -219,7 +257,7 @@ class _Block:
     ranks: range
 
 
-def _survives(context: _HeadroomContext, solver: Solver, k: int) -> Row:
+def _survives(context: _HeadroomContext, solver: Solver, k: int) -> SurvivalRow:
     return WorstCaseSearch(context, solver, context.cases).survives(k)
 
 

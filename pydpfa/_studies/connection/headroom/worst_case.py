@@ -14,16 +14,16 @@ import numpy as np
 from ...._case import limits as kinds
 from ...._case.case import Case
 from ...._case.contingency import case_in
-from ...._case.outages import BASE_CASE
+from ...._case.outages import BASE_CASE, worsening
 from ...._case.state import CasePoint
 from ...._graph import potentials
 from ...._network.events import Event
 from ...._opf.solver import Solver
 from ...._parallel.clock import stopping
 from ...._problem import Array, Problem
-from ...rows import BLACKOUT, Row, served
+from ...rows import BLACKOUT, Row, least_relief, served
 from ...sweep import Context
-from ..request import Connection
+from ..request import Connection, OutageRules
 from .feasibility import MANY, CentralPoint, feasibility_error
 from .problem import connection_problem, connection_row
 
@@ -32,6 +32,16 @@ _TIE_MW = 5e-4
 _UNDECIDED, _SOLVED = 1, 2
 _STATUS_ORDER = {"infeasible": 0, "unbounded": 3}
 CUT_OFF = Row(status="optimal", margin_mw=0.0, **kinds.CUT_OFF.columns)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurvivalRow(Row):
+    """Whether the base load is served in a contingency.
+
+    If not, a connection makes that worse at the rows of the bus table that `worsening` has.
+    """
+
+    worsening: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,6 +71,18 @@ def worst_of(rows: Iterable[WorstRow]) -> WorstRow:
     return min(rows, key=lambda row: row.severity)
 
 
+def blocked(least: WorstRow, bus: int, failing: Mapping[int, SurvivalRow]) -> WorstRow:
+    """A bus's row, or 0 MW if it makes one of these contingencies worse, by their places."""
+    for place, row in failing.items():
+        if bus in row.worsening and least.status != "unfinished":
+            limit = {name: getattr(row, name) for name in kinds.Limit._fields}
+            worst = least.max_violation_pu
+            return WorstRow(
+                status="optimal", margin_mw=0.0, contingency=place, max_violation_pu=worst, **limit
+            )
+    return least
+
+
 @dataclass(frozen=True)
 class HeadroomCases:
     """A network under its normal limits, and under those that hold after its contingencies.
@@ -69,6 +91,7 @@ class HeadroomCases:
     """
 
     connection: Connection
+    rules: OutageRules
     intact: Case
     after: Case
     contingencies: Sequence[Event]
@@ -85,13 +108,20 @@ class WorstCaseSearch:
         self._centred_at: tuple[int, float] | None = None
         self.worst_violation: float | None = None
 
-    def survives(self, k: int) -> Row:
+    def survives(self, k: int) -> SurvivalRow:
         """Whether the base load can be served in a contingency."""
         if (case := self._case(k)) is None:
-            return BLACKOUT
+            return SurvivalRow(**vars(BLACKOUT))
         if self._serves(self._cases.base, k, case, self._problem(case)):
-            return Row(status="optimal", max_violation_pu=self.worst_violation)
-        return served(self._solver, case)
+            return SurvivalRow(status="optimal", max_violation_pu=self.worst_violation)
+        least = least_relief(self._solver, case)
+        row = SurvivalRow(**vars(served(self._solver, case, least)))
+        if row.status != "infeasible" or not least.point or not self._cases.rules.count_failing:
+            return row
+        # The prices are those of the relief's negative, which is what the solver maximises.
+        prices, demand = least.point.states[0].prices, self._cases.connection.demand
+        effects = -(demand.real * prices["pd"] + demand.imag * prices["qd"])
+        return replace(row, worsening=tuple(case.rows["buses"][worsening(effects)].tolist()))
 
     def optimum(
         self, bus: int, k: int, near: CasePoint | None = None
@@ -102,7 +132,8 @@ class WorstCaseSearch:
         if (case := self._case(k)) is None:
             return WorstRow.of(BLACKOUT, k), None
         if bus not in case.rows["buses"]:
-            return WorstRow.of(CUT_OFF, k), None
+            counts = self._cases.rules.count_radial or k == BASE_CASE
+            return WorstRow.of(CUT_OFF if counts else Row(status="unbounded"), k), None
         problem = self._problem(case, bus)
         solution = self._solver.optimise(problem, near.on(case) if near else None)
         if solution.status in ("infeasible", "failed") and (base := self._cases.base):
