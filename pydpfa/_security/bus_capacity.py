@@ -138,7 +138,11 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
     if ignoring == first and not ranked[0].existing:
         ignoring = ranked[0]
     limits = tuple(checked.record(limit, first.size) for limit in ranked)
-    waived = [record for size in {first.size, task.size} for record in _waived(checked, size)]
+    waived = [
+        record
+        for size in dict.fromkeys((first.size, task.size))
+        for record in _waived(checked, size, task.certify)
+    ]
     blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
     error, iterations = checked.error, flows.newton.iterations
     if error > TOLERANCE:
@@ -172,14 +176,18 @@ def _blocked(found: BusCapacity, task: CapacityTask, bus: int) -> BusCapacity:
     )
 
 
-def _waived(checked: _CheckedFlows, size: float | None) -> list[LimitRecord]:
-    """Each violation that the cut-offs waive at a size, in its worst contingency."""
+def _waived(checked: _CheckedFlows, size: float | None, certify: bool) -> list[LimitRecord]:
+    """Each violation that the cut-offs waive at a size, in its worst contingency.
+
+    A map would have hundreds at each bus, so an existing one must be notably worse unless certified.
+    """
     if not size or not (found := checked.flows.waived.get(size)):
         return []
-    places = np.repeat(list(found), [len(excess) for _, excess in found.values()])
-    columns = zip(*((*left, excess) for left, excess in found.values()), strict=True)
-    which, sign, existing, excess = map(np.concatenate, columns)
+    places = np.repeat(list(found), [len(own.which) for own in found.values()])
+    which, sign, existing, excess, impact = map(np.concatenate, zip(*found.values(), strict=True))
     order = np.lexsort((places, -excess))
+    if not certify:
+        order = order[(~existing | (impact > checked.flows.model.notable[which]))[order]]
     worst = order[np.unique((4 * which + 2 * existing + (sign > 0))[order], return_index=True)[1]]
     records = []
     for c in np.unique(places[worst]).tolist():

@@ -42,6 +42,16 @@ class Counted(NamedTuple):
     existing: Array
 
 
+class Waived(NamedTuple):
+    """Violations below the cut-offs, with the excess of each and the connection's impact on it."""
+
+    which: Array
+    sign: Array
+    existing: Array
+    excess: Array
+    impact: Array
+
+
 _NOTHING = Counted(np.zeros(0, int), np.zeros(0, int), np.zeros(0, bool))
 
 
@@ -82,14 +92,13 @@ class Trial:
 class ConnectionFlows:
     """Solves the trials at one bus. `trials` has all so far, by contingency and size.
 
-    `waived` has, by size and contingency, the waived violations with the excess of each. It keeps
-    those of forgotten trials too.
+    `waived` has, by size and contingency, the waived violations, those of forgotten trials too.
     """
 
     def __init__(self, model: SecurityModel, transfer: Transfer, bus: int) -> None:
         self.model, self.transfer, self.bus = model, transfer, bus
         self.trials: dict[int, dict[float, Trial]] = {}
-        self.waived: dict[float, dict[int, tuple[Counted, Array]]] = {}
+        self.waived: dict[float, dict[int, Waived]] = {}
         self.newton = model.base.newton()
         self._direction = transfer.direction(bus)
         self._rating_impacts: dict[int, Array] = {}
@@ -307,5 +316,5 @@ class ConnectionFlows:
         counted, left = (Counted(which[own], sign[own], existing[own]) for own in (counts, waived))
         if len(left.which):
             excess = left.sign * (values[left.which] - bounds.at(left.which, left.sign))
-            self.waived.setdefault(trial.size, {})[c] = left, excess
+            self.waived.setdefault(trial.size, {})[c] = Waived(*left, excess, impact[waived])
         return replace(trial, violations=counted, waived=left)

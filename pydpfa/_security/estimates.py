@@ -2,7 +2,8 @@
 
 The impact of a connection on a quantity, in a contingency, is estimated as
 
-    impact = direct impact in the base case + Σ LODF · power added to each outaged element.
+    impact = direct impact in the base case + Σ LODF · power added to each outaged element
+             + the effect of any change in the generators' shares.
 """
 
 from __future__ import annotations
@@ -15,18 +16,20 @@ import numpy as np
 from .._problem import Array
 from .._sparse.compiled import compiled, in_place, inlined
 from .pairs import MonitoredPairs
+from .share_change import ShareChange
 from .tuning import ErrorModel
 
 
 class BaseImpact(NamedTuple):
     """The base case without a connection, and what one adds: to each quantity's value, to what is
-    rated at each terminal, and to the power through each outaged element."""
+    rated at each terminal, to the power through each outaged element, and to the `balance`."""
 
     values: Array
     rated: Array
     added_values: Array
     added_rated: Array
     added_outaged: Array
+    balance: float
 
     def times(self, factor: float) -> BaseImpact:
         """The impact of a connection so many times as large, if all were linear."""
@@ -94,21 +97,31 @@ def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> fl
 
 @compiled
 def estimate(
-    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, least: float, out: Estimates
+    pairs: MonitoredPairs,
+    shares: ShareChange,
+    impact: BaseImpact,
+    test: ViolationTest,
+    least: float,
+    out: Estimates,
 ) -> None:
     """Estimate each contingency's limit and risk. A limit below `least` is passed over."""
     branches, errors = len(impact.rated) // 2, test.errors
-    chosen = np.empty(2 * len(pairs.quantity), np.uint32)
-    for pair in chosen[: _candidates(pairs, impact, test, chosen)]:
+    chosen, shifts = np.empty(2 * len(pairs.quantity), np.uint32), np.empty(len(out.limit))
+    in_base_case = _upward(shares.base_balance, impact.balance)
+    for c in range(len(shifts)):
+        shifts[c] = _upward(shares.balances[c], impact.balance) - in_base_case
+    for pair in chosen[: _candidates(pairs, impact, test, shifts, chosen)]:
         c, q = pairs.contingency[pair], pairs.quantity[pair]
         if test.ignored[q]:
             continue
-        change, direct = complex(pairs.change[pair]), impact.added_values[q]
+        change = complex(pairs.change[pair])
+        direct = impact.added_values[q] + shifts[c] * shares.values[q]
         rerouted = _rerouted(pairs, impact, c, pair)
         # The error grows with the interaction: how far both contingency and connection move it.
         if q < branches:
             both = change + rerouted
-            near, far = impact.added_rated[2 * q], impact.added_rated[2 * q + 1]
+            near = impact.added_rated[2 * q] + shifts[c] * shares.rated[2 * q]
+            far = impact.added_rated[2 * q + 1] + shifts[c] * shares.rated[2 * q + 1]
             rise = _flow(impact, q, near + both, far - both) - _flow(impact, q, change, -change)
             interaction = math.sqrt(_square(rerouted))
             interaction += math.sqrt(min(_square(change), _square(near)))
@@ -154,12 +167,13 @@ def severity(
 
 @in_place
 def _candidates(
-    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, chosen: Array
+    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, shifts: Array, chosen: Array
 ) -> int:
     """List the pairs that might count, some of them twice, and say how many there are.
 
     An impact has two parts: the direct one, and that of the rerouted power. One of them must cover
-    half of the margin, and that leaves few pairs.
+    half of the margin, and that leaves few pairs. A contingency that `shifts` a notable part of the
+    connection to other shares has all its pairs listed.
     """
     branches, found = len(impact.rated) // 2, 0
     part, cutoff = test.errors.cutoff_factor * test.least_parts[0], test.cutoff[0] * test.size
@@ -172,6 +186,8 @@ def _candidates(
         for element in range(pairs.element_starts[c], pairs.element_starts[c + 1]):
             through += math.sqrt(_square(impact.added_outaged[element]))
         on_power, on_voltage = pairs.greatest_lodf[c, 0], pairs.greatest_lodf[c, 1]
+        if abs(shifts[c]) > test.errors.notable_shift * test.size:
+            through, on_power = np.inf, 1.0
         if through * on_power > least_power or through * on_voltage > least_voltage:
             for pair in range(pairs.starts[c], pairs.starts[c + 1]):
                 if pairs.outage_threshold[pair] > through:
@@ -188,6 +204,12 @@ def _candidates(
                     break
                 chosen[found], found = pairs.of_quantity[k], found + 1
     return found
+
+
+@inlined
+def _upward(balance: float, added: float) -> float:
+    """How much of what is added to a balance the generators take in their upward shares."""
+    return max(balance + added, 0.0) - max(balance, 0.0)
 
 
 @inlined

@@ -16,6 +16,7 @@ from .compensation import QCompensation
 from .monitors import Bounds
 from .pairs import ContingencyPairs, MonitoredPairs
 from .sensitivities import SensitivityCalculator
+from .share_change import ShareChange
 from .steps import StepMargins
 
 
@@ -23,13 +24,15 @@ from .steps import StepMargins
 class SecurityModel:
     """`conditions` has the base case and each solved contingency, by its place in the list.
 
-    `bounds` hold after a contingency. `cut_off` and `islanded` have a column for each bus that a
-    contingency cuts off, or leaves in an island of its own: the bus, and that contingency. The
-    `unscreened` contingencies change more than LODFs can tell, and are always solved.
+    `bounds` hold after a contingency, and `notable` is the least change of each quantity that
+    matters. `cut_off` and `islanded` have a column for each bus that a contingency cuts off, or
+    leaves in an island of its own: the bus, and that contingency. The `unscreened` contingencies
+    change more than LODFs can tell, and are always solved.
     """
 
     base: BaseCase
     bounds: Bounds
+    notable: Array
     conditions: dict[int, Condition]
     is_solved: Array
     changes: StateChanges
@@ -39,6 +42,7 @@ class SecurityModel:
     islanded: Array
     unscreened: Array
     steps: StepMargins
+    share_change: ShareChange
 
     @classmethod
     def of(cls, analysis: ContingencyAnalysis, runner: Runner) -> SecurityModel:
@@ -47,9 +51,11 @@ class SecurityModel:
         calculator, changes = SensitivityCalculator(base, analysis.notable), StateChanges(base)
 
         steps: dict[int, StepMargins] = {}
+        balances: dict[int, Array] = {}
 
         def observe(state: PostContingency) -> ContingencyPairs:
             steps[state.number] = StepMargins.of(state.number, state.solved, base.solved)
+            balances[state.number] = state.solved.flow.balance
             changes.keep(state.number, state.solved, state.reading)
             return calculator.pairs(state)
 
@@ -69,6 +75,7 @@ class SecurityModel:
         return cls(
             base=base,
             bounds=emergency,
+            notable=analysis.notable,
             conditions=conditions,
             is_solved=np.isin(np.arange(count), list(pairs)),
             changes=changes,
@@ -78,6 +85,7 @@ class SecurityModel:
             islanded=np.array(islanded, int).reshape(-1, 2).T,
             unscreened=np.array(unscreened, int),
             steps=StepMargins.joined(steps),
+            share_change=ShareChange.of(base, calculator.compensation, balances, count),
         )
 
     def cutting_off(self, bus: int) -> Array:

@@ -16,11 +16,12 @@ from .tuning import ERRORS
 
 
 class CriticalContingencies(NamedTuple):
-    """Four classes, each with the likeliest first: those in which a limit would count by the
-    estimate, those in which it would within the estimate's error, those that may collapse, and
-    those in which a device may step."""
+    """Five classes, each with the likeliest first: those in which a limit would count by the
+    estimate, those in which it would within one likely error, and within the widest, those that may
+    collapse, and those in which a device may step."""
 
     expected: Array
+    close: Array
     possible: Array
     severe: Array
     stepping: Array
@@ -35,6 +36,8 @@ class Screening:
         self._values = self._model.compensation.applied(base.reading.values, base.solved)
         self._has_generators = (self._model.pairs.elements.source >= len(self._rated) // 2).any()
         self._base_power = self._outaged_power(base.solved, base.reading)
+        self._island = base.system.equations.island[flows.bus]
+        self._shares = self._model.share_change.in_island(self._island)
         self._skipped, self._rating_impacts = (
             self._model.cutting_off(flows.bus),
             flows.rating_impacts,
@@ -51,9 +54,11 @@ class Screening:
             limit, risk = np.minimum(limit, other.limit), np.maximum(risk, other.risk)
         expected = np.flatnonzero(risk > 0)
         possible = np.flatnonzero((risk <= 0) & (risk > -ERRORS.margin))
+        possible = possible[np.argsort(-risk[possible], kind="stable")]
         return CriticalContingencies(
             expected=expected[np.lexsort((-risk[expected], limit[expected]))],
-            possible=possible[np.argsort(-risk[possible], kind="stable")],
+            close=possible[risk[possible] > -tuning.CLOSE],
+            possible=possible,
             severe=_in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact)),
             stepping=self._with_steps(base.unstepped or base),
         )
@@ -104,9 +109,11 @@ class Screening:
         """The contingencies whose rerouted power adds most reactive loss, X·|S|², on its way."""
         pairs, added = self._model.pairs, impact.added_outaged
         _, power, reactance = pairs.elements
-        wide = np.flatnonzero(reactance * abs(added) > tuning.SEVERE_ANGLE)
-        loss = reactance[wide] * (abs((power + added)[wide]) ** 2 - abs(power[wide]) ** 2)
-        elements = wide[np.argsort(-loss, kind="stable")]
+        of_added = added.real**2 + added.imag**2
+        loss = reactance * (of_added + 2 * (power * added.conj()).real)
+        widening = reactance * np.maximum(loss, reactance * of_added)
+        wide = np.flatnonzero(widening > tuning.SEVERE_ANGLE**2)
+        elements = wide[np.argsort(-loss[wide], kind="stable")]
         return np.searchsorted(pairs.element_starts, elements, side="right") - 1
 
     def _impact(self, trial: Trial) -> BaseImpact:
@@ -118,6 +125,7 @@ class Screening:
             added_values=compensation.applied(trial.reading.values, trial.solved) - self._values,
             added_rated=base.monitors.rated(base.system, trial.reading) - self._rated,
             added_outaged=self._outaged_power(trial.solved, trial.reading) - self._base_power,
+            balance=float(trial.solved.flow.balance[self._island] - self._shares.base_balance),
         )
 
     def _outaged_power(self, solved: Solved, reading: Reading) -> Array:
@@ -156,7 +164,7 @@ class Screening:
         found = Estimates(np.full(count, np.inf), np.full(count, -np.inf), worsened)
         test = self._test(self._model.bounds, size, exempt)
         test = test if cutoffs else test._replace(cutoff=0 * test.cutoff)
-        estimates.estimate(self._model.pairs, impact, test, least, found)
+        estimates.estimate(self._model.pairs, self._shares, impact, test, least, found)
         found.limit[self._skipped], found.risk[self._skipped] = np.inf, -np.inf
         return found
 

@@ -177,11 +177,14 @@ class TransferSearch:
         if effort is None or (are_few and effort is not BRACKETING_EFFORT):
             yield from unseen(itertools.chain(*critical, range(len(self._applies))))
             return
+        times = 1.0
         if effort not in (RANKING_EFFORT, BRACKETING_EFFORT):
-            times = np.clip(
-                tuning.SMALL_GRID / len(base.solved.flow.vm), 1, tuning.MOST_EFFORT_TIMES
-            )
-            effort = Effort(*(round(times * count) for count in effort))
+            times = tuning.SMALL_GRID / len(base.solved.flow.vm)
+            times = min(max(times, 1), tuning.MOST_EFFORT_TIMES)
+        if effort.adapts:
+            yield from unseen(itertools.chain(critical.expected, critical.close))
+            times = max(times, len(critical.expected) / effort.expected)
+        effort = Effort(*(round(times * count) for count in effort[:3]), effort.adapts)
         yield from itertools.islice(unseen(critical.expected), effort.expected)
         yield from unseen(critical.severe[: effort.severe])
         yield from unseen(critical.possible[: effort.possible])

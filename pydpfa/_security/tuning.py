@@ -36,7 +36,8 @@ effect."""
 WIDEST_VOLTAGE_MARGIN = 0.03
 """A wider margin counts as this one, because collapse may then come before the limit."""
 SEVERE_ANGLE = 0.1
-"""It is also severe if the connection adds so many radians across the branch that it opens."""
+"""It is also severe if the connection adds the square of so many radians to the square of the
+angle across the branch that it opens. Reactive loss goes with that square."""
 LEAST_STEP_SHARE = 0.4
 """A step is likely if the connection's estimated impact covers this share of the way to it."""
 STEPPED_MARGIN = 2e-5
@@ -61,6 +62,8 @@ class ErrorModel(NamedTuple):
     """A voltage's estimated move is multiplied by this, as voltages fall faster than in a line."""
     cutoff_factor: float = 0.7
     """A pair is looked at from this share of the cut-off on: about 1/√2, as P and Q both move."""
+    notable_shift: float = 0.1
+    """From this share of the connection on, a change in the generators' shares is not pruned."""
 
     def least_part(self, error: float) -> float:
         """The share of its margin that one of the two parts of an impact must cover, to matter."""
@@ -72,14 +75,19 @@ ERRORS = ErrorModel()
 
 # How many critical contingencies are solved.
 class Effort(NamedTuple):
-    """How many of each class of `CriticalContingencies` must pass before the rest are trusted."""
+    """How many of each class of `CriticalContingencies` must pass before the rest are trusted.
+
+    An effort that `adapts` solves all that are expected or close. If more than `expected` of those
+    that are expected pass, the estimates are poor, and the other counts rise in proportion.
+    """
 
     expected: int
     possible: int
     severe: int
+    adapts: bool = False
 
 
-FULL_EFFORT = Effort(16, 8, 7)
+FULL_EFFORT = Effort(16, 8, 7, adapts=True)
 """At a bus's capacity. These solves take most of a map's time."""
 RANKING_EFFORT = Effort(3, 1, 0)
 """At the limits of later ranks, which do not set the capacity."""
@@ -87,6 +95,8 @@ BRACKETING_EFFORT = Effort(2, 0, 0)
 """While the size is only being raised. Whatever this misses, the full effort meets afterwards."""
 ZERO_SIZE_EFFORT = Effort(6, 3, 1)
 """At the smallest size, where a limit may count that no longer does at a larger one."""
+CLOSE = 1.0
+"""A contingency is close if it would count with so many likely errors added to its estimate."""
 COLLAPSE_EFFORT_TIMES = 2
 """So many times more severe contingencies are solved near collapse, which no estimate shows."""
 FEW_CONTINGENCIES = 50
