@@ -28,7 +28,12 @@ from pydpfa._powerflow.solver import Newton
 from pydpfa._powerflow.start import solve_base_case
 from pydpfa._powerflow.system import System
 
-SCREENED = ("case_ACTIVSg2000:load", "case2383wp:generation", "case2736sp:load")
+SCREENED = (
+    *(f"pglib_opf_case{name}:70" for name in ("162_ieee_dtc", "179_goc", "197_snem", "240_pserc")),
+    *(f"pglib_opf_case{name}:60" for name in ("500_goc", "588_sdet", "793_goc")),
+    *(f"case{name}:16" for name in ("1951rte", "2746wop", "2869pegase")),
+)
+"""Grids on which the screening was not tuned, each with the number of buses to try."""
 
 
 def lightsim_sweep(name: str) -> tuple[float, np.ndarray]:
@@ -95,27 +100,44 @@ def whole_map(args: argparse.Namespace) -> None:
         print(f"One lightsim2grid sweep takes {theirs:.1f} s; one a bus, {ratio:,.0f} times ours")
 
 
-def screening(args: argparse.Namespace) -> None:
-    for grid in args.grids:
-        name, kind = grid.split(":")
-        net = pydpfa.read(name)
-        buses = np.random.default_rng(args.seed).choice(net.buses.index, args.count, replace=False)
-        found = pydpfa.capacity(net, buses, kind=kind, certify=True, jobs=args.jobs).buses
-        print(f"{name}, {kind}, {len(found)} buses")
-        for certified, screened, limit in (
-            ("capacity_mw", "screened_mw", "limit"),
-            ("if_mended_mw", "screened_if_mended_mw", "mended_limit"),
+def screened_figures(name: str, count: int, seed: int, jobs: int) -> pd.DataFrame:
+    """Both figures at random buses, half of them for load and half for generation."""
+    net, parts = pydpfa.read(name), []
+    if pydpfa.power_flow(net, shares="room", q_limits=True).status != "optimal":
+        net = pydpfa.power_flow(net, shares="room", dispatch="computed").loaded_network
+    buses = np.random.default_rng(seed).choice(net.buses.index, count, replace=False)
+    for kind, own in (("load", buses[::2]), ("generation", buses[1::2])):
+        found = pydpfa.capacity(net, own, kind=kind, certify=True, jobs=jobs, progress=False).buses
+        for columns in (
+            ["capacity_mw", "screened_mw", "limit"],
+            ["if_mended_mw", "screened_if_mended_mw", "mended_limit"],
         ):
-            over = (found[screened] / found[certified] - 1).where(found[screened] > 0, 0)
-            print(
-                f"  {certified}: {(found[certified] > 0).sum()} above 0, {(over <= 0.01).sum()} "
-                f"within 1%, worst overestimate {over.max():.2%}"
-            )
-            if (over > 0.01).any():
-                with pd.option_context("display.width", 200, "display.max_columns", None):
-                    print(found.loc[over > 0.01, [screened, certified, limit]])
-        if args.out:
-            found.to_csv(f"{args.out}.{name}.csv")
+            part = found[columns].set_axis(["certified", "screened", "limit"], axis=1)
+            parts.append(part.assign(grid=name, kind=kind, figure=columns[0]))
+    figures = pd.concat(parts)
+    is_over = figures["screened"] > figures["certified"]
+    return figures.assign(over=(figures["screened"] / figures["certified"] - 1).where(is_over, 0))
+
+
+def screening(args: argparse.Namespace) -> None:
+    def report(title: str, figures: pd.DataFrame) -> None:
+        known = figures.dropna(subset="certified")
+        print(
+            f"{title}: {len(known):,} figures of {len(figures):,}, {(known['screened'] > 0).sum():,} "
+            f"above 0, {(known['over'] <= 0.01).sum():,} within 1%, worst {known['over'].max():.2%}",
+            flush=True,
+        )
+
+    found = []
+    for grid in args.grids:
+        name, count = grid.split(":")
+        found.append(figures := screened_figures(name, int(count), args.seed, args.jobs))
+        report(name, figures)
+        if (figures["over"] > 0.01).any():
+            print(figures[figures["over"] > 0.01].to_string())
+    report("All", pd.concat(found))
+    if args.out:
+        pd.concat(found).to_csv(args.out)
 
 
 def main() -> None:
@@ -133,8 +155,7 @@ def main() -> None:
     add("--ranks", type=int, default=3)
     add("--no-peer", action="store_false", dest="peer")
     add = commands.choices["screening"].add_argument
-    add("grids", nargs="*", default=SCREENED, metavar="CASE:KIND")
-    add("--count", type=int, default=50)
+    add("grids", nargs="*", default=SCREENED, metavar="CASE:BUSES")
     add("--seed", type=int, default=2026)
     args = parser.parse_args()
     print(machine())

@@ -144,7 +144,7 @@ def limiting_element(case: Case, problem: Problem, point: Point) -> Limit:
         return kinds.COLLAPSE
     weights = [limits.weight(case, problem, point.states[0]) for limits in groups]
     best = int(np.argmax([weight.max() for weight in weights]))
-    return Limit.first(groups[best].only(weights[best].argmax(keepdims=True)).described(case))
+    return Limit.first(groups[best].only(np.array([weights[best].argmax()])).described(case))
 
 
 def _by_relief(case: Case, problem: Problem) -> bool:

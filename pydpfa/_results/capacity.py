@@ -122,8 +122,9 @@ class Capacity(Study):
             f"{counted(count, 'existing violation')}."
         ]
         for row in self.blockers.head(_BLOCKERS).itertuples():
-            loading = f", is at {row.loading_percent:,.0f}% and" if row.loading_percent > 0 else ""
-            text = f"{limit_after(row.limit, row.outage)}{loading or ',' * bool(row.outage)}"
+            text = limit_after(row.limit, row.outage) + ("," if row.outage else "")
+            if row.loading_percent > 0:
+                text += f" is at {row.loading_percent:,.0f}% and"
             text += f" blocks {row.buses:,} of them."
             if row.relieved_mw > 0:
                 text += f" Once it is relieved, their median is {_size(row.relieved_mw)}."
@@ -170,7 +171,7 @@ class Capacity(Study):
         text = project_fits(found, self.size_mw)
         if text and len(found) == 1 and len(self.overloads):
             return f"{text.removesuffix('.')}: it violates {counted(len(self.overloads), 'limit')}."
-        if text and len(self.waived):
+        if self.size_mw and len(self.waived):
             waived = self.waived[np.isclose(self.waived["size_mw"], self.size_mw)]
             fitting = found.index[found["fits"]].intersection(waived.index.get_level_values("bus"))
             if len(fitting):

@@ -123,7 +123,7 @@ class Flexible(Study):
                 "Hours whose own load does not survive an outage have no headroom at the buses "
                 "that make it worse: {}."
                 if self.settings.get("count_failing")
-                else "Outages that an hour's own load does not survive are left out of that hour: {}.",
+                else "Outages that an hour's own load does not survive are left out of it: {}.",
             ),
         )
         return [text.format(span(chosen)) for chosen, text in sentences if chosen.any()]

@@ -179,7 +179,7 @@ def _blocked(found: BusCapacity, task: CapacityTask, bus: int) -> BusCapacity:
 def _waived(checked: _CheckedFlows, size: float | None, certify: bool) -> list[LimitRecord]:
     """Each violation that the cut-offs waive at a size, in its worst contingency.
 
-    A map would have hundreds at each bus, so an existing one must be notably worse unless certified.
+    A map would have hundreds at each bus, so there an existing one must be notably worse.
     """
     if not size or not (found := checked.flows.waived.get(size)):
         return []

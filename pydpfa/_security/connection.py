@@ -16,7 +16,7 @@ from .._powerflow.system import System
 from .._problem import Array
 from .changes import StateChange
 from .model import SecurityModel
-from .monitors import EXCEEDED, Reading
+from .monitors import EXCEEDED, Bounds, Reading
 from .transfer import LEAST_CUTOFF, LEAST_IMPACT, Transfer
 
 _RELATIVE_MISMATCH, _LARGEST_MISMATCH = 1e-6, 2e-7

@@ -33,7 +33,8 @@ class BaseImpact(NamedTuple):
 
     def times(self, factor: float) -> BaseImpact:
         """The impact of a connection so many times as large, if all were linear."""
-        return BaseImpact(self.values, self.rated, *(factor * added for added in self[2:]))
+        values, rated, outaged = (factor * added for added in self[2:5])
+        return BaseImpact(self.values, self.rated, values, rated, outaged, factor * self.balance)
 
 
 class ViolationTest(NamedTuple):
@@ -107,7 +108,7 @@ def estimate(
     """Estimate each contingency's limit and risk. A limit below `least` is passed over."""
     branches, errors = len(impact.rated) // 2, test.errors
     chosen, shifts = np.empty(2 * len(pairs.quantity), np.uint32), np.empty(len(out.limit))
-    in_base_case = _upward(shares.base_balance, impact.balance)
+    in_base_case = _upward(shares.base_balance[0], impact.balance)
     for c in range(len(shifts)):
         shifts[c] = _upward(shares.balances[c], impact.balance) - in_base_case
     for pair in chosen[: _candidates(pairs, impact, test, shifts, chosen)]:

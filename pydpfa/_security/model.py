@@ -65,8 +65,11 @@ class SecurityModel:
         lost = {c: outage.effect for c, outage in outages.items()}
         unscreened = [c for c, outage in outages.items() if outage.rebuilt or len(lost[c].dclines)]
         normal, emergency = conditions[BASE_CASE].bounds, analysis.bounds
-        if (emergency.lower > normal.lower).any() or (emergency.upper < normal.upper).any():
-            # An emergency limit that is the stricter must be met where no contingency moves it.
+        violated = analysis.results[BASE_CASE].violations.which
+        is_stricter = (emergency.lower > normal.lower) | (emergency.upper < normal.upper)
+        if is_stricter.any() or len(np.setdiff1d(violated, emergency.exceeded(base.values)[0])):
+            # An emergency limit must be met where no contingency moves its quantity. The base case
+            # does not show that if its own limit is the wider, or is ignored as violated already.
             whole = [c for c in lost if not (len(lost[c].buses) or lost[c].split_off)]
             unscreened += sorted(whole, key=lambda c: len(pairs[c].quantity))[:1]
         dead = {c: outage.effect.buses for c, outage in (outages | analysis.failing).items()}
@@ -85,7 +88,7 @@ class SecurityModel:
             islanded=np.array(islanded, int).reshape(-1, 2).T,
             unscreened=np.array(unscreened, int),
             steps=StepMargins.joined(steps),
-            share_change=ShareChange.of(base, calculator.compensation, balances, count),
+            share_change=calculator.share_change.with_balances(balances, count),
         )
 
     def cutting_off(self, bus: int) -> Array:

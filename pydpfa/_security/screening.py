@@ -125,7 +125,7 @@ class Screening:
             added_values=compensation.applied(trial.reading.values, trial.solved) - self._values,
             added_rated=base.monitors.rated(base.system, trial.reading) - self._rated,
             added_outaged=self._outaged_power(trial.solved, trial.reading) - self._base_power,
-            balance=float(trial.solved.flow.balance[self._island] - self._shares.base_balance),
+            balance=float(trial.solved.flow.balance[self._island] - self._shares.base_balance[0]),
         )
 
     def _outaged_power(self, solved: Solved, reading: Reading) -> Array:

@@ -184,11 +184,11 @@ class TransferSearch:
         if effort.adapts:
             yield from unseen(itertools.chain(critical.expected, critical.close))
             times = max(times, len(critical.expected) / effort.expected)
-        effort = Effort(*(round(times * count) for count in effort[:3]), effort.adapts)
-        yield from itertools.islice(unseen(critical.expected), effort.expected)
-        yield from unseen(critical.severe[: effort.severe])
-        yield from unseen(critical.possible[: effort.possible])
-        yield from itertools.islice(unseen(critical.stepping), effort.possible)
+        expected, possible, severe = (round(times * count) for count in effort[:3])
+        yield from itertools.islice(unseen(critical.expected), expected)
+        yield from unseen(critical.severe[:severe])
+        yield from unseen(critical.possible[:possible])
+        yield from itertools.islice(unseen(critical.stepping), possible)
         yield from unseen(self._always_solved)
 
     def _next_size(self, size: float, exempt: Exemptions) -> float:

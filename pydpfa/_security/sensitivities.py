@@ -20,6 +20,7 @@ from .base_case import BaseCase, Condition
 from .compensation import QCompensation
 from .monitors import FLOW, Reading
 from .pairs import ContingencyPairs, OutagedElements
+from .share_change import ShareChange
 
 _STEP = 1e-5
 """The injection by which an LODF is measured, in per unit."""
@@ -32,6 +33,10 @@ class SensitivityCalculator:
         grid = base.system.case.grid
         self._base, self._notable, self.compensation = base, notable, QCompensation.of(base)
         self._base_values = self._linear_values(base.solved, base.reading)
+        self.share_change = shares = ShareChange.of(base, self.compensation)
+        self._by_shares = np.append(
+            abs(shares.rated[::2]), abs(shares.values[len(grid.branches.on) :])
+        )
         likely = tuning.LIKELY_FLOW_TIMES * base.values[base.monitors.places[FLOW]]
         likely += tuning.LIKELY_FLOW_OF_LOAD * abs(grid.buses.pd).sum()
         self._likely_flow = np.minimum(grid.branches.rate, likely)
@@ -52,10 +57,16 @@ class SensitivityCalculator:
         change, rerouted = values - self._base_values, np.zeros(len(values))
         for size, (by_p, by_q) in zip(likely, lodf, strict=True):
             rerouted += size * np.sqrt(by_p.real**2 + by_p.imag**2 + by_q.real**2 + by_q.imag**2)
+        own = self.share_change.base_balance
+        rerouted += abs(state.solved.flow.balance[: len(own)] - own).max() * self._by_shares
         weight = (np.sqrt(change.real**2 + change.imag**2) + rerouted) / self._notable
         weight[state.solved.system.effect.branches] = 0
         priority = weight.copy()
         priority[state.result.violations.which] = np.inf
+        # A violation that it relieves, however slightly, is no existing one in this contingency.
+        violated, side = bounds.exceeded(self._base.values)
+        is_relieved = side * (state.reading.values[violated] - bounds.at(violated, side)) <= 0
+        priority[violated[is_relieved & (weight[violated] > 0)]] = np.inf
         quantity = _greatest(np.flatnonzero(priority > 1), priority, tuning.MOST_PAIRS)
         keys = _greatest(quantity[is_voltage[quantity]], weight, tuning.KEY_VOLTAGES)
 

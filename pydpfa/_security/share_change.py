@@ -36,10 +36,8 @@ class ShareChange(NamedTuple):
     balances: Array
 
     @classmethod
-    def of(
-        cls, base: BaseCase, compensation: QCompensation, balances: Mapping[int, Array], count: int
-    ) -> ShareChange:
-        """`balances` has those of the solved contingencies, by their places among `count`."""
+    def of(cls, base: BaseCase, compensation: QCompensation) -> ShareChange:
+        """That of the base case, with no contingency yet."""
         solved, monitors, newton = base.solved, base.monitors, base.newton()
         equations, own = base.system.equations, solved.flow.balance
         slack, island = equations.slack, equations.island[equations.slack.bus]
@@ -53,10 +51,16 @@ class ShareChange(NamedTuple):
         values = map(compensation.applied, (own.values for own in readings), (solved, stepped))
         rated = (monitors.rated(base.system, reading) for reading in readings)
         changes = (np.nan_to_num((after - before) / _STEP) for before, after in (values, rated))
-        table = np.tile(own[:, None], count)
+        return cls(next(changes), next(changes), own, np.zeros((len(own), 0)))
+
+    def with_balances(self, balances: Mapping[int, Array], count: int) -> ShareChange:
+        """Add those of the solved contingencies, by their places among `count`."""
+        table = np.tile(self.base_balance[:, None], count)
         for place, balance in balances.items():
-            table[:, place] = balance[: len(own)]
-        return cls(next(changes), next(changes), own, table)
+            table[:, place] = balance[: len(table)]
+        return self._replace(balances=table)
 
     def in_island(self, island: int) -> ShareChange:
-        return self._replace(base_balance=self.base_balance[island], balances=self.balances[island])
+        return self._replace(
+            base_balance=self.base_balance[[island]], balances=self.balances[island]
+        )

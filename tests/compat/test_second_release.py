@@ -52,7 +52,8 @@ def test_a_result_loads_whole_and_equals_a_new_run(name):
     for key, stored in fields.items():
         if isinstance(stored, dict) and stored["is"] == "table":
             assert {column["name"] for column in stored["columns"]} <= set(getattr(saved, key))
-    found = (SWEEPS | OTHERS)[name]()
+    # Under the present rules, a bus's limits go on past the generators' reserve.
+    found = (SWEEPS | OTHERS)[name](**{"rules": "0.1"} if name.startswith("capacity") else {})
     assert_holds_all_of(found, saved)
     assert saved.settings.keys() <= found.settings.keys() and not found.warnings[1:]
     assert saved.title in page(saved)

@@ -91,7 +91,7 @@ def test_a_search_shows_a_bus_in_its_colour_with_its_limits(browser, tmp_path):
     text = browser.value(f"{PANEL}.textContent")
     assert f"{result.buses['capacity_mw'][best]:.1f}".removesuffix(".0") + " MW" in text
     assert all(limit in text for limit in result.limits.loc[best, "limit"])
-    swatches = "[...document.querySelectorAll('#map .legend i:not(.line)')]"
+    swatches = "[...document.querySelectorAll('#map .legend i:not(.line, .radial)')]"
     assert colour_at_centre(browser) == browser.value(f"{swatches}.at(-1).style.background")
 
     assert HOSTILE in find(browser, "变电站")

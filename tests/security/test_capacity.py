@@ -32,6 +32,7 @@ BRUTE_FORCE = [
     ("case24_ieee_rts", 19, "load", 500.44, 325.93, "the units' room", 11, 325.93),
     ("case24_ieee_rts", 3, "generation", 437.63, 352.17, "rating of branch 6 ", 23, 352.17),
     ("case24_ieee_rts", 4, "generation", 363.66, 281.45, "rating of branch 8 ", 4, 281.45),
+    ("case24_ieee_rts", 11, "generation", 745.32, 705.9, "rating of branch 10 ", 9, 705.9),
     ("case39", 3, "load", 237.38, 0, "rating of branch 3 ", 14, 14.24),
     ("case39", 12, "generation", 358.23, 0, "rating of branch 13 ", 23, 82.53),
     ("case39", 21, "generation", 377.39, 38.57, "rating of branch 38 ", 28, 38.57),
@@ -47,7 +48,7 @@ def test_the_figures_are_those_of_brute_force(expected, screened, monkeypatch):
         monkeypatch.setattr(tuning, "FEW_CONTINGENCIES", 0)
         monkeypatch.setattr(tuning, "SMALL_GRID", 0)
     keywords = WIDE | {"kind": kind, "emergency_rating": 120 if case == "case39" else 100}
-    row = capacity(case, bus, certify=not screened, **keywords).buses.loc[bus]
+    row = capacity(case, bus, certify=not screened, count_failing=False, **keywords).buses.loc[bus]
     alone = capacity(case, bus, branches="none", **keywords).buses.loc[bus]
     assert (alone["capacity_mw"], row["capacity_mw"]) == pytest.approx((intact, secure), abs=0.1)
     assert row["limit"].startswith(limit) and row["outage"].startswith(f"branch {out} ")
@@ -92,7 +93,7 @@ def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
     monkeypatch.setattr(
         screening.Screening,
         "critical",
-        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 4),
+        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 5),
     )
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
     figures = row[["screened_mw", "capacity_mw", "if_mended_mw"]]
@@ -147,6 +148,9 @@ def test_options_move_the_figure(branches, keywords, mw):
 def test_an_overload_counts_only_above_the_cut_off():
     # A third of a load at bus 2 goes over branch 2, which carries 40 MW and is rated 30.
     net, keywords = triangle(rate_mva=[100, 30, 100]), {"power_factor": 1, "branches": "none"}
+    # 5% of its rating is a third of 4.5 MW.
+    assert capacity(net, 2, cutoff=34, **keywords).buses["capacity_mw"][2] == about(4.5)
+    keywords["rating_cutoff"] = None
     counted, exempt = (capacity(net, 2, cutoff=cutoff, **keywords) for cutoff in (33, 34))
     assert list(counted.buses.loc[2, ["capacity_mw", "if_mended_mw"]]) == about([0, 120])
     assert counted.limits["distribution_factor"].iloc[0] == about(1 / 3)
@@ -209,8 +213,8 @@ def test_an_island_that_loses_its_only_unit_leaves_the_other_alone():
     assert found.left_out.empty and found.violations.empty
 
 
-def test_a_contingency_without_a_state_is_left_out():
-    found = capacity(chain([150], 0.4, 0.8, parallel=2), 2, power_factor=1)
+def test_a_contingency_without_a_state_can_be_left_out():
+    found = capacity(chain([150], 0.4, 0.8, parallel=2), 2, power_factor=1, count_failing=False)
     assert list(found.left_out.index) == ["branch 1 (1-2)", "branch 2 (1-2)"]
     assert found.buses["capacity_mw"][2] == about(most_mw(0.2, 0.8, 0) - 150)
     assert "Left out" in found.summary
@@ -306,7 +310,7 @@ def test_the_table_does_not_depend_on_how_the_work_is_shared(tmp_path, monkeypat
     same(alone, capacity("ieee14", jobs=3, **WIDE))
     monkeypatch.setattr(mapping, "_MUCH_WORK", 0)
     same(alone, capacity("ieee14", jobs=3, **WIDE))
-    capacity("ieee14", [4, 9], checkpoint=path, **WIDE)
+    capacity("ieee14", [4, 9], checkpoint=path, certify=False, **WIDE)
     monkeypatch.setattr(changes, "_MEMORY", 1000)
     same(alone, capacity("ieee14", checkpoint=path, **WIDE))
     assert len(path.read_text().splitlines()) == 1 + 14

@@ -68,11 +68,12 @@ def test_a_wrong_limit_of_any_kind(kind, study, monkeypatch):
 
 
 def test_a_violation_that_the_search_overlooks(study, monkeypatch):
-    def without_interfaces(counted, flows, *_):
+    def without_interfaces(trial, flows, *_):
+        counted = trial.violations
         kept = flows.transfer.monitors.kind[counted.which] != monitors.INTERFACE
-        return connection.Counted(*(part[kept] for part in counted))
+        return replace(trial, violations=connection.Counted(*(part[kept] for part in counted)))
 
-    after(monkeypatch, connection.ConnectionFlows, "_counted", without_interfaces)
+    after(monkeypatch, connection.ConnectionFlows, "_judged", without_interfaces)
     assert is_refused(study())
 
 

@@ -53,9 +53,8 @@ def test_every_study_agrees_on_whether_an_island_survives(keywords, survives):
     assert pydpfa.power_flow(net.with_outage(2)).buses["vm_pu"].notna()[3] == survives
     assert pydpfa.solve(net.with_outage(2)).buses["vm_pu"].notna()[3] == survives
     assert pydpfa.contingency(net, **outage).outages["unserved_mw"].item() == lost
-    assert pydpfa.headroom(net, 3, power_factor=1, **outage).buses["headroom_mw"][
-        3
-    ] == pytest.approx(room, abs=1e-3)
+    free = pydpfa.headroom(net, 3, power_factor=1, count_radial=True, **outage).buses.loc[3]
+    assert free["headroom_mw"] == pytest.approx(room, abs=1e-3) and free["radial"] != survives
     held = pydpfa.capacity(net, 3, power_factor=1, **outage).buses.loc[3]
     assert (held["cut_off_by"] == "") == survives
     if survives:

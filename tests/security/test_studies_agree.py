@@ -96,3 +96,16 @@ def test_redispatch_never_takes_less_than_the_held_dispatch(seed):
     free = pydpfa.headroom(net, **keywords).buses["headroom_mw"]
     secure = held.buses["capacity_mw"] * held.violations.empty
     assert (free[secure.index] >= secure - 1e-3).all()
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_more_load_at_a_bus_never_gives_it_more_capacity(seed):
+    """The loads go on past the first overloads, and past the first contingencies that collapse."""
+    net, bus = random_grid(seed), 2 + 2 * (seed % 2)
+    net = net.replace(branches=net.branches.assign(x_pu=(1 + seed % 3) * net.branches["x_pu"]))
+    sizes = []
+    for mw in (0.01, 5, 15, 30, 60, 100, 150, 200):
+        found = pydpfa.capacity(net, bus, queue={"bus": [bus], "mw": [mw]}, ranks=1, **CRITERIA)
+        sizes.append(found.buses["capacity_mw"].fillna(0)[bus])
+    assert (np.diff(sizes) <= 0.01).all(), sizes
+    assert sizes[-1] == 0

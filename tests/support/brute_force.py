@@ -1,7 +1,8 @@
 """Connection capacity by brute force, from the definition in docs/capacity.md.
 
 Every branch outage is solved by `reference_flow`, and the size is found by bisection. pydpfa only
-reads the case. Run this file to print the values that tests/security/test_capacity.py holds.
+reads the case. A contingency without a power flow is ignored.
+ Run this file to print the values that tests/security/test_capacity.py holds.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse import coo_array, csgraph
 import pydpfa
 
 SMALLEST_MW, LARGEST_MW, CUTOFF, VOLTAGE_CUTOFF = 0.05, 2000.0, 0.05, 0.005
-EMERGENCY_VOLTAGES = (0.9, 1.1)
+RATING_CUTOFF, EMERGENCY_VOLTAGES = 0.05, (0.9, 1.1)
 
 
 def largest_island(net, outage):
@@ -29,11 +30,14 @@ def largest_island(net, outage):
 
 
 def excesses(net, emergency, percent):
-    """By limit: how far it is exceeded, in MVA or p.u. None without a power flow."""
+    """By limit: how far it is exceeded, in MVA or p.u. None without a power flow.
+
+    "flows" has each branch's power and rating.
+    """
     if (flow := reference_flow(net)) is None:
         return None
     voltage, used = dict(zip(net.buses.index, flow[0], strict=True)), flow[1]
-    found = {"the units' room": abs(used) - 1}
+    found = {"the units' room": abs(used) - 1, "flows": {}}
     for bus in net.buses.itertuples():
         low, high = EMERGENCY_VOLTAGES if emergency else (bus.vmin_pu, bus.vmax_pu)
         found[f"vmin of bus {bus.Index}"] = low - abs(voltage[bus.Index])
@@ -49,6 +53,7 @@ def excesses(net, emergency, percent):
                 line.rate_b_mva if rating < line.rate_b_mva < np.inf else rating * percent / 100
             )
         found[f"rating of branch {line.Index} "] = mva - rating
+        found["flows"][f"rating of branch {line.Index} "] = near * currents[0].conjugate(), rating
     return found
 
 
@@ -64,8 +69,13 @@ def brute_force(net, bus, kind, outages=(), percent=100, ignore_existing=False):
             loaded = with_load(after, bus, mw) if kind == "load" else with_load(after, bus, -mw, 1)
             if (found := excesses(loaded, outage, percent)) is None:
                 return "voltage collapse"
+            flows = found.pop("flows")
             for limit, excess in found.items():
-                least = {"v": VOLTAGE_CUTOFF, "r": CUTOFF * mw, "t": 0}[limit[0]]
+                least = VOLTAGE_CUTOFF if limit[0] == "v" else 0
+                if limit in flows:
+                    (power, rating), earlier = flows[limit], before["flows"][limit][0]
+                    if (power * earlier.conjugate()).real >= 0:
+                        least = min(CUTOFF * mw, RATING_CUTOFF * rating)
                 is_exempt = ignore_existing and before[limit] > 1e-6
                 if excess > 1e-6 and excess - before[limit] >= least and not is_exempt:
                     return limit
@@ -83,7 +93,7 @@ def brute_force(net, bus, kind, outages=(), percent=100, ignore_existing=False):
 if __name__ == "__main__":
     for case, bus, kind in (
         *(("case24_ieee_rts", bus, "load") for bus in (3, 4, 19)),
-        *(("case24_ieee_rts", bus, "generation") for bus in (3, 4)),
+        *(("case24_ieee_rts", bus, "generation") for bus in (3, 4, 11)),
         ("case39", 3, "load"),
         *(("case39", bus, "generation") for bus in (12, 21)),
     ):

@@ -153,7 +153,7 @@ def test_compilation_in_a_folder_that_cannot_be_written(tmp_path):
     home, nowhere = tmp_path / "home", package / "__pycache__"
     together = [child.communicate() for child in (solving(home), solving(home), solving(nowhere))]
     later = solving(home).communicate()
-    assert any("once per installation" in err for _, err in together[:2])
+    assert any("on its first use only" in err for _, err in together[:2])
     assert "compiling" in together[2][1]
     assert "compiling" not in later[1]
     (total,) = {json.loads(out)["total_mw"] for out, _ in (*together, later)}
