@@ -29,9 +29,9 @@ from pydpfa._powerflow.start import solve_base_case
 from pydpfa._powerflow.system import System
 
 SCREENED = (
-    *(f"pglib_opf_case{name}:70" for name in ("162_ieee_dtc", "179_goc", "197_snem", "240_pserc")),
-    *(f"pglib_opf_case{name}:60" for name in ("500_goc", "588_sdet", "793_goc")),
-    *(f"case{name}:16" for name in ("1951rte", "2746wop", "2869pegase")),
+    *(f"pglib_opf_case{name}:90" for name in ("162_ieee_dtc", "179_goc", "197_snem", "240_pserc")),
+    *(f"pglib_opf_case{name}:50" for name in ("500_goc", "588_sdet", "793_goc")),
+    *(f"case{name}:8" for name in ("1951rte", "2746wop", "2869pegase")),
 )
 """Grids on which the screening was not tuned, each with the number of buses to try."""
 

@@ -117,8 +117,8 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
     if first.existing:
         ignoring = search.scanned(search.least(_EXISTING, FULL_EFFORT, first.size), _EXISTING)
     ranked = _ranked(search, first, task.ranks)
-    if first.size > 0:
-        search.solve_newly_violated(first.size)
+    for size in filter(None, (first.size, task.size)):
+        search.solve_newly_violated(size)
     overloads = _overloads(search, checked, task.size, task.certify) if task.size else ()
     for overload in overloads:
         flows.at(overload.contingency, overload.size)
