@@ -122,9 +122,10 @@ def screened_figures(name: str, count: int, seed: int, jobs: int) -> pd.DataFram
 def screening(args: argparse.Namespace) -> None:
     def report(title: str, figures: pd.DataFrame) -> None:
         known = figures.dropna(subset="certified")
+        above, over = (known["screened"] > 0).sum(), known["over"]
         print(
-            f"{title}: {len(known):,} figures of {len(figures):,}, {(known['screened'] > 0).sum():,} "
-            f"above 0, {(known['over'] <= 0.01).sum():,} within 1%, worst {known['over'].max():.2%}",
+            f"{title}: {len(known):,} figures of {len(figures):,}, {above:,} above 0, "
+            f"{(over <= 0.01).sum():,} within 1%, worst {over.max():.2%}",
             flush=True,
         )
 

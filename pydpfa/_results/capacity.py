@@ -25,6 +25,7 @@ _FEW = 10
 """Up to so many buses are shown one by one, with their limits."""
 _BLOCKERS = 3
 """The most blockers that the summary gives a sentence each."""
+_NEARLY_ALL = 0.9
 _FAULT = "they have no power flow even without a connection"
 
 
@@ -34,9 +35,9 @@ class Capacity(Study):
 
     `buses`, by bus: name, base_kv, status, capacity_mw with its limit and outage ("" for the intact
     network), if_mended_mw with its mended_limit and mended_outage, radial, cut_off_by, network_mw,
-    certified and max_violation_pu. A `certified` study adds screened_mw and screened_if_mended_mw,
-    the columns before that. One of a project's `size_mw` adds fits. One with headroom adds
-    headroom_mw and redispatch_adds_mw.
+    all_relieved_mw, certified and max_violation_pu. A `certified` study adds screened_mw and
+    screened_if_mended_mw, the columns before that. One of a project's `size_mw` adds fits. One with
+    headroom adds headroom_mw and redispatch_adds_mw.
 
     `limits`, by bus and rank, has the limiting elements in the order in which they are met: limit,
     outage, capacity_mw, distribution_factor, and the element before the connection and after one
@@ -128,9 +129,16 @@ class Capacity(Study):
             text += f" blocks {row.buses:,} of them."
             if row.relieved_mw > 0:
                 text += f" Once it is relieved, their median is {_size(row.relieved_mw)}."
-            else:
-                text += f" Once all are relieved, their median is {_size(row.if_mended_mw)}."
             lines.append(text)
+        if len(lines) > 2 or not self.blockers["relieved_mw"].iloc[0] > 0:
+            relieved = found["all_relieved_mw"][found["capacity_mw"] == 0].median()
+            lines.append(f"Once all are relieved, the median of those buses is {_size(relieved)}.")
+        is_everywhere = self.blockers["buses"].iloc[0] >= _NEARLY_ALL * len(found) > _FEW
+        if is_everywhere and self.settings["balance"] != "load":
+            lines.append(
+                "What blocks nearly every bus is often near the generators that respond. To test "
+                "that, name others with --responding, or give --balance load."
+            )
         return lines
 
     def _beyond_reserve(self, found: pd.DataFrame) -> str:
@@ -215,7 +223,14 @@ class Capacity(Study):
         columns = ["fits", "capacity_mw", "if_mended_mw", "headroom_mw", "limit", "outage"]
         shown = {"buses": self._columns("buses", *columns)["buses"]}
         if self._is_mostly_blocked:
-            columns = ["limit", "outage", "loading_percent", "buses", "relieved_mw", "if_mended_mw"]
+            columns = [
+                "limit",
+                "outage",
+                "loading_percent",
+                "buses",
+                "relieved_mw",
+                "all_relieved_mw",
+            ]
             blockers = {"what blocks the buses": self.blockers[columns]}
         else:
             blockers = {}

@@ -72,9 +72,10 @@ class BusCapacity:
     `limits` are ranked, and the first sets the capacity. `mended` sets it if existing violations
     are ignored. `screened` and `screened_mended` are those two sizes before certifying. `overloads`
     count at the project's size. `waived` are below the cut-offs, at the capacity and at that size.
-    `blockers` are the quantities whose existing violations leave the bus nothing. `violation` is
-    the check's worst finding in the power flows behind these values. If that is too large, or the
-    search failed, there are no values.
+    `blockers` are the quantities whose existing violations leave the bus nothing. `relieved` is
+    the limit once those are upgraded, if that differs from `mended`. `violation` is the check's
+    worst finding in the power flows behind these values. If that is too large, or the search
+    failed, there are no values.
     """
 
     limits: tuple[LimitRecord, ...] = ()
@@ -87,6 +88,7 @@ class BusCapacity:
     moves: tuple[MoveRecord, ...] = ()
     waived: tuple[LimitRecord, ...] = ()
     blockers: tuple[int, ...] = ()
+    relieved: LimitRecord | None = None
 
 
 def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
@@ -107,6 +109,8 @@ def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
             for limit in (found.mended, *found.limits)
         )
         found = replace(found, limits=tuple(limits), mended=mended)
+        if found.relieved and found.relieved.quantity == NO_LIMIT:
+            found = replace(found, relieved=replace(found.relieved, quantity=ALL_LOAD))
     return _blocked(found, task, bus) if found.limits else found
 
 
@@ -132,6 +136,16 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
         is_one = were_one and not first.existing
         ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
 
+    blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
+    relieved = None
+    if ignoring.quantity in blockers:
+        # An overloaded element is just within its rating in some other contingency.
+        upgraded = Exemptions(existing=True, quantities=blockers)
+        limit = search.least(upgraded, FULL_EFFORT, ignoring.size)
+        limit = search.lowered(limit, upgraded, None) if task.certify else limit
+        checked.confirm(limit, upgraded)
+        relieved = LimitRecord(*astuple(limit))
+
     checked.confirm(first, _NONE)
     checked.confirm(ignoring, _EXISTING)
     ranked = _led_by(first, ranked)[: task.ranks]
@@ -143,13 +157,21 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
         for size in dict.fromkeys((first.size, task.size))
         for record in _waived(checked, size, task.certify)
     ]
-    blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
     error, iterations = checked.error, flows.newton.iterations
     if error > TOLERANCE:
         return BusCapacity(violation=error, iterations=iterations)
     mended, moves = LimitRecord(*astuple(ignoring)), _moves(flows, ranked[0])
     return BusCapacity(
-        limits, mended, *screened, overloads, error, iterations, moves, tuple(waived), blockers
+        limits,
+        mended,
+        *screened,
+        overloads,
+        error,
+        iterations,
+        moves,
+        tuple(waived),
+        blockers,
+        relieved,
     )
 
 
@@ -165,7 +187,7 @@ def _blocked(found: BusCapacity, task: CapacityTask, bus: int) -> BusCapacity:
     # With nothing connected, every quantity stays as it is.
     later = [replace(limit, after=limit.before) for limit in found.limits]
     if cut_off := [limit for limit in leading if limit.quantity == CUT_OFF]:
-        found = replace(found, mended=cut_off[0], screened_mended=0.0)
+        found = replace(found, mended=cut_off[0], screened_mended=0.0, relieved=None)
     return replace(
         found,
         limits=(leading[0], *later)[: task.ranks],

@@ -238,3 +238,11 @@ def test_a_diagnosis_blames_the_overloaded_line_and_not_a_voltage(load):
 def test_a_diagnosis_blames_a_shortage_of_generation_and_not_a_voltage():
     net = grid([0, 1500], [(1, 2, 0.01, 5000)], r_pu=0.005, pmax_mw=1200)
     assert pydpfa.solve(net, "clf").diagnosis.limits["kind"].iloc[0] == "pmax"
+
+
+def test_an_element_that_blocks_a_bus_is_relieved_in_every_contingency():
+    """Branch 1 carries 50.5 MW if all are in, and just under its 50 MW without the spur's load."""
+    lines = [(1, 2, 0.001, 50), (2, 3, 0.001, 300), (2, 4, 0.001, 300)]
+    found = pydpfa.capacity(grid([0, 0, 49.5, 1], lines), 3, branches=[3], **UNITY)
+    figures = found.buses.loc[3, ["capacity_mw", "if_mended_mw", "all_relieved_mw"]]
+    assert figures.tolist() == pytest.approx([0, 0.5, 300 - 49.5], abs=0.02)

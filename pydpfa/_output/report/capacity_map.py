@@ -16,6 +16,7 @@ from ...plots._layout import ends, positions
 _FIGURES = {
     "capacity_mw": "Capacity",
     "if_mended_mw": "Ignoring existing violations",
+    "all_relieved_mw": "With what blocks it relieved",
     "network_mw": "With enough generator reserve",
     "headroom_mw": "With redispatch",
 }
@@ -39,8 +40,9 @@ def of(outcome: Outcome) -> str | None:
     at = _on_screen(at, geographic)
     on, start, end = net.branches["in_service"], *ends(net, "branches")
     figures = [name for name in _FIGURES if name in buses]
-    if "network_mw" in buses and not (buses["network_mw"] > buses["capacity_mw"]).any():
-        figures.remove("network_mw")
+    for name, plain in (("network_mw", "capacity_mw"), ("all_relieved_mw", "if_mended_mw")):
+        if name in buses and not (buses[name] > buses[plain]).any():
+            figures.remove(name)
     data = {
         "geographic": geographic,
         "size": outcome.size_mw,
@@ -74,8 +76,9 @@ def _telling(figures: pd.DataFrame) -> int:
     """The place of the first figure that tells most buses apart, or else of the best at that."""
     median = figures.median()
     is_alike = ((figures - median).abs() <= _ALIKE * median) | (figures == 0) | figures.isna()
-    told = 1 - is_alike.mean().to_numpy()
-    return int(np.argmax(np.minimum(told, 0.5) - 1e-9 * np.arange(len(told))))
+    # A figure that is alike at the buses still says more than one that is 0 there.
+    told = np.minimum(1 - is_alike.mean(), 0.5) + np.minimum((figures > 0).mean(), 0.5)
+    return int(np.argmax(told.to_numpy() - 1e-9 * np.arange(len(told))))
 
 
 def _on_screen(at: np.ndarray, geographic: bool) -> np.ndarray:

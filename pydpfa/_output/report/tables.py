@@ -74,7 +74,7 @@ def leading(outcome: Outcome) -> PageTable | None:
     remark = (
         "Each row is a violation that exists without a connection, with the number of buses that "
         "it leaves nothing. The last two columns are the median capacity of those buses: if it "
-        "alone is relieved, and if all existing violations are ignored."
+        "alone is relieved, and if all are."
     )
     return _table("Existing violations that block buses", blockers, remark)
 

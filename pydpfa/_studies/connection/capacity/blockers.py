@@ -37,7 +37,7 @@ def blocker_table(
     pairs = pd.DataFrame(
         {
             "relieved_mw": np.where(is_alone, second, 0.0)[rows],
-            "if_mended_mw": buses["if_mended_mw"].to_numpy()[rows],
+            "all_relieved_mw": buses["all_relieved_mw"].to_numpy()[rows],
         }
     ).groupby(np.append(-1 - place, quantities))
     figures = pairs.median().assign(buses=pairs.size())

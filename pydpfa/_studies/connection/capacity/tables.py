@@ -52,6 +52,7 @@ class CapacityTables:
         index = pd.Index(case.numbers("buses")[buses], name="bus")
         first = self.described([next(iter(answer.limits), _UNKNOWN) for answer in answers])
         mended = self.described([answer.mended or _UNKNOWN for answer in answers])
+        relieved = [answer.relieved or answer.mended or _UNKNOWN for answer in answers]
         sizes, events = first["capacity_mw"].to_numpy(), self._analysis.criteria.contingencies
         cutting = [model.cutting_off(bus) if model else buses[:0] for bus in buses]
         columns = {
@@ -68,6 +69,7 @@ class CapacityTables:
             "ignoring_existing_violations_mw": mended["capacity_mw"].array,
             **{f"mended_{name}": mended[name].array for name in _NAMES},
             **radial_columns(events, cutting),
+            "all_relieved_mw": self.described(relieved)["capacity_mw"].array,
             "network_mw": self._beyond_reserve(),
             "certified": certified & ~np.isnan(sizes),
         }
