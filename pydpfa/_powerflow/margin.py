@@ -58,6 +58,15 @@ def loading_margin(newton: Newton, intact: Solved, system: System) -> Margin | N
         return Margin(share, np.nan_to_num(by_load / (by_load.conj() @ scaling.growth).real))
 
 
+def by_way_of_less_load(newton: Newton, intact: Solved, system: System) -> Solved | None:
+    """A contingency's power flow, for where Newton's method misses it from the intact network."""
+    share = _SCALED_BACK[0]
+    solved = _solved(newton, intact.system, intact, -share)
+    for factor in (-share, -share / 2, -share / 5, 0.0):
+        solved = solved and _solved(newton, system, solved, factor)
+    return solved and newton.solve(system, solved.flow)
+
+
 def _scaling(system: System) -> LoadingDirection:
     demand = system.equations.demand
     return LoadingDirection.at(np.arange(len(demand)), demand * system.equations.live)

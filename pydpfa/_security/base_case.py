@@ -9,6 +9,7 @@ import numpy as np
 
 from .._network.events import INTACT
 from .._powerflow.check import check_of, checked
+from .._powerflow.margin import by_way_of_less_load
 from .._powerflow.newton import FAST, ROBUST
 from .._powerflow.outage import Outage, PreContingency
 from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
@@ -78,7 +79,12 @@ class BaseCase:
             solved = newton.solve(system, self.solved.flow, mode=mode)
             if solved and not newton.seems_lower(solved := settle(newton, solved)):
                 return solved
-        return None
+        if system.case.options.former_rules:
+            return None
+        solved = by_way_of_less_load(newton, self.solved, system)
+        return (
+            None if not solved or newton.seems_lower(solved := settle(newton, solved)) else solved
+        )
 
     def read(self, condition: Condition, solved: Solved) -> Reading:
         """The monitored values in a power flow without a connection."""

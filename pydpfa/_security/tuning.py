@@ -1,8 +1,8 @@
 """The tuned constants of the screening. They decide which contingencies are never solved in AC.
 
 None can make a reported state wrong. A poor value lets a binding contingency be missed, so that a
-capacity is too high, or else costs time. They were set together, on grids up to `case2383wp`, by
-`benchmarks/capacity.py screening` and `map`. Run both after changing any of them.
+capacity is too high, or else costs time. They were set together, on grids up to `case2383wp`. Run
+`benchmarks/capacity.py screening` and `map` after changing any of them.
 """
 
 from __future__ import annotations

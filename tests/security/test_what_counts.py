@@ -8,6 +8,7 @@ from networks import changed
 
 import pydpfa
 from pydpfa._cli import main
+from pydpfa._powerflow.solver import Newton
 
 UNITY = {"power_factor": 1, **QUIET}
 
@@ -246,3 +247,17 @@ def test_an_element_that_blocks_a_bus_is_relieved_in_every_contingency():
     found = pydpfa.capacity(grid([0, 0, 49.5, 1], lines), 3, branches=[3], **UNITY)
     figures = found.buses.loc[3, ["capacity_mw", "if_mended_mw", "all_relieved_mw"]]
     assert figures.tolist() == pytest.approx([0, 0.5, 300 - 49.5], abs=0.02)
+
+
+def test_a_power_flow_that_is_missed_from_the_base_case_is_found_by_way_of_less_load(monkeypatch):
+    net, solve = grid([0, 50], [(1, 2, 0.3, 900)] * 2), Newton.solve
+
+    def missing(newton, system, guess, *args, **keywords):
+        is_first = len(system.effect.branches) and guess.vm[1] > 0.995 and not guess.factor[0]
+        return None if is_first else solve(newton, system, guess, *args, **keywords)
+
+    monkeypatch.setattr(Newton, "solve", missing)
+    assert len(pydpfa.n_minus_1(net, rules="0.1", **QUIET).left_out) == 2
+    found = pydpfa.n_minus_1(net, **QUIET)
+    assert found.left_out.empty
+    assert found.buses["min_vm_pu"][2] == pytest.approx(np.sqrt(0.5 + np.sqrt(0.25 - 0.15**2)))
