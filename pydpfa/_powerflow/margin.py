@@ -60,10 +60,9 @@ def loading_margin(newton: Newton, intact: Solved, system: System) -> Margin | N
 
 def by_way_of_less_load(newton: Newton, intact: Solved, system: System) -> Solved | None:
     """A contingency's power flow, for where Newton's method misses it from the intact network."""
-    share = _SCALED_BACK[0]
-    solved = _solved(newton, intact.system, intact, -share)
-    for factor in (-share, -share / 2, -share / 5, 0.0):
-        solved = solved and _solved(newton, system, solved, factor)
+    solved = _scaled_back(newton, intact, system)
+    for left in (0.5, 0.4, 0.0):
+        solved = solved and _solved(newton, system, solved, left * solved.flow.factor[0])
     return solved and newton.solve(system, solved.flow)
 
 
