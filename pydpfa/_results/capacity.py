@@ -125,7 +125,7 @@ class Capacity(Study):
         for row in self.blockers.head(_BLOCKERS).itertuples():
             text = limit_after(row.limit, row.outage) + ("," if row.outage else "")
             if row.loading_percent > 0:
-                text += f" is at {row.loading_percent:,.0f}% and"
+                text += f" is at {row.loading_percent:,.1f}% and"
             text += f" blocks {row.buses:,} of them."
             if row.relieved_mw > 0:
                 text += f" Once it is relieved, their median is {_size(row.relieved_mw)}."

@@ -199,7 +199,7 @@ def test_a_map_of_zeros_leads_with_what_blocks_it(tmp_path):
     )
     first, second = found.summary.splitlines()[:2]
     assert "nothing fits at 3 of 3 buses, because of 1 existing violation" in first
-    assert second.startswith("Rating of branch 1 (1-2) is at 105% and blocks 3 of them")
+    assert second.startswith("Rating of branch 1 (1-2) is at 105.0% and blocks 3 of them")
     found.save(tmp_path / "map.html")
     page = (tmp_path / "map.html").read_text()
     assert page.index('id="blockers"') < page.index('id="map"') and '"opening":1' in page
