@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import astuple, dataclass, replace
 
-import numpy as np
-
 from .._case.outages import BASE_CASE
 from .._powerflow.moves import Moves
 from .._problem import Array
 from .._verify import TOLERANCE
-from .connection import ConnectionFlows, Counted, Exemptions
+from .checked import CheckedFlows, overloads_at, waived_at
+from .connection import ConnectionFlows, Exemptions
 from .model import SecurityModel
+from .records import BusCapacity, LimitRecord, MoveRecord
 from .search import TransferSearch
 from .transfer import Transfer
 from .transfer_limit import ALL_LOAD, COLLAPSE, CUT_OFF, NO_LIMIT, SearchError, TransferLimit
@@ -35,60 +35,6 @@ class CapacityTask:
     size: float | None
     certify: bool
     blocked: Array
-
-
-@dataclass(frozen=True)
-class LimitRecord:
-    """A `TransferLimit` with its values in per unit. Checkpoints hold these fields by name.
-
-    `today` marks an existing violation. The quantity has the limit `bound`, the value `before` the
-    connection and `after` it, and the distribution `factor`.
-    """
-
-    size: float
-    contingency: int
-    quantity: int
-    sign: int = 0
-    today: bool = False
-    bound: float | None = None
-    before: float | None = None
-    after: float | None = None
-    factor: float | None = None
-
-
-@dataclass(frozen=True)
-class MoveRecord:
-    """A stepped device's setting without the connection, and at the bus's capacity."""
-
-    device: int
-    before: float
-    after: float
-
-
-@dataclass(frozen=True)
-class BusCapacity:
-    """The answer at one bus. Checkpoints hold these fields by name.
-
-    `limits` are ranked, and the first sets the capacity. `mended` sets it if existing violations
-    are ignored. `screened` and `screened_mended` are those two sizes before certifying. `overloads`
-    count at the project's size. `waived` are below the cut-offs, at the capacity and at that size.
-    `blockers` are the quantities whose existing violations leave the bus nothing. `relieved` is
-    the limit once those are upgraded, if that differs from `mended`. `violation` is the check's
-    worst finding in the power flows behind these values. If that is too large, or the search
-    failed, there are no values.
-    """
-
-    limits: tuple[LimitRecord, ...] = ()
-    mended: LimitRecord | None = None
-    screened: float | None = None
-    screened_mended: float | None = None
-    overloads: tuple[LimitRecord, ...] = ()
-    violation: float = 0.0
-    iterations: int = 0
-    moves: tuple[MoveRecord, ...] = ()
-    waived: tuple[LimitRecord, ...] = ()
-    blockers: tuple[int, ...] = ()
-    relieved: LimitRecord | None = None
 
 
 def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
@@ -115,7 +61,7 @@ def bus_capacity(task: CapacityTask, bus: int) -> BusCapacity:
 
 
 def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
-    search, checked = TransferSearch(flows), _CheckedFlows(flows)
+    search, checked = TransferSearch(flows), CheckedFlows(flows)
     first = search.scanned(search.least(_NONE, FULL_EFFORT), _NONE)
     ignoring = first
     if first.existing:
@@ -123,7 +69,7 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
     ranked = _ranked(search, first, task.ranks)
     for size in filter(None, (first.size, task.size)):
         search.solve_newly_violated(size)
-    overloads = _overloads(search, checked, task.size, task.certify) if task.size else ()
+    overloads = overloads_at(search, checked, task.size, task.certify) if task.size else ()
     for overload in overloads:
         flows.at(overload.contingency, overload.size)
     # Any of the later trials may have shown that an earlier search stopped too soon.
@@ -155,7 +101,7 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
     waived = [
         record
         for size in dict.fromkeys((first.size, task.size))
-        for record in _waived(checked, size, task.certify)
+        for record in waived_at(checked, size, task.certify)
     ]
     error, iterations = checked.error, flows.newton.iterations
     if error > TOLERANCE:
@@ -198,26 +144,6 @@ def _blocked(found: BusCapacity, task: CapacityTask, bus: int) -> BusCapacity:
     )
 
 
-def _waived(checked: _CheckedFlows, size: float | None, certify: bool) -> list[LimitRecord]:
-    """Each violation that the cut-offs waive at a size, in its worst contingency.
-
-    A map would have hundreds at each bus, so there an existing one must be notably worse.
-    """
-    if not size or not (found := checked.flows.waived.get(size)):
-        return []
-    places = np.repeat(list(found), [len(own.which) for own in found.values()])
-    which, sign, existing, excess, impact = map(np.concatenate, zip(*found.values(), strict=True))
-    order = np.lexsort((places, -excess))
-    if not certify:
-        order = order[(~existing | (impact > checked.flows.model.notable[which]))[order]]
-    worst = order[np.unique((4 * which + 2 * existing + (sign > 0))[order], return_index=True)[1]]
-    records = []
-    for c in np.unique(places[worst]).tolist():
-        own = worst[places[worst] == c]
-        records += checked.records(c, size, Counted(which[own], sign[own], existing[own]))
-    return records
-
-
 def _moves(flows: ConnectionFlows, limit: TransferLimit) -> tuple[MoveRecord, ...]:
     solved = (
         flows.at(limit.contingency, limit.size).solved
@@ -254,92 +180,3 @@ def _led_by(first: TransferLimit, ranked: list[TransferLimit]) -> list[TransferL
         *sorted([first, *tied], key=lambda limit: limit.contingency),
         *sorted(later, key=lambda limit: limit.size),
     ]
-
-
-def _overloads(
-    search: TransferSearch, checked: _CheckedFlows, size: float, certify: bool
-) -> tuple[LimitRecord, ...]:
-    """Each violation that counts at a size, in its worst contingency, and each collapse."""
-    worst: dict[tuple[int, int], tuple[float, LimitRecord]] = {}
-    for trial in search.failing(size, certify):
-        c = trial.contingency
-        if trial.reading is None:
-            worst[COLLAPSE, c] = math.inf, LimitRecord(size, c, COLLAPSE)
-            continue
-        which, sign, existing = trial.violations
-        bound = search.flows.model.conditions[c].bounds.at(which, sign)
-        excess = sign * (trial.reading.values[which] - bound)
-        for k, key in enumerate(zip(which.tolist(), sign.tolist(), strict=True)):
-            if key not in worst or excess[k] > worst[key][0]:
-                limit = TransferLimit(size, c, *key, bool(existing[k]))
-                worst[key] = excess[k], checked.record(limit, size)
-    return tuple(record for _, record in worst.values())
-
-
-class _CheckedFlows:
-    """Takes values from power flows, and checks each. `error` is the worst finding so far."""
-
-    def __init__(self, flows: ConnectionFlows) -> None:
-        self.flows, self._checked = flows, set[tuple[int, float]]()
-        self.error = 0.0
-
-    def confirm(self, limit: TransferLimit, exempt: Exemptions) -> None:
-        """Check that nothing counts at a limit's size, in its contingency and in the base case."""
-        for contingency in (limit.contingency, BASE_CASE) if limit.size > 0 else ():
-            self._values(contingency, limit.size, exempt)
-
-    def record(self, limit: TransferLimit, size: float) -> LimitRecord:
-        """The values at a limit. `after` is with a connection of this size."""
-        flows, c, sign = self.flows, limit.contingency, limit.sign
-        if limit.quantity < 0:
-            if limit.size > 0:
-                self._values(c, limit.size)
-            return LimitRecord(*astuple(limit))
-        which, condition = np.array([limit.quantity]), flows.model.conditions[c]
-        before, own_size = flows.before(c, which).item(), limit.size or flows.transfer.smallest
-
-        def value(at: float) -> float:
-            if at == 0:
-                return before
-            values = self._values(c, at)
-            return math.nan if values is None else values[which].item()
-
-        def shown(amount: float) -> float:
-            return condition.shown(flows.transfer.monitors, which, np.array([amount])).item()
-
-        after = value(size)
-        return replace(
-            LimitRecord(*astuple(limit)),
-            bound=shown(condition.bounds.stated(which, np.array(sign)).item()),
-            before=shown(before),
-            after=None if math.isnan(after) else shown(after),
-            factor=sign * (shown(value(own_size)) - shown(before)) / own_size,
-        )
-
-    def records(self, c: int, size: float, violations: Counted) -> list[LimitRecord]:
-        """The values of some violations in one contingency, with a connection of this size."""
-        if (values := self._values(c, size)) is None:
-            return []
-        (which, sign, _), condition = violations, self.flows.model.conditions[c]
-        amounts = condition.bounds.stated(which, sign), self.flows.before(c, which), values[which]
-        bound, before, after = (
-            condition.shown(self.flows.transfer.monitors, which, own) for own in amounts
-        )
-        columns = *violations, bound, before, after, sign * (after - before) / size
-        return [
-            LimitRecord(size, c, *row)
-            for row in zip(*(own.tolist() for own in columns), strict=True)
-        ]
-
-    def _values(self, c: int, size: float, exempt: Exemptions | None = None) -> Array | None:
-        is_new = (c, size) not in self._checked
-        trial = self.flows.at(c, size)
-        if is_new and trial.solved:
-            trial = self.flows.to_report(c, size)
-        if trial.reading is None:
-            self.error = self.error if exempt is None else math.inf
-            return None
-        if is_new:
-            self._checked.add((c, size))
-            self.error = max(self.error, self.flows.check(trial, exempt))
-        return trial.reading.values

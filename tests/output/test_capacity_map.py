@@ -86,6 +86,11 @@ def colour_at_centre(browser):
 
 def test_a_search_shows_a_bus_in_its_colour_with_its_limits(browser, tmp_path):
     path = show(browser, result := located(), tmp_path)
+    # Most buses take nothing, so the map has opened on another figure.
+    chooser = "document.querySelector('#map select')"
+    assert (result.buses["capacity_mw"] == 0).mean() > 0.5
+    assert browser.value(f"{chooser}.value") == "Ignoring existing violations"
+    browser.value(f"{chooser}.selectedIndex = 0, {chooser}.dispatchEvent(new Event('change'))")
     best = result.buses["capacity_mw"][:12].idxmax()
     assert find(browser, str(best)).startswith(f"Bus {best}")
     text = browser.value(f"{PANEL}.textContent")

@@ -95,6 +95,7 @@ def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
         "critical",
         lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 5),
     )
+    monkeypatch.setattr(screening.Screening, "newly_violated", lambda *_: np.zeros(0, int))
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
     figures = row[["screened_mw", "capacity_mw", "if_mended_mw"]]
     assert list(figures) == pytest.approx([100.38, 6.02, 27.74], abs=0.1)

@@ -58,8 +58,8 @@ def test_headroom_is_the_least_over_outages():
     assert found.loc[3, "headroom_mw"] == pytest.approx(most_mw(0.3, 0.9, RHO), abs=1e-4)
 
 
-def test_a_bus_that_an_outage_cuts_off_has_no_headroom():
-    found = pydpfa.headroom(chain([10, 0]), branches="2-3", **QUIET).buses
+def test_a_bus_that_an_outage_cuts_off_has_no_headroom_if_that_counts():
+    found = pydpfa.headroom(chain([10, 0]), branches="2-3", count_radial=True, **QUIET).buses
     assert (found.loc[3, "headroom_mw"], found.loc[3, "limit"]) == (0, "the bus is cut off")
     assert found.loc[2, "headroom_mw"] > 100
 
@@ -69,7 +69,8 @@ def test_headroom_names_the_outages_that_todays_load_does_not_survive():
     found = pydpfa.headroom(net, branches=[1, 3], **QUIET)
     assert list(found.left_out.index) == ["branch 1 (1-2)"]
     assert "branch 1 (1-2)" in found.summary
-    alone = pydpfa.headroom(net, branches=[1], **QUIET)
+    assert (pydpfa.headroom(net, branches=[1], **QUIET).buses["headroom_mw"] == 0).all()
+    alone = pydpfa.headroom(net, branches=[1], count_failing=False, **QUIET)
     assert alone.status == "infeasible"
     assert alone.buses["headroom_mw"].isna().all()
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
-from ...._security.bus_capacity import LimitRecord
+from ...._security.records import LimitRecord
 from ...._security.transfer_limit import COLLAPSE
 from .tables import CapacityTables
 

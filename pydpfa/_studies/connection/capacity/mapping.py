@@ -11,9 +11,10 @@ from .... import _compat
 from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
-from ...._security.bus_capacity import BusCapacity, CapacityTask, bus_capacity
+from ...._security.bus_capacity import CapacityTask, bus_capacity
 from ...._security.failing import FailingContingency, failing_contingencies
 from ...._security.model import SecurityModel
+from ...._security.records import BusCapacity
 from ...._security.transfer import Transfer
 from ...._security.transfer_limit import COLLAPSE, CUT_OFF
 from ...run import PowerFlowRun

@@ -14,8 +14,8 @@ from ...._parallel.records import table
 from ...._powerflow.moves import NO_MOVES, Moves, move_table
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
-from ...._security.bus_capacity import BusCapacity, LimitRecord
 from ...._security.model import SecurityModel
+from ...._security.records import BusCapacity, LimitRecord
 from ...._security.transfer_limit import (
     ALL_LOAD,
     COLLAPSE,
