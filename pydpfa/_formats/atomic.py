@@ -35,6 +35,13 @@ def write_texts(texts: Mapping[Path, str], obsolete: Iterable[Path] = ()) -> Non
         _swap(drafts, list(obsolete))
 
 
+def try_writing(folder: Path) -> None:
+    """Raise OSError unless a file can be made there. On Windows, `tempfile` would try for ever."""
+    trial = _hidden_beside(folder / "trial")
+    trial.touch(exist_ok=False)
+    trial.unlink()
+
+
 def unwritable(path: AnyPath, reason: str) -> InputError:
     return InputError(
         f"{os.fspath(path)} cannot be written ({reason}): choose another path, "

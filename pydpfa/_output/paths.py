@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
 from .._errors import InputError, optional
-from .._formats.atomic import AnyPath, unwritable
+from .._formats.atomic import AnyPath, try_writing, unwritable
 from .._formats.sheets import networks, workbook
 from .._network.schema import TABLES
 from .._results.base import Outcome
@@ -104,6 +103,6 @@ def _check_place(path: AnyPath, is_folder: bool) -> None:
                 raise unwritable(path, "something else has that name")
             if not os.access(target, os.W_OK):
                 raise unwritable(path, "it is read-only")
-        tempfile.TemporaryFile(dir=target if target.is_dir() else target.parent).close()
+        try_writing(target if target.is_dir() else target.parent)
     except OSError as error:
         raise unwritable(path, error.strerror or str(error)) from error

@@ -27,10 +27,6 @@ from .._sparse import lu
 from .._sparse.compiled import compiled, in_place, inlined
 from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
 
-LU_DIGEST = "393f52577ac0"
-"""A digest of `lu.py`, which is compiled into these functions. A test keeps it current, so that a
-change there is a change here, and numba compiles both again."""
-
 FIXED_TYPES, FAST, ROBUST = 0, 1, 2
 """The modes of a solve. In the first, no bus switches between PV and PQ. In the second, buses
 switch as soon as the mismatch is small. In the third, they switch only when it has nearly

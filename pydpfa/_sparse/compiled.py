@@ -1,12 +1,8 @@
-"""Loops that numba compiles on their first use.
-
-numba notices a change to a function's own file only. So a compiled function calls no compiled
-function of another file, whose stale code would outlive an upgrade, unless its own file carries a
-digest of the other.
-"""
+"""Loops that numba compiles on their first use. `cache.py` keeps their code."""
 
 from __future__ import annotations
 
+import functools
 import sys
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -16,6 +12,7 @@ from numba.core import event
 
 from .._interrupts import interruptible
 from .._startup import starting
+from .cache import CodeCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,22 +39,25 @@ def in_place(function: Function) -> Function:
 
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:
-    try:
-        dispatcher = numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # Neither folder can be written.
-        _NOTICE.text = (
-            "pydpfa is compiling its solver, and has nowhere to keep it. Set NUMBA_CACHE_DIR to "
-            "a folder that you can write, so that this happens only once."
-        )
-        dispatcher = numba.njit(**settings)(function)
+    dispatcher = numba.njit(**settings)(function)
+    dispatcher._cache = CodeCache(dispatcher, _say_unsaved)
     # Ctrl-C would be lost inside LLVM's callbacks, so it waits until the function is ready.
     dispatcher.compile = starting()(interruptible(promptly=False)(dispatcher.compile))
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
-    """Compile a helper that is inlined into the compiled functions of the same file."""
+    """Compile a helper that is inlined into the compiled functions that call it."""
     return numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
+
+
+@functools.cache
+def _say_unsaved() -> None:
+    print(
+        "pydpfa has nowhere to keep its compiled code. Set NUMBA_CACHE_DIR to a folder that you "
+        "can write, on a disk with free space, so that it compiles only once.",
+        file=sys.stderr,
+    )
 
 
 class _Notice(event.Listener):

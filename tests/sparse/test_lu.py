@@ -1,10 +1,6 @@
-import hashlib
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-from pydpfa._powerflow import newton
 from pydpfa._sparse import lu
 from pydpfa._sparse.pattern import analyse
 
@@ -41,8 +37,3 @@ def test_whole_and_renewed_factors_solve_as_lapack_does(seed):
             stale = np.arange(count) == changed
             lu.spread(pattern, stale)
             assert stale.sum() < count / 2
-
-
-def test_newton_is_compiled_again_when_the_factorisation_changes():
-    source = Path(lu.__file__).read_text(encoding="utf-8")
-    assert hashlib.sha256(source.encode()).hexdigest()[:12] == newton.LU_DIGEST

@@ -154,7 +154,7 @@ def test_compilation_in_a_folder_that_cannot_be_written(tmp_path):
     together = [child.communicate() for child in (solving(home), solving(home), solving(nowhere))]
     later = solving(home).communicate()
     assert any("on its first use only" in err for _, err in together[:2])
-    assert "compiling" in together[2][1]
+    assert "nowhere to keep" in together[2][1]
     assert "compiling" not in later[1]
     (total,) = {json.loads(out)["total_mw"] for out, _ in (*together, later)}
     assert total == pytest.approx(735.37, abs=0.005)
