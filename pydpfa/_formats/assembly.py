@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -76,6 +76,13 @@ class Assembly:
     def add_shunts(self, buses: Any, mva: Any, ids: Collection[str] | None = None) -> None:
         """Add fixed shunts. `mva` is MW consumed + j·MVAr injected, at 1 p.u."""
         self._add_at_buses(buses, mva, ("gs_mw", "bs_mvar"), "shunt_parts", ids)
+
+    def mark_off(self, kind: str, buses: Any, ids: Iterable[str]) -> None:
+        """Record devices that are off and left out, so that a contingency may name them."""
+        texts = self.buses.setdefault("source_off", np.full(len(self.index), "", object))
+        for place, own in zip(self.index.get_indexer(np.asarray(buses)), ids, strict=True):
+            if place >= 0:
+                texts[place] = "; ".join(filter(None, (texts[place], f"{kind} {own}".strip())))
 
     def add_switched_shunts(self, buses: Any, mva: Any, blocks: Sequence[Blocks]) -> None:
         self.add_shunts(buses, mva)

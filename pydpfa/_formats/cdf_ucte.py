@@ -17,6 +17,7 @@ from .assembly import Assembly, tap_positions
 from .controls import remote_control, transformer_control
 from .devices import one_current_rating
 from .mpc import RATINGS, free_rating
+from .records import to_number
 from .text import Source
 
 _TYPES = {"PQ": PQ, "PV": PV, "REF": REFERENCE, "ISOLATED": ISOLATED}
@@ -55,7 +56,7 @@ def read_cdf(source: Source) -> Network:
     _check_columns(source, text, _CDF_BUS, _CDF_BUS_IN_PLACE)
     # The title card is the last line before the buses. Some archives put a label above it.
     above = text[: buses.start()].rstrip().rpartition("\n")[0]
-    data = _parsed(source, text[len(above) :].removeprefix("\n" if above else ""), "ieee-cdf")
+    data = _parsed_cdf(source, text[len(above) :].removeprefix("\n" if above else ""))
     grid, units = _assembly(source, data), _generators(data)
     kind = grid.at(units["bus"], "type")
     held = (kind == PQ) | ((kind == PV) & (units["pg_mw"] <= 0))
@@ -75,6 +76,8 @@ def read_cdf(source: Source) -> Network:
     grid.add("generators", dict(units) | remote_control(units["bus"], far, units["vg_pu"]))
     grid.follow_program()
     grid.add("branches", _branches(data))
+    by_mvar = (b for b in data["branches"] if (b["control"] or {}).get("mode") == "reactive_flow")
+    source.unused("control of MVAr by a tap", (f"{b['from']}-{b['to']}" for b in by_mvar))
     return grid.network()
 
 
@@ -85,6 +88,7 @@ def read_ucte(source: Source) -> Network:
     _check_columns(source, text, _UCTE_NODE, _UCTE_NODE_IN_PLACE)
     data = _parsed(source, text, "ucte")
     grid, units = _assembly(source, data), _generators(data)
+    _note_unused_ucte(source, text, data)
     source.notes.append("Buses are numbered in the file's order, and named by their node codes.")
     for key in ("pmin_mw", "pmax_mw", "qmin_mvar", "qmax_mvar"):
         units[key] = units[key].mask(units[key].abs() >= _PLACEHOLDER, units[key] * np.inf)
@@ -122,6 +126,54 @@ def _check_columns(source: Source, text: str, bus: re.Pattern[str], right: re.Pa
                 "write the name in plain ASCII.",
                 number,
             )
+
+
+def _parsed_cdf(source: Source, text: str) -> dict[str, Any]:
+    """powerio ends three fields a column early: a load's MVAr, a reactance and charging."""
+    lines = text.split("\n")
+    loads = {}
+    for at in _cdf_section(lines, _CDF_BUSES):
+        line = lines[at]
+        if (mvar := _filled(line, 50, 59)) is not None and line[:4].strip().isdecimal():
+            loads[int(line[:4])] = mvar
+            # That column would pass for the first digit of the generation.
+            lines[at] = f"{line[:49]}{'1.0':>9} {line[59:]}"
+    data = _parsed(source, "\n".join(lines), "ieee-cdf")
+    for load in data.get("loads") or ():
+        load["q"] = loads.get(load["bus"], load["q"])
+    branches = iter(_cdf_section(lines, _CDF_BRANCHES))
+    for branch in data["branches"]:
+        ends = [str(branch["from"]), str(branch["to"])]
+        line = next((lines[at] for at in branches if lines[at][:9].split() == ends), "")
+        for key, columns in (("x", (30, 40)), ("b", (41, 50))):
+            if (value := _filled(line, *columns)) is not None:
+                branch[key] = value
+    return data
+
+
+def _cdf_section(lines: list[str], heading: re.Pattern[str]) -> range:
+    start = next((at + 1 for at, line in enumerate(lines) if heading.match(line)), len(lines))
+    ends = (at for at in range(start, len(lines)) if _CDF_SECTION_END.match(lines[at]))
+    return range(start, next(ends, len(lines)))
+
+
+def _filled(line: str, first: int, last: int) -> float | None:
+    """The number in these columns, counted from 1, if it reaches the last of them."""
+    value = to_number(line[first - 1 : last].strip())
+    return value if line[last - 1 : last].isdecimal() and np.isfinite(value) else None
+
+
+def _note_unused_ucte(source: Source, text: str, data: dict[str, Any]) -> None:
+    blocks = re.findall(r"^##(TT|E)\b.*\n(?=[^#\s])", text, re.M)
+    source.unused("blocks", (f"##{name}" for name in blocks))
+    names = {bus["id"]: bus["name"] for bus in data["buses"]}
+    scheduled = (
+        f"{names[row['to']]} {names[row['from']]}"
+        for row in data["branches"]
+        if ((row.get("extras") or {}).get("ucte_angle_regulation") or {}).get("p") is not None
+        and (row["control"] or {}).get("mode") != "active_flow"
+    )
+    source.unused("the MW target of an angle regulation", scheduled)
 
 
 def _parsed(source: Source, text: str, form: str) -> dict[str, Any]:

@@ -18,10 +18,12 @@ from .text import Source
 _KINDS: dict[str, type] = {"name": str, "bus": int, "mw": float, "kind": str, "power_factor": float}
 
 
-def read_projects(given: Any, buses: np.ndarray) -> pd.DataFrame:
+def read_projects(
+    given: Any, buses: np.ndarray, encoding: str | None, notes: list[str]
+) -> pd.DataFrame:
     """A row a project, at one of these buses. A blank kind is load; a blank power factor, NaN."""
     if isinstance(given, str | os.PathLike):
-        sheet = only_sheet(Source(Path(given)), ("bus", "mw"))
+        sheet = only_sheet(Source(Path(given), notes=notes, fallback=encoding), ("bus", "mw"))
         return _checked(cells.table(sheet, _KINDS), buses, sheet.error)
 
     def error(complaint: str, row: int | None = None) -> InputError:

@@ -43,7 +43,8 @@ def read(source: Any, *, encoding: str | None = None, skip_unsupported: bool = F
 
     A path is a MATPOWER, PSS/E, PSLF, PowerWorld, IEEE CDF, UCTE, CGMES, IIDM, PowerModels or
     pandapower file, a workbook, or a folder of our own or PyPSA's CSV files or of CGMES profiles.
-    `encoding` is for text that is neither UTF-8 nor marked.
+    `encoding` is for text that is neither UTF-8 nor marked, here and in the files that a study of
+    this network reads.
     `skip_unsupported` switches off the devices that pydpfa does not model, instead of refusing.
     The network's `notes` say what reading changed or left out.
     """
@@ -58,7 +59,9 @@ def read(source: Any, *, encoding: str | None = None, skip_unsupported: bool = F
                 f"A {type(source).__name__} is no network: give a path, a case name, "
                 "a PYPOWER dict or a pandapower net."
             )
-        return _from_name(os.fspath(source), encoding, skip_unsupported)
+        net = _from_name(os.fspath(source), encoding, skip_unsupported)
+    net._encoding = encoding
+    return net
 
 
 def _from_memory(data: Mapping[str, Any], skip_unsupported: bool) -> Network:

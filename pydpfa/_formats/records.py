@@ -21,6 +21,11 @@ def to_number(text: str) -> float:
     return float(text.lower().replace("d", "e")) if _NUMBER.fullmatch(text) else np.nan
 
 
+def _shown(field: str) -> str:
+    """A field's name in a message. One of an .aux file has several names, in mixed case."""
+    return field.upper() if field.islower() else field.split()[0]
+
+
 @dataclasses.dataclass(frozen=True)
 class Records:
     """The records at `rows` of one section, which messages call `title`.
@@ -114,9 +119,7 @@ class Records:
             at = int(np.argmin(valid))
             cell = self.unquote(self.cells(field)[at])
             found = repr(cell[:40]) if cell else "blank or missing"
-            # A field of an .aux file has several names, in mixed case.
-            name = field.upper() if field.islower() else field.split()[0]
-            raise self.error(at, f"{name} is {found}. {remedy}.", field)
+            raise self.error(at, f"{_shown(field)} is {found}. {remedy}.", field)
 
     def refuse(self, bad: np.ndarray, complaint: str) -> None:
         if bad.any():
@@ -127,6 +130,23 @@ class Records:
         if len(self):
             named = [name or "without a name" for name in names]
             self.source.unsupported(device, named, self.line(0))
+
+    def note_unused(self, field: str, *defaults: float | str) -> None:
+        """Name the records in which a field that we do not use is neither blank nor a default."""
+        cells = self.cells(field)
+        words = {cell: self.unquote(cell).lower() for cell in set(cells)}
+        other = {
+            cell
+            for cell, word in words.items()
+            if word and word not in defaults and to_number(word) not in defaults
+        }
+        if other:
+            rows = [at for at, cell in enumerate(cells) if cell in other]
+            places = (
+                f"line {self.line(at, field)}" if self.lines else f"record {self.rows[at] + 1}"
+                for at in rows
+            )
+            self.source.unused(f"{_shown(field)} in the {self.title}", places)
 
     def line(self, at: int, field: str = "") -> int | None:
         lines = self.field_lines.get(field, self.lines)

@@ -30,13 +30,18 @@ _DOUBTFUL_WORD = re.compile("[A-Za-z]{0,20}[\udc80-\udcff][A-Za-z\udc80-\udcff]{
 
 @dataclass
 class Source:
-    """What is being read, and the notes that reading it gathers."""
+    """What is being read, and the notes that reading it gathers.
+
+    `fallback` is the encoding of a file that names none and is not UTF-8.
+    """
 
     path: Path
     encoding: str | None = None
     notes: list[str] = field(default_factory=list)
     name: str = ""
     skip_unsupported: bool = False
+    fallback: str | None = None
+    _unused_at: int | None = None
 
     def __post_init__(self) -> None:
         self.name = self.name or self.path.name or self.path.resolve().name
@@ -44,6 +49,20 @@ class Source:
     def note_at(self, note: str, buses: Collection[int]) -> None:
         if len(buses):
             self.notes.append(f"{note}, at bus {listed(dict.fromkeys(buses))}.")
+
+    def unused(self, field: str, which: Iterable[object]) -> None:
+        """Name a field that could bear on a result and is not used, with the elements that set it.
+
+        All such fields share one note.
+        """
+        if not (names := list(dict.fromkeys(which))):
+            return
+        if self._unused_at is None:
+            self._unused_at = len(self.notes)
+            self.notes.append(f"These fields are set, but not used: {field} ({listed(names, 3)}).")
+        else:
+            start = self.notes[self._unused_at].removesuffix(".")
+            self.notes[self._unused_at] = f"{start}; {field} ({listed(names, 3)})."
 
     def error(self, complaint: str, line: int | None = None) -> InputError:
         where = self.name if line is None else f"{self.name}, line {line}"
@@ -104,8 +123,8 @@ class Source:
             self.check_cells(_words(text))
         return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
-    def _decoded(self, data: bytes) -> str:
-        known = _marked(data) or self.encoding
+    def _decoded(self, data: bytes, encoding: str | None = None) -> str:
+        known = _marked(data) or self.encoding or encoding
         try:
             return data.decode(known or "utf-8")
         except LookupError:
@@ -115,13 +134,15 @@ class Source:
                 raise self.error(
                     f"the text is not valid {known} ({error}). Save the file again as UTF-8."
                 ) from None
+        if self.fallback:
+            return self._decoded(data, self.fallback)
         escaped = data.decode(errors="surrogateescape")
         word = _DOUBTFUL_WORD.search(escaped)
         sample = word[0].translate(_WINDOWS) if word else ""
         note = (
             f"{self.name} has text that is not UTF-8, which was read as Windows-1252, as in "
-            f"{sample!r}. If that looks wrong, save the file as UTF-8; a network's code page can "
-            "also be named, as in --encoding cp1251. No number depends on this."
+            f"{sample!r}. If that looks wrong, save the file as UTF-8, or name its code "
+            "page, as in --encoding cp1251. No number depends on this."
         )
         if note not in self.notes:
             self.notes.append(note)

@@ -6,6 +6,8 @@ longer than the optimisation.
 
 from __future__ import annotations
 
+import re
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -83,3 +85,13 @@ def elements(net: Network) -> dict[str, Elements]:
 def bus_rows(net: Network, table: pd.DataFrame, column: str = "bus") -> np.ndarray:
     """The rows of the bus table that a column of bus numbers refers to."""
     return net.buses.index.get_indexer(cells(table, column))
+
+
+def lines_in_sections(net: Network) -> dict[tuple[int, int, str], list[int]]:
+    """The rows of the sections of each multi-section line, by its two buses and its id."""
+    texts, found = cells(net.branches, "source_line"), defaultdict(list)
+    for row in np.flatnonzero(texts != "").tolist():
+        words = re.fullmatch(r"([0-9]{1,18}) ([0-9]{1,18}) ?(.*)", texts[row])
+        if words and int(words[1]) in net.buses.index and int(words[2]) in net.buses.index:
+            found[int(words[1]), int(words[2]), words[3]].append(row)
+    return dict(found)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -78,14 +78,24 @@ class Event:
             for field in fields(Change)
         )
 
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Its changes, in a form by which a dict finds an event that does the same."""
+        return tuple(
+            (c.table, c.column, None if c.rows is None else (*c.rows,), (*c.values.flat,), c.scales)
+            for c in self.changes
+        )
+
     def lost(self, table: str) -> Array:
-        """The rows of a table that it switches off by name."""
-        rows = [
-            change.rows[np.broadcast_to(change.switches_off, change.rows.shape)]
-            for change in self.changes
-            if change.table == table and change.rows is not None
-        ]
-        return np.unique(np.concatenate(rows)) if rows else np.zeros(0, int)
+        """The rows of a table that it switches off by name, and does not switch on again."""
+        lost, column = np.zeros(0, int), switch_column(table)
+        for change in self.changes:
+            if change.table == table and change.column == column and change.rows is not None:
+                is_off = np.broadcast_to(change.switches_off, change.rows.shape)
+                lost = np.append(lost, change.rows[is_off])
+                if not is_off.all():
+                    lost = np.setdiff1d(lost, change.rows[~is_off])
+        return np.unique(lost) if len(lost) > 1 else lost
 
 
 INTACT = Event("")

@@ -26,6 +26,9 @@ class Network:
     Every edit returns a new Network. `notes` says what reading the source changed or left out.
     """
 
+    _encoding: str | None = None
+    """The code page that was named for its file. It serves the files that a study reads too."""
+
     def __init__(
         self,
         buses: TableLike,
@@ -62,7 +65,9 @@ class Network:
     def replace(self, **changes: Any) -> Network:
         """A copy with some of the constructor's arguments replaced."""
         keys = (*TABLES, "base_mva", "name", "notes")
-        return Network(**{key: getattr(self, key) for key in keys} | changes)
+        net = Network(**{key: getattr(self, key) for key in keys} | changes)
+        net._encoding = self._encoding
+        return net
 
     def with_outage(self, *branches: Branch, generators: Numbers = ()) -> Network:
         """Switch off branches and generators."""
@@ -135,6 +140,9 @@ def rows(net: Network, name: str, numbers: Numbers | None) -> np.ndarray:
     many = isinstance(numbers, Iterable) and not isinstance(numbers, str)
     wanted = pd.Index(list(numbers) if many else [numbers])  # type: ignore[arg-type]
     found = index.get_indexer(wanted)
+    if name == "buses" and (found < 0).any():
+        merged = merged_buses(net)
+        found = index.get_indexer(wanted.map(lambda bus: merged.get(bus, bus)))
     if (found < 0).any():
         known = f"its numbers run from {index.min()} to {index.max()}" if len(index) else "none"
         raise InputError(
@@ -142,6 +150,13 @@ def rows(net: Network, name: str, numbers: Numbers | None) -> np.ndarray:
             f"choose from its {name} table ({known})."
         )
     return found
+
+
+def merged_buses(net: Network) -> dict[int, int]:
+    """The number of each bus that a closed switch joins to another, with that other's number."""
+    texts = net.buses["source_merged"]
+    pairs = ((word, bus) for bus, text in texts[texts != ""].items() for word in text.split())
+    return {int(word): bus for word, bus in pairs if word.isdecimal()}
 
 
 def branch_rows(net: Network, branches: Iterable[Branch]) -> np.ndarray:

@@ -107,6 +107,8 @@ TABLES = {
             "switched_vmax_pu": _number(nan, "It steps down above this voltage"),
             "control_locked": _LOCKED,
             "angle_is_free": Column(bool, False, "A further reference bus does not hold its angle"),
+            "source_merged": _text("The numbers of the buses that closed switches join to it: 4 7"),
+            "source_off": _text("What the file has here but switched off: load 2; shunt 1"),
         },
     ),
     "generators": Table(
@@ -191,6 +193,8 @@ TABLES = {
             "shift_last_deg": _number(nan, "Shift at the highest position"),
             "tap_table": _text("Uneven positions, each as ratio,shift,factor on r,factor on x"),
             "control_locked": _LOCKED,
+            "source_rate_mva": _limit(nan, "The rating as pandapower states it, if that differs"),
+            "source_line": _text("For a section of a line, that line's buses and id: 1 3 &1"),
         },
     ),
     "dclines": Table(

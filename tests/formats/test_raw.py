@@ -286,7 +286,8 @@ def test_a_shunt_facts_device_is_an_svc(raw):
     ],
 )
 def test_other_devices_are_refused_or_skipped_by_name(raw, tmp_path, section, records, device):
-    assert_same(raw(with_records(section, records.format(0))), raw())
+    off = raw(with_records(section, records.format(0)))
+    assert_same(off.replace(buses=off.buses.assign(source_off=raw().buses["source_off"])), raw())
     path = saved(tmp_path / "b.raw", with_records(section, records.format(1)))
     with pytest.raises(InputError, match=rf"line \d+: .*{device}.*--skip-unsupported"):
         read(path)

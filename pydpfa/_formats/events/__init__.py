@@ -1,6 +1,6 @@
 """Contingencies, monitored elements and subsystems, from files."""
 
 from .reading import read_files
-from .records import Interface, Monitored, Subsystem
+from .records import Flowgate, Interface, Monitored, Subsystem
 
-__all__ = ["Interface", "Monitored", "Subsystem", "read_files"]
+__all__ = ["Flowgate", "Interface", "Monitored", "Subsystem", "read_files"]

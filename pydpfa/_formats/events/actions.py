@@ -7,6 +7,7 @@ import numpy as np
 from ..._errors import listed
 from ..._network.arrays import bus_rows
 from ..._network.parts import parts
+from ..._network.schema import SERIES_FACTS
 from .draft import Draft
 from .statements import Script, Statement, Unmatched
 
@@ -85,24 +86,44 @@ def _unit(statement: Statement, draft: Draft) -> int:
 def _remove_part(draft: Draft, kind: str, id: str | None, bus: int) -> None:
     """Remove one load or fixed shunt of a bus, or all. In a case without ids, its id is "1"."""
     elements, stored = draft.elements, Draft(draft.elements)
-    switched = 1j * elements.column("buses", "switched_mvar")[bus]
-    whole = stored.load(bus) if kind == "load" else stored.shunt(bus) - switched
+    whole, present = (_fixed(own, kind, bus) for own in (stored, draft))
     known = parts(elements.column("buses", f"{kind}_parts")[bus]) or ({"1": whole} if whole else {})
-    chosen = [power for own, power in known.items() if id is None or own.upper() == id.upper()]
-    if not chosen:
+    named = [own for own in known if id is None or own.upper() == id.upper()]
+    if not named and not elements.is_off(kind, id, bus):
         remedy = f"Choose from {listed(known)}" if known else "Correct or remove the line"
-        named = f"{kind} {id}" if id else kind
-        raise Unmatched(f"no {named} is in service at bus {elements.bus_numbers[bus]}. {remedy}.")
-    # The bus's total may have been scaled since its parts were read.
-    part, total = sum(chosen), sum(known.values())
-    lost = complex(
-        part.real * (whole.real / total.real if total.real else 1),
-        part.imag * (whole.imag / total.imag if total.imag else 1),
-    )
+        what = f"{kind} {id}" if id else kind
+        raise Unmatched(f"no {what} is in service at bus {elements.bus_numbers[bus]}. {remedy}.")
+    left = {own: power for own, power in known.items() if (kind, bus, own) not in draft.removed}
+    if not (chosen := [left[own] for own in named if own in left]):
+        return
+    draft.removed |= {(kind, bus, own) for own in named}
+    # The bus's total may have been scaled since its parts were read, and by an earlier action.
+    part, total, rest = sum(chosen), sum(known.values()), sum(left.values())
+    lost, untouched = (_scaled(own, whole, total) for own in (part, rest))
+    if not np.isclose(present, untouched, 1e-12, 1e-12):
+        lost = present if len(chosen) == len(left) else _scaled(part, present, rest)
     if kind == "load":
         draft.set_load(bus, draft.load(bus) - lost)
     else:
         draft.set_shunt(bus, draft.shunt(bus) - lost)
+
+
+def _fixed(draft: Draft, kind: str, bus: int) -> complex:
+    """A bus's load, or its shunt without the switched part."""
+    if kind == "load":
+        return draft.load(bus)
+    is_switched = ("swshunt", bus, "") not in draft.removed
+    return (
+        draft.shunt(bus) - 1j * is_switched * draft.elements.column("buses", "switched_mvar")[bus]
+    )
+
+
+def _scaled(part: complex, actual: complex, total: complex) -> complex:
+    """A part of a total, in proportion to what that total actually is."""
+    return complex(
+        part.real * (actual.real / total.real if total.real else 1),
+        part.imag * (actual.imag / total.imag if total.imag else 1),
+    )
 
 
 def _remove_switched_shunt(draft: Draft, bus: int) -> None:
@@ -111,6 +132,10 @@ def _remove_switched_shunt(draft: Draft, bus: int) -> None:
     svcs = np.flatnonzero(bus_rows(elements.net, elements.net.svcs) == bus)
     mvar = elements.column("buses", "switched_mvar")[bus]
     stepped = mvar or elements.column("buses", "switched_steps")[bus]
+    is_off = not (stepped or len(svcs)) and elements.is_off("swshunt", None, bus)
+    if is_off or ("swshunt", bus, "") in draft.removed:
+        return
+    draft.removed.add(("swshunt", bus, ""))
     if not (stepped or len(svcs) or elements.column("buses", "shunt_parts")[bus]):
         stepped = mvar = elements.column("buses", "bs_mvar")[bus]
     if stepped:
@@ -127,13 +152,23 @@ def _remove_switched_shunt(draft: Draft, bus: int) -> None:
 
 
 def _block(statement: Statement, draft: Draft) -> None:
-    table = "svcs" if statement.expect("TWOTERMDC", "VSCDC", "FACTS") == "FACTS" else "dclines"
-    name, names = statement.word("the device's name"), draft.elements.column(table, "name")
-    rows = [row for row, own in enumerate(names) if own.strip().upper() == name.upper()]
-    if not rows:
+    elements, kind = draft.elements, statement.expect("TWOTERMDC", "VSCDC", "FACTS")
+    name, table = statement.word("the device's name"), "svcs" if kind == "FACTS" else "dclines"
+    is_known = elements.is_off(kind, name)
+    # A series FACTS device is a branch or a DC line, with an SVC.
+    for own in ("svcs", "branches", "dclines") if kind == "FACTS" else (table,):
+        names, is_series = (
+            elements.column(own, "name"),
+            elements.column(own, "source_table") == SERIES_FACTS,
+        )
+        among = np.flatnonzero(is_series | (own == table)).tolist()
+        if rows := [row for row in among if names[row].strip().upper() == name.upper()]:
+            draft.switch_off(own, rows)
+            is_known = True
+    if not is_known:
+        names = elements.column(table, "name")
         remedy = f"Choose from {listed(names)}" if any(names) else "Correct or remove the line"
-        raise Unmatched(f"{draft.elements.net.name} has no {name!r} among its {table}. {remedy}.")
-    draft.switch_off(table, rows)
+        raise Unmatched(f"{elements.net.name} has no {name!r} among its {table}. {remedy}.")
 
 
 def _change(statement: Statement, draft: Draft, verb: str) -> None:
@@ -172,6 +207,8 @@ def _move(statement: Statement, draft: Draft) -> None:
 def _present(draft: Draft, quantity: str, bus: int) -> complex:
     if quantity == "GENERATION":
         return draft.generation(bus)
+    if not draft.is_live(bus):
+        return 0j
     return draft.load(bus) if quantity == "LOAD" else draft.shunt(bus)
 
 
@@ -197,21 +234,27 @@ def _add(draft: Draft, quantity: str, bus: int, step: complex) -> None:
 
 def _surplus(draft: Draft) -> float:
     """Generation less load, in MW."""
-    running = draft.get("generators", "in_service", slice(None))
-    load = draft.get("buses", "pd_mw", slice(None))
+    live = draft.is_live(slice(None))
+    running = draft.get("generators", "in_service", slice(None)) & live[draft.elements.unit_buses]
+    load = draft.get("buses", "pd_mw", live)
     return float(draft.get("generators", "pg_mw", running).sum() - load.sum())
 
 
 def _dispatch(script: Script, draft: Draft, shortfall: float) -> None:
     """Share a shortfall among the block's buses: their generators, or else their load."""
-    shares: dict[int, float] = {}
+    opened, shares = script.line, dict[int, float]()
     for entry in script.block():
         entry.expect("BUS")
         bus = draft.elements.bus(entry.word("a bus"))
-        shares[bus] = shares.get(bus, 0) + entry.figure("the bus's share")
+        shares[bus] = shares.get(bus, 0) + entry.figure("the bus's share") * draft.is_live(bus)
         entry.finish()
     if (total := sum(shares.values())) <= 0:
         raise Unmatched("the shares of this DISPATCH do not sum to more than 0. Correct them.")
+    if not shortfall:
+        script.source.notes.append(
+            f"{script.source.name}, line {opened}: this action changes no load and no generation, "
+            "so its DISPATCH moves nothing."
+        )
     for bus, share in shares.items():
         if len(draft.units(bus)):
             draft.add_generation(bus, shortfall * share / total, held=False)

@@ -61,7 +61,11 @@ def read_con(source: Source, scopes: Scopes) -> list[Event]:
             found.append(item)
         else:
             with at_line(source, item.line):
-                found += _expanded(item, skipped, MAX_CONTINGENCIES - len(found))
+                events = _expanded(item, skipped, MAX_CONTINGENCIES - len(found))
+            if not events:
+                where = f"{source.name}, line {item.line}"
+                source.notes.append(f"{where}: this matches nothing that is in service.")
+            found += events
     return found
 
 
@@ -126,8 +130,6 @@ def _expanded(expansion: _Expansion, skipped: set[NamedCircuit], room: int) -> l
             f"this makes more than the limit of {MAX_CONTINGENCIES:,} contingencies. "
             "Give it a smaller subsystem."
         )
-    if not groups:
-        raise Unmatched("this matches nothing that is in service. Correct or remove the line.")
     return [_together([members[k][0] for k in group]) for group in groups]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._network.events import Change, Event, switched_off
+from ..._network.schema import ISOLATED
 from ..._problem import Array
 from .elements import ElementIndex
 from .statements import Unmatched
@@ -23,6 +24,8 @@ class Draft:
         self.elements = elements
         self._changes: list[Change] = []
         self._changed: dict[tuple[str, str], Array] = {}
+        self.removed: set[tuple[str, int, str]] = set()
+        """The loads and shunts that have been removed, each as its kind, its bus and its id."""
 
     def event(self, label: str) -> Event:
         return Event(label, tuple(self._changes))
@@ -78,7 +81,10 @@ class Draft:
     def units(self, bus: int) -> Array:
         """Return the rows of the generators that are in service at a bus."""
         rows = np.flatnonzero(self.elements.unit_buses == bus)
-        return rows[self.get("generators", "in_service", rows)]
+        return rows[self.get("generators", "in_service", rows) & self.is_live(bus)]
+
+    def is_live(self, buses: Any) -> Array:
+        return self.get("buses", "type", buses) != ISOLATED
 
     def generation(self, bus: int) -> float:
         return float(self.get("generators", "pg_mw", self.units(bus)).sum())
@@ -87,6 +93,8 @@ class Draft:
         """Share MW among a bus's generators by their output. `held` fixes them at the result."""
         rows = self.units(bus)
         if not len(rows):
+            if bus in self.elements.unit_buses and mw <= 0:
+                return
             raise Unmatched(
                 f"no generator is in service at bus {self.elements.bus_numbers[bus]}. "
                 "Correct or remove the line."
@@ -94,5 +102,10 @@ class Draft:
         output = self.get("generators", "pg_mw", rows)
         shares = output if (output > 0).all() else np.ones(len(rows))
         output = output + mw * shares / shares.sum()
+        # An earlier action may have held them already.
+        held |= any(
+            change.column == "pmin_mw" and rows[0] in change.rows  # type: ignore[operator]
+            for change in self._changes
+        )
         for column in ("pg_mw", "pmin_mw", "pmax_mw") if held else ("pg_mw",):
             self.set("generators", column, rows, output)

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._errors import listed
 from ..._network import Network
-from ..._network.arrays import bus_rows
+from ..._network.arrays import bus_rows, lines_in_sections
+from ..._network.network import merged_buses
 from ..._network.schema import ISOLATED
 from ..._problem import Array
 from .statements import Statement, Unmatched
@@ -22,9 +23,9 @@ _CIRCUIT = ("CIRCUIT", "CKT", "CIRCUITS", "CIRCUT")
 
 @dataclass(frozen=True)
 class NamedCircuit:
-    """A branch, or a three-winding transformer with a branch for each of its `buses`.
+    """A branch, a line with a branch for each section, or a three-winding transformer.
 
-    Both are rows of their tables.
+    The last has a branch for each of its `buses`. Both are rows of their tables.
     """
 
     branches: tuple[int, ...]
@@ -44,7 +45,10 @@ class ElementIndex:
         self.bus_numbers = net.buses.index.to_numpy()
         self.unit_buses = bus_rows(net, net.generators)
         self.by_order: list[str] = []
+        self.ends = np.array([bus_rows(net, net.branches, end) for end in ("from_bus", "to_bus")])
         self._bus_rows = {number: row for row, number in enumerate(self.bus_numbers.tolist())}
+        merged = merged_buses(net).items()
+        self._bus_rows = {bus: self._bus_rows[kept] for bus, kept in merged} | self._bus_rows
         self._columns: dict[tuple[str, str], Array] = {}
 
     def column(self, table: str, name: str) -> Array:
@@ -86,13 +90,17 @@ class ElementIndex:
 
     def circuit_in(self, statement: Statement) -> tuple[NamedCircuit, int]:
         """Read "[FROM] [BUS] i [TO] [BUS] j [TO [BUS] k] [[CIRCUIT] id]". Also gives i's row."""
+        # A line of four bare words has three buses and an id.
+        is_bare = not statement.begun and len(statement.words) == 4 == sum(
+            map(_is_bare, statement.words)
+        )
         statement.take("FROM", "AT")
         buses = [self.bus_in(statement)]
         statement.take("TO")
         buses.append(self.bus_in(statement))
-        if statement.take("TO") or len(statement.words) == 4 == sum(map(_is_bare, statement.words)):
+        if statement.take("TO") or is_bare:
             buses.append(self.bus_in(statement))
-        if statement.take(*_CIRCUIT) or not statement.ended:
+        if statement.take(*_CIRCUIT) or not (statement.ended or statement.peek("DISPATCH")):
             return self.circuit(buses, statement.word("a circuit's id")), buses[0]
         several = len(self._between.get(frozenset(buses), [])) > 1
         return self.circuit(buses, "1" if several else None), buses[0]
@@ -134,12 +142,29 @@ class ElementIndex:
         on, kind = self.column("branches", "in_service"), self.column("buses", "type")
         if circuit.three_winding:
             return sum(bool(on[row]) for row in circuit.branches) > 1
-        return on[circuit.branches[0]] and all(kind[bus] != ISOLATED for bus in circuit.buses)
+        is_closed = all(on[row] for row in circuit.branches)
+        return is_closed and all(kind[bus] != ISOLATED for bus in circuit.buses)
+
+    def is_off(self, kind: str, id: str | None, bus: int | None = None) -> bool:
+        """Whether the case's file has such a device switched off, at this bus or at any."""
+        texts = self.column("buses", "source_off")
+        found = "; ".join(texts[texts != ""]) if bus is None else texts[bus]
+        devices = (text.partition(" ") for text in found.upper().split("; "))
+        return any(
+            own == kind.upper() and (not id or name == id.upper()) for own, _, name in devices
+        )
+
+    def metered(self, circuit: NamedCircuit, bus: int) -> tuple[int, bool]:
+        """The branch through which power leaves a bus, and whether the bus is its from end."""
+        row = next(row for row in circuit.branches if bus in self.ends[:, row])
+        return row, bool(self.ends[0, row] == bus)
 
     def circuit_label(self, circuit: NamedCircuit) -> str:
         ends = "-".join(str(self.bus_numbers[bus]) for bus in circuit.buses)
         if circuit.three_winding:
             return f"transformer {ends} {circuit.id}".strip()
+        if len(circuit.branches) > 1:
+            return f"line {ends} {circuit.id}".strip()
         return f"branch {self.net.branches.index[circuit.branches[0]]} ({ends})"
 
     def unit_label(self, row: int) -> str:
@@ -148,7 +173,22 @@ class ElementIndex:
 
     @cached_property
     def circuits(self) -> list[NamedCircuit]:
-        start, end = (bus_rows(self.net, self.net.branches, c) for c in ("from_bus", "to_bus"))
+        """Each circuit once: a line in sections stands in the place of its first section."""
+        whole = {row: line for line in self._lines for row in line.branches}
+        return list(dict.fromkeys(whole.get(own.branches[0], own) for own in self._pieces))
+
+    @cached_property
+    def _lines(self) -> list[NamedCircuit]:
+        found = []
+        for (start, end, id), rows in lines_in_sections(self.net).items():
+            buses = self._bus_rows[start], self._bus_rows[end]
+            found.append(NamedCircuit(tuple(rows), buses, id))
+        return found
+
+    @cached_property
+    def _pieces(self) -> list[NamedCircuit]:
+        """The circuits, with each section of a line as one of its own."""
+        start, end = self.ends
         ids, star = self.column("branches", "circuit"), self.column("buses", "star")
         legs = defaultdict(list)
         for row in np.flatnonzero(star[end]).tolist():
@@ -165,7 +205,7 @@ class ElementIndex:
     @cached_property
     def _between(self) -> dict[frozenset[int], list[NamedCircuit]]:
         found = defaultdict(list)
-        for circuit in self.circuits:
+        for circuit in sorted(self._pieces + self._lines, key=lambda own: own.branches[0]):
             found[frozenset(circuit.buses)].append(circuit)
         return found
 

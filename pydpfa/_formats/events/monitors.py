@@ -4,14 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._errors import listed
 from ..text import Source
+from .actions import act
+from .draft import Draft
 from .elements import NamedCircuit
-from .records import Interface, Monitored
+from .records import Flowgate, Interface, Monitored
 from .statements import Script, Statement, Unmatched
 from .subsystems import Scopes
 
 _BRANCHES = ("BRANCHES", "LINES")
 _BRANCH = ("BRANCH", "LINE")
+_OWNERS = ("CA", "SC", "TP")
+"""A flowgate's control areas, security coordinator and transmission providers."""
 
 
 def read_mon(source: Source, scopes: Scopes) -> Monitored:
@@ -22,7 +27,13 @@ def read_mon(source: Source, scopes: Scopes) -> Monitored:
             statement.finish()
     found = reader.monitored()
     deviations = np.isfinite(found.drop).any()
-    if not (found.branches.any() or found.buses.any() or found.interfaces or deviations):
+    if not (
+        found.branches.any()
+        or found.buses.any()
+        or found.interfaces
+        or deviations
+        or found.flowgates
+    ):
         raise source.error("it monitors nothing. Check that it is the right file.")
     return found
 
@@ -36,8 +47,15 @@ class _Reader:
         self._vmin, self._vmax = np.full((2, count), np.nan)
         self._drop, self._rise = np.full((2, count), np.inf)
         self._interfaces: dict[str, Interface] = {}
+        self._flowgates: list[Flowgate] = []
+        self._unrated: list[str] = []
 
     def monitored(self) -> Monitored:
+        if self._unrated:
+            self._script.source.notes.append(
+                f"{self._script.source.name}: {listed(self._unrated)} has several branches and no "
+                "RATING, so each branch keeps its own rating, and their sum has none."
+            )
         return Monitored(
             branches=self._branches,
             buses=self._buses,
@@ -46,6 +64,7 @@ class _Reader:
             drop=self._drop,
             rise=self._rise,
             interfaces=tuple(self._interfaces.values()),
+            flowgates=tuple(self._flowgates),
         )
 
     def read(self, statement: Statement) -> None:
@@ -54,6 +73,8 @@ class _Reader:
             self._voltage(statement)
         elif statement.take("INTERFACE"):
             self._interface(statement)
+        elif statement.take("FLOWGATE"):
+            self._flowgate(statement)
         else:
             for circuit in self._circuits(statement):
                 self._branches[list(circuit.branches)] = True
@@ -66,18 +87,21 @@ class _Reader:
             found = [circuit for circuit, _ in self._scopes.ties(statement)]
             if not found:
                 # PSS/E writes this line for every subsystem, even one that is the whole network.
-                where = f"{self._script.source.name}, line {statement.line}"
-                self._script.source.notes.append(f"{where}: there is no such tie to monitor.")
+                self._note(statement, "there is no such tie to monitor.")
             return found
         if statement.take(*_BRANCH):
             return [self._elements.circuit_in(statement)[0]]
         if not statement.take(*_BRANCHES):
-            raise statement.unexpected("BRANCHES, BRANCH, TIES, INTERFACE or VOLTAGE")
+            raise statement.unexpected("BRANCHES, BRANCH, TIES, INTERFACE, FLOWGATE or VOLTAGE")
         if statement.ended:
             return [self._listed(entry)[0] for entry in self._script.block()]
         if not (found := self._scopes.inside(statement)):
-            raise Unmatched("no branch has both its ends there. Correct or remove the line.")
+            self._note(statement, "no branch has both its ends there, so none is monitored.")
         return found
+
+    def _note(self, statement: Statement, text: str) -> None:
+        source = self._script.source
+        source.notes.append(f"{source.name}, line {statement.line}: {text}")
 
     def _listed(self, entry: Statement) -> tuple[NamedCircuit, int]:
         entry.take("MONITOR")
@@ -92,16 +116,7 @@ class _Reader:
         name = statement.word("the interface's name")
         if name in self._interfaces:
             raise Unmatched(f"the interface {name} is defined twice. Rename one.")
-        ratings = []
-        if statement.take("RATING", "RATINGS"):
-            ratings.append(statement.figure("a rating in MW"))
-            while statement.at_figure:
-                ratings.append(statement.figure())
-            statement.take("MW")
-        statement.finish()
-        if any(rating < 0 for rating in ratings):
-            raise Unmatched("a rating is below 0. Give it above, and list the branches reversed.")
-        rate = ratings[0] if ratings and ratings[0] else np.inf
+        ratings = _ratings(statement)
         members: dict[int, bool] = {}
         for entry in self._script.block():
             entry.take("MONITOR")
@@ -110,22 +125,48 @@ class _Reader:
                 entry.finish()
             else:
                 ends = [self._listed(entry)]
-            members |= dict(_metered(circuit, bus) for circuit, bus in ends)
+            members |= dict(self._elements.metered(circuit, bus) for circuit, bus in ends)
         if not members:
             raise self._script.source.error(
                 f"the interface {name} has no branch. List them below it.", statement.line
             )
-        branches, forward = np.array(list(members)), np.array(list(members.values()))
-        self._interfaces[name] = Interface(
-            name, branches, forward, rate, max([rate, *ratings[1:2]])
-        )
+        self._interfaces[name] = _interface(name, members, ratings)
+
+    def _flowgate(self, statement: Statement) -> None:
+        """Read "FLOWGATE id [description] [RATING r MW]", its branches, and any contingency."""
+        name = "flowgate " + statement.word("the flowgate's number")
+        while not (statement.ended or statement.peek("RATING", "RATINGS")):
+            statement.word("")
+        ratings, event, ends = _ratings(statement), None, []
+        for entry in self._script.block():
+            if entry.take("CONTINGENCY"):
+                if event:
+                    raise Unmatched("a flowgate has one contingency. Add the END of the one above.")
+                draft = Draft(self._elements)
+                for action in self._script.block():
+                    act(self._script, action, draft)
+                event = draft.event(name)
+            elif not entry.take(*_OWNERS):
+                ends.append(self._listed(entry))
+        if not ends or name in self._interfaces:
+            raise self._script.source.error(
+                f"{name} has no branch, or is defined twice. Correct it.", statement.line
+            )
+        rows = [row for circuit, _ in ends for row in circuit.branches]
+        if not ratings:
+            self._flowgates.append(Flowgate(event, np.array(rows)))
+            self._unrated += [name] if len(ends) > 1 else []
+            return
+        self._flowgates.append(Flowgate(event, np.zeros(0, int), len(self._interfaces)))
+        members = dict(self._elements.metered(*end) for end in ends)
+        self._interfaces[name] = _interface(name, members, ratings)
 
     def _voltage(self, statement: Statement) -> None:
         """Read a statement that monitors voltages. If several cover one bus, all of them apply."""
         kind = statement.expect("RANGE", "DEVIATION", "LIMIT", "LIMITS")
         at = self._scopes.buses(statement)
         if not at.any():
-            raise Unmatched("no bus is both there and at that kV. Correct or remove the line.")
+            self._note(statement, "no bus is both there and at that kV, so none is monitored.")
         if kind != "DEVIATION":
             self._buses |= at
         if kind.startswith("LIMIT"):
@@ -146,11 +187,21 @@ class _Reader:
             self._rise[at] = np.minimum(self._rise[at], second)
 
 
-def _metered(circuit: NamedCircuit, bus: int) -> tuple[int, bool]:
-    """The branch through which power leaves a bus, and whether the bus is its from end."""
-    place = circuit.buses.index(bus)
-    return (
-        (circuit.branches[place], True)
-        if circuit.three_winding
-        else (circuit.branches[0], not place)
-    )
+def _ratings(statement: Statement) -> list[float]:
+    """Read "[RATING a [b] [MW]]", which ends the line."""
+    ratings = []
+    if statement.take("RATING", "RATINGS"):
+        ratings.append(statement.figure("a rating in MW"))
+        while statement.at_figure:
+            ratings.append(statement.figure())
+        statement.take("MW")
+    statement.finish()
+    if any(rating < 0 for rating in ratings):
+        raise Unmatched("a rating is below 0. Give it above, and list the branches reversed.")
+    return ratings
+
+
+def _interface(name: str, members: dict[int, bool], ratings: list[float]) -> Interface:
+    rate = ratings[0] if ratings and ratings[0] else np.inf
+    branches, forward = np.array(list(members)), np.array(list(members.values()))
+    return Interface(name, branches, forward, rate, max([rate, *ratings[1:2]]))

@@ -45,10 +45,10 @@ def read_files(net: Network, contingencies: Any, monitor: Any, subsystems: Any) 
     notes: list[str] = []
     named = {}
     if subsystems is not None:
-        named = read_sub(Source(_path("subsystems", subsystems), notes=notes), elements)
+        named = read_sub(_source(net, _path("subsystems", subsystems), notes), elements)
     scopes, monitored = Scopes(elements, named), None
     if monitor is not None:
-        monitored = read_mon(Source(_path("monitor", monitor), notes=notes), scopes)
+        monitored = read_mon(_source(net, _path("monitor", monitor), notes), scopes)
     if not isinstance(contingencies, list | tuple):
         contingencies = [] if contingencies is None else [contingencies]
     events = [event for given in contingencies for event in _contingencies(given, scopes, notes)]
@@ -60,6 +60,10 @@ def located(argument: str, given: Any) -> Path:
     path = _path(argument, given)
     named = re.fullmatch(r"\w+(?:\.m)?", os.fspath(given))
     return changetable.find(path.name) if named and not path.exists() else path
+
+
+def _source(net: Network, path: Path, notes: list[str]) -> Source:
+    return Source(path, notes=notes, fallback=net._encoding)
 
 
 def _path(argument: str, given: Any) -> Path:
@@ -74,7 +78,7 @@ def _contingencies(given: Any, scopes: Scopes, notes: list[str]) -> list[Event]:
         source = Source(Path("contingencies"), notes=notes)
         events = read_table(source, elements, given)
     else:
-        source = Source(located("contingencies", given), notes=notes)
+        source = _source(elements.net, located("contingencies", given), notes)
         ending = source.path.suffix.lower()
         if ending == ".m":
             table = changetable.read_change_table(source, elements)
@@ -89,5 +93,6 @@ def _contingencies(given: Any, scopes: Scopes, notes: list[str]) -> list[Event]:
         else:
             events = read_table(source, elements, None)
     if not events:
-        raise source.error("it has no contingency. Check that it is the right file.")
+        reasons = "".join(f" {note}" for note in notes if note.startswith(f"{source.name}, "))
+        raise source.error(f"it has no contingency.{reasons} Check that it is the right file.")
     return events

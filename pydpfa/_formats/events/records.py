@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ..._network.events import Event
 from ..._problem import Array
 
 
@@ -31,6 +32,18 @@ class Interface:
 
 
 @dataclass(frozen=True)
+class Flowgate:
+    """The ratings of some `branches`, or else one `interface`, watched in one case alone.
+
+    That is the `contingency`, or the base case if it has none. `interface` is a place among them.
+    """
+
+    contingency: Event | None
+    branches: Array
+    interface: int | None = None
+
+
+@dataclass(frozen=True)
 class Monitored:
     """Arrays over all the rows of the branch table, or of the bus table.
 
@@ -45,3 +58,4 @@ class Monitored:
     drop: Array
     rise: Array
     interfaces: tuple[Interface, ...]
+    flowgates: tuple[Flowgate, ...] = ()

@@ -47,6 +47,10 @@ class Statement:
                 self.quoted.append(found["bare"] is None)
 
     @property
+    def begun(self) -> bool:
+        return self._at > 0
+
+    @property
     def ended(self) -> bool:
         return self._at == len(self.words)
 

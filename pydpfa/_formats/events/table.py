@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, fields
 
 import pandas as pd
@@ -52,21 +53,30 @@ def read_table(source: Source, elements: ElementIndex, frame: pd.DataFrame | Non
     if "lost_bus" not in table and set(_AT_BUS).isdisjoint(table):
         table = table.rename(columns={"bus": "lost_bus"})
     named = not {"contingency", "name"}.isdisjoint(table)
-    drafts: dict[str, Draft] = {}
+    groups: dict[str, list[tuple[int, _OutageRow]]] = defaultdict(list)
     name = ""
     for line, given in zip(table.index, table.to_dict("records"), strict=True):
         row = _OutageRow(**{str(key): cell for key, cell in given.items() if not pd.isna(cell)})
         # A blank name continues the event above, as under a merged cell.
         name = (row.contingency or row.name or name) if named else f"row {line}"
-        try:
-            if not name:
-                raise Unmatched("the first contingency has no name. Give it one.")
-            if name.lower() in ("total", "sum"):
-                raise Unmatched("this looks like a row of totals. Remove it, or rename the event.")
-            _act(drafts.setdefault(name, Draft(elements)), row)
-        except (Unmatched, InputError) as fault:
-            raise sheet.error(str(fault), line) from None
-    return [draft.event(name) for name, draft in drafts.items()]
+        if not name:
+            raise sheet.error("the first contingency has no name. Give it one.", line)
+        if name.lower() in ("total", "sum"):
+            raise sheet.error(
+                "this looks like a row of totals. Remove it, or rename the event.", line
+            )
+        groups[name].append((line, row))
+    # A draft holds whole columns, so each is finished before the next is begun.
+    events = []
+    for name, rows in groups.items():
+        draft = Draft(elements)
+        for line, row in rows:
+            try:
+                _act(draft, row)
+            except (Unmatched, InputError) as fault:
+                raise sheet.error(str(fault), line) from None
+        events.append(draft.event(name))
+    return events
 
 
 def _as_sheet(source: Source, frame: pd.DataFrame) -> cells.Sheet:
@@ -92,9 +102,11 @@ def _act(draft: Draft, row: _OutageRow) -> None:
     if not (ends or row.branch or row.generator or row.dcline or row.lost_bus or row.bus):
         raise Unmatched("this row names no element. Give a branch, generator, dcline or bus.")
     if ends:
-        draft.switch_off("branches", elements.circuit(ends, row.circuit).branches)
+        draft.switch_off(
+            "branches", elements.circuit(ends, row.circuit and _whole(row.circuit)).branches
+        )
     if row.branch:
-        draft.switch_off("branches", branch_rows(elements.net, [_whole(row.branch)]))
+        draft.switch_off("branches", _branch(elements, _whole(row.branch)))
     for table, number in (("generators", row.generator), ("dclines", row.dcline)):
         if number:
             draft.switch_off(table, _numbered(elements, table, _whole(number)))
@@ -125,6 +137,14 @@ def _change_bus(draft: Draft, bus: int, row: _OutageRow) -> None:
 def _whole(text: str) -> str:
     """Write an id such as 7.0 as "7". pandas stores a column with blanks as floats."""
     return re.sub(r"^([0-9]+)[.,]0$", r"\1", text)
+
+
+def _branch(elements: ElementIndex, text: str) -> int:
+    """The row of a branch, given as its number or its buses. The first is the quicker to find."""
+    index = elements.net.branches.index
+    if re.fullmatch(r"[0-9]{1,18}", text) and int(text) in index:
+        return int(index.get_loc(int(text)))
+    return int(branch_rows(elements.net, [text])[0])
 
 
 def _numbered(elements: ElementIndex, table: str, number: str) -> int:

@@ -39,6 +39,8 @@ class _Interpreter(Expressions):
 
     def run(self) -> list[str]:
         outputs = []
+        # MATPOWER calls a case with one output and no arguments.
+        self.variables["nargout"], self.variables["nargin"] = np.ones((1, 1)), np.zeros((1, 1))
         if self._keyword("function"):
             head, equals, _ = self.match(_HEADER).partition("=")
             outputs = NAME.findall(head) if equals else []

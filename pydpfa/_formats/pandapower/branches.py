@@ -52,7 +52,7 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
             "Transformers are rated by power, so their switches' in_ka is left out."
         )
     at_from, at_to = _current_ratings(net, rows, nominal)
-    currents = one_current_rating(at_from, at_to, tap)
+    rate = np.where(by_current, one_current_rating(at_from, at_to, tap), nominal)
     return {
         "name": labels,
         "source_table": kinds,
@@ -66,13 +66,29 @@ def branches(source: Source, net: Any, matrix: np.ndarray, numbers: np.ndarray) 
         "g_from_pu": matrix[:, at.BR_G] / 2,
         "g_to_pu": (matrix[:, at.BR_G] + matrix[:, at.BR_G_ASYM]) / 2,
         "b_to_pu": matrix[:, at.BR_B_ASYM] / 2,
-        "rate_mva": np.where(by_current, currents, nominal),
+        "rate_mva": rate,
+        "source_rate_mva": np.where((rate == nominal) | np.isinf(nominal), np.nan, nominal),
+        "rate_b_mva": rate * _emergency_factors(source, net, rows, len(rate)),
         "rate_is_current": by_current,
         "transformer": transformer,
         "circuits": circuits,
         "tap_pu": tap,
         "shift_deg": matrix[:, at.SHIFT],
     } | _tap_steps(source, net, rows, tap)
+
+
+def _emergency_factors(
+    source: Source, net: Any, rows: dict[str, np.ndarray], count: int
+) -> np.ndarray:
+    """The rating after a contingency over the normal one, or infinity where it has none."""
+    factors = np.full(count, np.inf)
+    for kind in filter(rows.__contains__, ("line", "trafo", "trafo3w")):
+        after = column(net[kind], "max_loading_percent_nminus1", np.inf)
+        factor = after / column(net[kind], "max_loading_percent", 100)
+        lower = (f"{kind} {index}" for index in net[kind].index[factor < 1])
+        source.unused("max_loading_percent_nminus1 below max_loading_percent", lower)
+        factors[rows[kind]] = np.resize(np.where(factor > 0, factor, np.inf), len(rows[kind]))
+    return factors
 
 
 def keep_rated_switches(net: Any) -> None:

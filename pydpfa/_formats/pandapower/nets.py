@@ -29,6 +29,17 @@ _OPTIONS = (
     "calculate_voltage_angles consider_line_temperature neglect_open_switch_branches "
     "switch_rx_ratio trafo3w_losses trafo_loading trafo_model"
 )
+_UNUSED_OPTIONS = "distributed_slack enforce_p_lims enforce_q_lims run_control"
+UNUSED: dict[str, dict[str, float]] = {
+    "ext_grid": {"slack_weight": 1},
+    "gen": {"slack_weight": 0},
+    "xward": {"slack_weight": 0},
+    "storage": {"controllable": 0},
+    "dcline": {"min_p_mw": 0},
+    "line_dc": {"g_us_per_km": 0, "tdpf": 0},
+    "bus_dc": {"min_vm_pu": 0, "max_vm_pu": 2},
+}
+"""The fields that could bear on a result and that we do not use, with their defaults."""
 
 
 @contextlib.contextmanager
@@ -83,6 +94,18 @@ def _note_simplifications(source: Source, net: Any) -> None:
         source.notes.append("Controllable loads became ordinary loads, at their p_mw and q_mvar.")
     if any(column(net[kind], "reactive_capability_curve", 0).any() for kind in ("gen", "sgen")):
         source.notes.append("Capability curves were left out: min_q_mvar and max_q_mvar apply.")
+    for kind, defaults in UNUSED.items():
+        table = net.get(kind, pd.DataFrame())
+        for key, default in defaults.items():
+            is_set = (column(table, key, default) != default) & (
+                column(table, "in_service", 1) != 0
+            )
+            source.unused(key, (f"{kind} {index}" for index in table.index[is_set]))
+    chosen = [key for key in _UNUSED_OPTIONS.split() if net.user_pf_options.get(key)]
+    source.unused("user_pf_options", chosen)
+    source.unused(
+        "time series", [key for key in ("profiles", "loadcases") if len(net.get(key, ()))]
+    )
     if net.user_pf_options.get("tdpf"):
         source.notes.append("The option tdpf was left out: resistances do not follow the flows.")
 
@@ -123,6 +146,7 @@ def _buses(
     buses = every.iloc[rows].set_axis(numbers[rows]).sort_index()
     if len(fused := own.index.delete(first)):
         into = numbers[lookup[fused]]
+        buses["source_merged"] = pd.Series((fused + 1).astype(str)).groupby(into).agg(" ".join)
         pairs = (f"{bus + 1} into {other}" for bus, other in zip(fused, into, strict=True))
         source.notes.append(f"Closed switches merged bus {listed(pairs)}.")
     own = own.iloc[first].set_axis(numbers[rows])

@@ -95,6 +95,12 @@ def set_voltage_limits(grid: Assembly, net: Any, bus_of: pd.Series) -> None:
     highest = pd.Series(np.r_[own["vmax_pu"], column(units, "max_vm_pu", np.inf)]).groupby(at).min()
     rows = grid.index.get_indexer(lowest.index)
     buses["vmin_pu"][rows], buses["vmax_pu"][rows] = lowest, highest
+    for ours, key, tightest in (
+        ("vmin_emergency_pu", "min_vm_nminus1_pu", "max"),
+        ("vmax_emergency_pu", "max_vm_nminus1_pu", "min"),
+    ):
+        limits = pd.Series(column(net.bus, key, np.nan)).groupby(bus_of.to_numpy()).agg(tightest)
+        buses[ours] = limits.reindex(grid.index).to_numpy()
     held = []
     for kind in ("ext_grid", "gen"):
         table = net[kind]

@@ -16,6 +16,7 @@ from ..records import Records
 from ..text import Source
 from .branches import add_branches
 from .objects import BUS, AuxFile, closed, parse
+from .unused import note_unused
 
 _UNSUPPORTED = ("dctransmissionline", "vscdcline", "mtdcrecord", "mtdcconverter", "dfacts")
 _UNUSED = ("contingency", "interface", "nomogram", "reactivecapability", "remedialaction")
@@ -41,6 +42,13 @@ def read(source: Source) -> Network:
     add_branches(
         grid, case, (_option(case, "ChkTaps") != "yes", _option(case, "ChkPhaseShifters") != "yes")
     )
+    for kind, status, name in (
+        ("load", "LoadStatus Status", "LoadID ID"),
+        ("shunt", "SSStatus ShuntStatus Status", "ShuntID ID"),
+    ):
+        opened = case[kind].where(~closed(case[kind], status))
+        grid.mark_off(kind, opened.number(BUS), opened.text(name))
+    note_unused(case)
     return grid.network(unless_faulty(source, lambda: _costs(case["gen"])))
 
 

@@ -36,6 +36,10 @@ class _BranchAdder:
             grid.source.notes.append("Limits in MW on branches were left out.")
         limits["value"] = unlimited(limits["value"]).where(limits["value"] > 0)
         permanent = limits["acceptable_duration"] == _PERMANENT
+        shorter = limits[~permanent].duplicated(["type", "side", "element_id"])
+        grid.source.unused(
+            "temporary limits but the lowest", limits[~permanent]["element_id"][shorter]
+        )
         # The lowest of the temporary limits is the one that may last longest.
         self.limits = {
             key: own.groupby(["type", "side", "element_id"])["value"].min()

@@ -14,6 +14,7 @@ from ..devices import Blocks, held_storage, note_links
 from ..text import Source
 from .branches import add_branches
 from .grid import PowsyblGrid, names, unlimited
+from .unused import note_unused
 
 
 def from_powsybl(source: Source, network: Any) -> Network:
@@ -26,6 +27,7 @@ def from_powsybl(source: Source, network: Any) -> Network:
     )
     converters = grid.table("voltage_source_converters")
     source.unsupported("the DC grid's converter", names(converters[converters["connected1"]]))
+    note_unused(grid)
     source.unsupported("the ground", names(grid.connected("grounds")))
     loads = grid.connected("loads")
     grid.add_loads(loads["bus"], loads["p0"] + 1j * loads["q0"])
@@ -103,7 +105,8 @@ def _add_generators(grid: PowsyblGrid, units: pd.DataFrame) -> None:
 
 def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
     """Add the SVCs. One that does not regulate is fixed at its stored output."""
-    stored = (-svcs["q"] / svcs["vm"] ** 2).fillna(0.0)
+    by_mvar = svcs["regulating"] & (svcs["regulation_mode"] == "REACTIVE_POWER")
+    stored = (-svcs["q"].fillna(svcs["target_q"].where(by_mvar)) / svcs["vm"] ** 2).fillna(0.0)
     (regulated, vm), by_voltage = (
         grid.regulated(svcs),
         svcs["regulating"] & (svcs["regulation_mode"] == "VOLTAGE"),

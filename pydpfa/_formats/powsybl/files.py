@@ -15,6 +15,7 @@ from ..._errors import listed, optional
 from ..._network import Network
 from ..text import Source
 from .elements import from_powsybl
+from .unused import note_unexposed
 
 _DOCUMENTS = (".xml", ".xiidm", ".iidm", ".jiidm", ".biidm")
 ENDINGS = (*_DOCUMENTS, ".zip")
@@ -49,6 +50,7 @@ def read(source: Source) -> Network:
         with _warnings() as remarks:
             grid = powsybl.network.load_from_binary_buffers([packed])
         _pass_on(source, remarks)
+        note_unexposed(source, documents.values())
         return from_powsybl(source, grid)
     except powsybl.PyPowsyblError as error:
         cgmes = any(b"rdf:RDF" in data[:5000] for data in documents.values())

@@ -86,7 +86,7 @@ def read_profile(net: Network, given: Any, shape: str | None) -> Profile:
         frame = as_plain_table(given)
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
     elif isinstance(given, str | os.PathLike):
-        source = Source(located("profile", given))
+        source = Source(located("profile", given), fallback=net._encoding)
         if source.path.suffix.lower() == ".m":
             if shape is not None:
                 raise source.error(f"a change table has no column {shape}. Give a table instead.")

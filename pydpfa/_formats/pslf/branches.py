@@ -37,6 +37,9 @@ def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
     ohms = np.where(
         lines.number("ohms") == 1, grid.at(start, "base_kv") ** 2 / grid.base_mva, np.nan
     )
+    source_line = np.full(len(lines), "", object)
+    for row in np.union1d(before, after):
+        source_line[row] = f"{start[row]:.0f} {end[row]:.0f} {circuit[row]}"
     end[before] = start[after] = grid.add_buses(
         "the joint of two line sections", names, start[before]
     )
@@ -48,6 +51,7 @@ def add_lines(grid: Assembly, lines: Records, shunts: Records) -> None:
             "from_bus": start,
             "to_bus": end,
             "circuit": circuit,
+            "source_line": source_line,
             "name": lines.text("long_id"),
             "in_service": np.bincount(whole, status <= 0)[whole] == 0,
             "r_pu": impedance.real,

@@ -16,7 +16,7 @@ from ..devices import Blocks, DcGrid, note_links
 from ..records import Records, to_number
 from ..text import Source
 from .branches import add_lines, add_transformers
-from .fields import SVD_TAIL
+from .fields import SVD_TAIL, UNUSED
 from .records import EpcFile, parse
 
 _READ = "bus,branch,transformer,generator,load,shunt,svd,dc bus,dc line,dc converter,z table"
@@ -64,6 +64,15 @@ def read(source: Source) -> Network:
     locked = not case.solver.get("tap", 0) > 0, not case.solver.get("phas", 0) > 0
     add_transformers(grid, case["transformer"], locked)
     _add_dc_lines(grid, case.in_service("dc converter"), case.in_service("dc line"))
+    for kind, name in (("load", "load"), ("shunt", "shunt"), ("swshunt", "svd")):
+        off = case[name].where(case[name].number("st") <= 0)
+        grid.mark_off(kind, off.number("bus"), off.text("id"))
+    for name, fields in UNUSED.items():
+        section = case[name]
+        for field, harmless in fields.items():
+            section.note_unused(field, *harmless)
+    if "vmax1" in case.headings.get("bus", ""):
+        source.unused("voltage limits after a contingency", ["vmax1", "vmin1", "dvmax"])
     return grid.network()
 
 

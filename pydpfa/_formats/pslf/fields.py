@@ -26,9 +26,11 @@ FIELDS = {
     f"{_PROJECT} {_LATER_RATINGS} {' '.join(_OWNERS)} ohms=0 tbasept=0 tbasets=0 angls=0 anglt=0 "
     "rates1=0 rates2=0 rates3=0 ratet1=0 ratet2=0 ratet3=0",
     "generator": f"{_BUS} id long_id : st {_REGULATED} prf qrf ar zone pgen pmax pmin "
-    "qgen qmax qmin mbase",
-    "load": f"{_BUS} id long_id : st mw mvar mw_i mvar_i mw_z mvar_z",
-    "shunt": f"{_BUS} id to_bus=0 to_name to_kv ck se long_id : st ar zone pu_mw pu_mvar",
+    "qgen qmax qmin mbase cmp_r cmp_x gen_r gen_x h_bus h_name h_kv t_bus t_name t_kv "
+    "date_in date_out",
+    "load": f"{_BUS} id long_id : st mw mvar mw_i mvar_i mw_z mvar_z ar zone date_in date_out",
+    "shunt": f"{_BUS} id to_bus=0 to_name to_kv ck se long_id : st ar zone pu_mw pu_mvar "
+    "date_in date_out",
     "svd": f"{_BUS} id long_id : st ty {_REGULATED} ar zone g b min_c max_c vband bmin bmax "
     f"{_PROJECT} {' '.join(_OWNERS[:4] + SVD_TAIL)}",
     "dc line": f"{_ENDS} : st",
@@ -36,3 +38,13 @@ FIELDS = {
     "dc_amps dc_kv mw mvar",
 }
 OTHER_FIELDS = ": st"
+
+_DATES = {"date_in": (0, 400101), "date_out": (0, 391231)}
+_FURTHER_RATINGS = dict.fromkeys(f"rate4 {_LATER_RATINGS}".split(), (0,))
+UNUSED: dict[str, dict[str, tuple[float, ...]]] = {
+    **{name: {**_DATES} for name in ("bus", "generator", "load", "shunt", "svd", "dc converter")},
+    "branch": {**_DATES, **_FURTHER_RATINGS, "gi": (0,), "tf": (0, 1), "tt": (0, 1)},
+    # The other types of transformer control MVAr, or follow a DC converter.
+    "transformer": {**_DATES, **_FURTHER_RATINGS, "ty": (0, 1, 2, 4, 11, 12, 14)},
+}
+"""The fields that could bear on a result and that we do not use, with their harmless values."""

@@ -1,27 +1,24 @@
-"""A folder of CSV files that PyPSA exported, at its first snapshot."""
+"""PyPSA's buses, and what is connected at them."""
 
 from __future__ import annotations
 
-import io
-import re
-from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._errors import listed
-from .._graph import components
-from .._network import Network
-from .._network.schema import ISOLATED, PQ, PV, REFERENCE
-from .assembly import Assembly, two_ratios
-from .costs import unless_faulty
-from .devices import held_storage
-from .sheets import cells
-from .text import Source
+from ..._errors import listed
+from ..._graph import components
+from ..._network import Network
+from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
+from ..assembly import Assembly, two_ratios
+from ..costs import unless_faulty
+from ..devices import held_storage
+from ..text import Source
+from .components import Components, Folder
 
 _BASE_MVA = 100.0
+_NO_FLOW_MW = 1e-6
 # Ohms, ohms and nanofarads a kilometre at 50 Hz, as in PyPSA's standard types, which it does not
 # export. These are the ones of its transmission models.
 _LINE_TYPES = pd.DataFrame.from_dict(
@@ -36,107 +33,10 @@ _LINE_TYPES = pd.DataFrame.from_dict(
 _UNTYPED = "Call calculate_dependent_values() in PyPSA, and export the network again."
 
 
-def recognises(names: Collection[str]) -> bool:
-    """Whether a folder's files are PyPSA's, and not our own tables."""
-    own = {"lines.csv", "links.csv", "loads.csv", "snapshots.csv", "transformers.csv"}
-    ours = {"branches.csv", "branch.csv"}
-    return "buses.csv" in names and ours.isdisjoint(names) and not own.isdisjoint(names)
-
-
-class _Components:
-    """One of the tables, with its series at the first snapshot. Those not `active` are dropped."""
-
-    def __init__(self, folder: Source, kind: str) -> None:
-        self.folder, self.kind = folder, kind
-        table = self._file(f"{kind}.csv")
-        table = table.rename(columns=cells.key)
-        table = table.loc[:, ~table.columns.duplicated()]
-        label = "name" if "name" in table else next(iter(table), None)
-        self.table = table if label is None else table.set_index(label)
-        if len(twice := self.table.index[self.table.index.duplicated()]):
-            raise folder.error(f"{kind}.csv has {listed(twice)} twice. Keep one.")
-        self.keep(~np.isin(self.word("active"), ("false", "0")))
-
-    def keep(self, kept: np.ndarray) -> None:
-        self.table = self.table[kept]
-
-    @property
-    def names(self) -> pd.Index:
-        return self.table.index
-
-    def identifiers(self) -> dict[str, Any]:
-        return {"name": self.names, "source_table": self.kind}
-
-    def text(self, key: str) -> np.ndarray:
-        return self.table.get(key, pd.Series("", self.names)).to_numpy(object)
-
-    def word(self, key: str) -> np.ndarray:
-        return np.array([text.strip().lower() for text in self.text(key)], object)
-
-    def number(self, key: str, default: Any) -> np.ndarray:
-        texts = pd.Series(self.text(key), self.names, object)
-        if len(series := self._file(f"{self.kind}-{key}.csv", rows=1)):
-            first = series.iloc[0, 1:].reindex(self.names)
-            texts = first.where(first.notna() & (first != ""), texts)
-        numbers = pd.to_numeric(texts, errors="coerce").to_numpy(float)
-        blank = np.array([text.strip().lower() in ("", "nan") for text in texts], bool)
-        self.refuse(np.isnan(numbers) & ~blank, f"{key} is not a number. Write it as 1234.5.")
-        return np.where(blank, default, numbers)
-
-    def capacity(self, key: str) -> np.ndarray:
-        """The size as optimised, where it was extendable and has been, or else as given."""
-        given = self.number(key, 0)
-        optimised = self.number(f"{key}_opt", np.nan)
-        extendable = np.isin(self.word(f"{key}_extendable"), ("true", "1"))
-        if (unsized := extendable & np.isnan(optimised)).any():
-            self.folder.notes.append(
-                f"Extendable but not optimised, and so at their {key}: {self.kind} "
-                f"{listed(self.names[unsized])}."
-            )
-        return np.where(extendable & ~unsized, optimised, given)
-
-    def power(self) -> np.ndarray:
-        """MW + j·MVAr: the results of the last run, or else the set points."""
-        mw, mvar = (self.number(key, self.number(f"{key}_set", 0)) for key in "pq")
-        return mw + 1j * mvar
-
-    def refuse(self, bad: np.ndarray, complaint: str) -> None:
-        if bad.any():
-            raise self.folder.error(f"{self.kind} {listed(self.names[bad])}: {complaint}")
-
-    def _file(self, name: str, rows: int | None = None) -> pd.DataFrame:
-        source = Source(Path(self.folder.path, name), self.folder.encoding, self.folder.notes)
-        if not source.path.is_file():
-            return pd.DataFrame()
-        text = source.text()
-        try:
-            # Without a header, pandas refuses a row that is too long, and shifts no columns.
-            table = pd.read_csv(
-                io.StringIO(text),
-                header=None,
-                dtype=object,
-                nrows=rows and rows + 1,
-                na_filter=False,
-            )
-        except ValueError as error:
-            raise source.error(
-                f"this is not valid CSV ({str(error).strip()}). Export it again."
-            ) from None
-        table = table.map(str.strip)
-        filled = table != ""
-        table = table.loc[filled.any(axis=1), filled.any(axis=0)]
-        header = pd.Index(table.iloc[0] if len(table) else [])
-        if header.empty or header.has_duplicates or re.search(r"[;\t]", header[0]):
-            raise source.error(
-                "its first line is not a header as PyPSA writes it, with commas. Export it again."
-            )
-        return table.iloc[1:].set_axis(header, axis=1)
-
-
 class _PypsaGrid(Assembly):
     """Knows the buses by their names. Those of other carriers than electricity are isolated."""
 
-    def __init__(self, source: Source, buses: _Components) -> None:
+    def __init__(self, source: Source, buses: Components) -> None:
         self.names, carrier = buses.names, buses.word("carrier")
         self.dc = carrier == "dc"
         self.electric = self.dc | np.isin(carrier, ("ac", "", "electricity", "low voltage"))
@@ -156,14 +56,15 @@ class _PypsaGrid(Assembly):
         }
         super().__init__(source, columns, _BASE_MVA)
 
-    def bus(self, table: _Components, key: str = "bus") -> np.ndarray:
+    def bus(self, table: Components, key: str = "bus") -> np.ndarray:
         places = self.names.get_indexer(table.text(key))
         table.refuse(places < 0, f"its {key} is not in buses.csv. Correct it.")
         return places + 1
 
 
 def read(source: Source) -> Network:
-    grid = _PypsaGrid(source, _Components(source, "buses"))
+    files = Folder(source)
+    grid = _PypsaGrid(source, Components(files, "buses"))
     source.notes.append(
         "Buses are numbered in the order of buses.csv. Series are taken at the first snapshot."
     )
@@ -173,24 +74,35 @@ def read(source: Source) -> Network:
             "The lines of a DC grid became branches of resistance alone. Its buses have type PV, "
             f"so that no load grows there: {listed(grid.names[grid.dc])}."
         )
-    source.unsupported("process", _Components(source, "processes").names)
-    loads, shunts = _Components(source, "loads"), _Components(source, "shunt_impedances")
+    source.unsupported("process", Components(files, "processes").names)
+    source.unused("global constraints", Components(files, "global_constraints").names)
+    loads, shunts = Components(files, "loads"), Components(files, "shunt_impedances")
     drawn = loads.number("p_set", 0) + 1j * loads.number("q_set", 0)
     grid.add_loads(grid.bus(loads), -loads.number("sign", -1) * drawn)
     siemens = shunts.number("g", 0) + 1j * shunts.number("b", 0)
     grid.add_shunts(grid.bus(shunts), siemens * grid.at(grid.bus(shunts), "base_kv") ** 2)
-    units = _Components(source, "generators")
-    _add_generators(grid, units)
+    units = Components(files, "generators")
+    control = _controls(units)
+    _add_generators(grid, units, control)
     for kind in ("storage_units", "stores"):
-        storage = _Components(source, kind)
+        storage = Components(files, kind)
         given = storage.power() * storage.number("sign", 1)
         held = held_storage(source, storage.names, grid.bus(storage), given.real, given.imag)
         grid.add("generators", held | storage.identifiers())
-    _add_lines(grid, _Components(source, "lines"))
-    _add_transformers(grid, _Components(source, "transformers"))
-    _add_links(grid, _Components(source, "links"))
-    slack = grid.bus(units)[units.word("control") == "slack"]
-    return _with_first_slacks(grid.network(unless_faulty(source, lambda: _costs(units))), slack - 1)
+    _add_lines(grid, Components(files, "lines"))
+    _add_transformers(grid, Components(files, "transformers"))
+    _add_links(grid, links := Components(files, "links"))
+    net = grid.network(unless_faulty(source, lambda: _costs(units, links)))
+    return _with_first_slacks(net, grid.bus(units)[control == "slack"] - 1)
+
+
+def _controls(units: Components) -> np.ndarray:
+    """Each generator's control, without the slacks that PyPSA marks for a linear study."""
+    control, files = units.word("control"), units.files
+    has_ac_results = files.has("buses-v_mag_pu") and files.has("generators-q")
+    if files.has("sub_networks") and not has_ac_results and not (control == "pv").any():
+        return np.full(len(control), "pq", object)
+    return control
 
 
 def _with_first_slacks(net: Network, slack: np.ndarray) -> Network:
@@ -201,8 +113,11 @@ def _with_first_slacks(net: Network, slack: np.ndarray) -> Network:
     return net.replace(buses=net.buses.assign(angle_is_free=is_free)) if is_free.any() else net
 
 
-def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
-    bus, control, sign = grid.bus(units), units.word("control"), units.number("sign", 1)
+def _add_generators(grid: _PypsaGrid, units: Components, control: np.ndarray) -> None:
+    bus, sign = grid.bus(units), units.number("sign", 1)
+    commits = np.isin(units.word("committable"), ("true", "1"))
+    status = units.number("status", np.nan)
+    grid.source.unused("committable, without a status", units.names[commits & np.isnan(status)])
     size, given = units.capacity("p_nom") * sign, units.power() * sign
     bounds = np.nan_to_num(
         size * [units.number("p_min_pu", 0), units.number("p_max_pu", 1)],
@@ -225,6 +140,7 @@ def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
         {
             **units.identifiers(),
             "bus": bus,
+            "in_service": ~(commits & (status < 0.5)),
             "pmin_mw": bounds.min(axis=0),
             "pmax_mw": bounds.max(axis=0),
             "qmin_mvar": np.where(regulates, -np.inf, given.imag),
@@ -237,34 +153,49 @@ def _add_generators(grid: _PypsaGrid, units: _Components) -> None:
     )
 
 
-def _costs(units: _Components) -> pd.DataFrame | None:
-    sign = units.number("sign", 1)
-    terms = [
-        units.number("marginal_cost", 0) / sign,
-        units.number("marginal_cost_quadratic", 0) / sign**2,
-    ]
-    if not np.any(terms):
-        return None
-    numbers = np.arange(1, len(sign) + 1)
-    degree = np.repeat([1, 2], len(sign))
-    return pd.DataFrame(
-        {"element": np.tile(numbers, 2), "degree": degree, "cost_per_h": np.ravel(terms)}
-    )
+def _costs(units: Components, links: Components) -> pd.DataFrame | None:
+    parts = []
+    for quantity, table in (("pg", units), ("dcline", links)):
+        sign = table.number("sign", 1)
+        terms = [
+            table.number("marginal_cost", 0) / sign,
+            table.number("marginal_cost_quadratic", 0) / sign**2,
+        ]
+        if np.any(terms):
+            numbers, degree = np.arange(1, len(sign) + 1), np.repeat([1, 2], len(sign))
+            rows = {"element": np.tile(numbers, 2), "degree": degree, "cost_per_h": np.ravel(terms)}
+            parts.append(pd.DataFrame(rows).assign(quantity=quantity))
+    return pd.concat(parts, ignore_index=True) if parts else None
 
 
-def _ends_and_rating(grid: _PypsaGrid, branches: _Components) -> dict[str, Any]:
-    rating = branches.capacity("s_nom") * branches.number("s_max_pu", 1)
+def _ends_and_rating(grid: _PypsaGrid, branches: Components) -> dict[str, Any]:
+    """A branch that may carry nothing is switched off, as it was not built or is not available.
+
+    A model for power flows need not give sizes. There, a size of 0 stands for no rating.
+    """
+    size, share = branches.capacity("s_nom"), branches.number("s_max_pu", 1)
+    is_sized = np.isin(branches.word("s_nom_extendable"), ("true", "1"))
+    is_sized |= branches.files.is_optimised or (size > 0).any()
+    is_sized &= abs(branches.number("p0", 0)) < _NO_FLOW_MW
+    is_off = (share <= 0) | ((size < _NO_FLOW_MW) & is_sized)
+    for chosen, note in (
+        (is_off, "Switched off, as their size or s_max_pu is 0"),
+        (~is_off & (size <= 0), "Without a size, and so without a rating"),
+    ):
+        if chosen.any():
+            grid.source.notes.append(f"{note}: {branches.kind} {listed(branches.names[chosen])}.")
     return {
         **branches.identifiers(),
         "from_bus": grid.bus(branches, "bus0"),
         "to_bus": grid.bus(branches, "bus1"),
-        "rate_mva": np.where(rating > 0, rating, np.inf),
+        "in_service": ~is_off,
+        "rate_mva": np.where(size * share > 0, size * share, np.inf),
         "circuits": np.maximum(np.nan_to_num(branches.number("num_parallel", 1), posinf=1), 1),
     }
 
 
-def _add_lines(grid: _PypsaGrid, lines: _Components) -> None:
-    own = _Components(grid.source, "line_types")
+def _add_lines(grid: _PypsaGrid, lines: Components) -> None:
+    own = Components(lines.files, "line_types")
     types = pd.DataFrame(
         {key: own.number(key, 50 if key == "f_nom" else 0) for key in _LINE_TYPES}, own.names
     )
@@ -283,16 +214,18 @@ def _add_lines(grid: _PypsaGrid, lines: _Components) -> None:
     on_dc = grid.dc[grid.bus(lines, "bus0") - 1]
     ohms, siemens = np.where(on_dc, ohms.real, ohms), np.where(on_dc, 0.0, siemens)
     base_ohm = grid.at(grid.bus(lines, "bus0"), "base_kv") ** 2 / _BASE_MVA
+    rows = _ends_and_rating(grid, lines)
     grid.add(
         "branches",
-        _ends_and_rating(grid, lines)
-        | {"in_service": built, "r_pu": ohms.real / base_ohm, "x_pu": ohms.imag / base_ohm}
+        rows
+        | {"in_service": built & rows["in_service"]}
+        | {"r_pu": ohms.real / base_ohm, "x_pu": ohms.imag / base_ohm}
         | {"b_pu": siemens * base_ohm}
         | dict.fromkeys(("g_from_pu", "g_to_pu"), lines.number("g", 0) * base_ohm / 2),
     )
 
 
-def _add_transformers(grid: _PypsaGrid, units: _Components) -> None:
+def _add_transformers(grid: _PypsaGrid, units: Components) -> None:
     own_base = units.number("s_nom", 0) / _BASE_MVA
     given = units.number("r", 0) + 1j * units.number("x", 0)
     units.refuse((units.word("type") != "") & (given == 0), f"its type is not at hand. {_UNTYPED}")
@@ -315,8 +248,9 @@ def _add_transformers(grid: _PypsaGrid, units: _Components) -> None:
     )
 
 
-def _add_links(grid: _PypsaGrid, links: _Components) -> None:
-    several = links.word("bus2") != ""
+def _add_links(grid: _PypsaGrid, links: Components) -> None:
+    further = links.table.filter(regex=r"^bus(?![01]$)\d+$")
+    several = (further != "").any(axis=1).to_numpy()
     grid.source.unsupported("the link with more than two buses", links.names[several])
     links.keep(~several)
     size = links.capacity("p_nom")

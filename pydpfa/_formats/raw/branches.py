@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from ..._errors import listed
@@ -19,6 +21,7 @@ from .records import File
 def add_branches(grid: Assembly, file: File, buses: RawBuses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
+    lines["source_line"] = _sections(file["msline"], lines, buses)
     for rows in (lines, switches, *transformers.read(grid, file, buses, corrections)):
         unit = np.where(rows.get("transformer", 0), file.setting("xfrrat"), file.setting("nxfrat"))
         grid.add("branches", rows | {"rate_is_current": unit > 0})
@@ -36,6 +39,25 @@ def _common(records: Records, buses: RawBuses) -> Columns:
         "x_pu": records.number("xpu"),
         "owner": buses.owner(records),
     } | transformers.ratings(records, "rate")
+
+
+def _sections(groups: Records, lines: Columns, buses: RawBuses) -> np.ndarray:
+    """The `source_line` of each line: the multi-section line that it is a section of, if any."""
+    found = np.full(len(lines["from_bus"]), "", object)
+    if not len(groups):
+        return found
+    fields = ["ibus", *(f"dum{k}" for k in range(1, 10)), "jbus"]
+    paths = np.column_stack([buses.find(groups, field) for field in fields])
+    ends = zip(lines["from_bus"].tolist(), lines["to_bus"].tolist(), strict=True)
+    row_of = {frozenset(pair): row for row, pair in enumerate(ends)}
+    for at, (path, name) in enumerate(zip(paths, groups.text("mslid"), strict=True)):
+        numbers = buses.numbers[path[path >= 0]].tolist()
+        rows = [row_of.get(frozenset(pair), -1) for pair in itertools.pairwise(numbers)]
+        if min(*path[[0, -1]], *rows) < 0:
+            groups.source.unused("a multi-section line that lacks a section", [f"record {at + 1}"])
+        else:
+            found[rows] = f"{numbers[0]} {numbers[-1]} {name}"
+    return found
 
 
 def _switches(file: File, buses: RawBuses) -> Columns:

@@ -18,6 +18,7 @@ from . import facts
 from .branches import add_branches
 from .buses import RawBuses
 from .dclines import add_dc_lines
+from .fields import UNUSED
 from .lines import unquoted
 from .records import File
 
@@ -40,6 +41,10 @@ def network(file: File) -> Network:
     add_branches(grid, file, buses)
     add_dc_lines(grid, file, buses)
     facts.add_series_devices(grid, file, buses)
+    _mark_off(grid, file, buses)
+    for section, fields in UNUSED.items():
+        for field, harmless in fields.items():
+            file[section].note_unused(field, *harmless)
     grid.follow_program(q_limits=file.solver.get("varlim", 0) >= 0)
     return _without_units_at_load_buses(grid.network(open_loops=False), source)
 
@@ -95,6 +100,20 @@ def _pass_over_unsupported(file: File) -> None:
         running.unsupported(device, running.text("name"))
     running = file["indmach"].where(file["indmach"].on())
     running.unsupported("the induction machine at bus", map(unquoted, running.cells("ibus")))
+
+
+def _mark_off(grid: Assembly, file: File, buses: RawBuses) -> None:
+    links = file["vscdc"]
+    for kind, records, is_on, bus, name in (
+        ("load", file["load"], file["load"].on(), "ibus", "loadid"),
+        ("shunt", file["fixshunt"], file["fixshunt"].on(), "ibus", "shntid"),
+        ("swshunt", file["swshunt"], file["swshunt"].on(), "ibus", "shntid"),
+        ("facts", file["facts"], file["facts"].on("mode"), "ibus", "name"),
+        ("vscdc", links, links.on("mdc"), "ibus1", "name"),
+    ):
+        off = records.where(~is_on)
+        at = buses.find(off, bus)
+        grid.mark_off(kind, buses.numbers[at[at >= 0]], off.text(name)[at >= 0])
 
 
 def _add_loads(grid: Assembly, file: File, buses: RawBuses) -> None:

@@ -65,7 +65,9 @@ def _each(pattern: str, count: int, between: str = " ") -> str:
 
 def _transformer(ratings: int, node: str = "") -> str:
     rates = " ".join(f"wdg#rate{k}" for k in range(1, ratings + 1))
-    winding = f"windv# nomv# ang# {rates} cod# cont# {node} rma# rmi# vma# vmi# ntp# tab#"
+    winding = (
+        f"windv# nomv# ang# {rates} cod# cont# {node} rma# rmi# vma# vmi# ntp# tab# cr# cx# cnxa#"
+    )
     return (
         f"ibus jbus kbus ckt cw cz cm mag1 mag2 nmet name stat {_each('o# f#', 4)} vecgrp zcod | "
         "r1_2 x1_2 sbase1_2 r2_3 x2_3 sbase2_3 r3_1 x3_1 sbase3_1 vmstar anstar | "
@@ -76,7 +78,7 @@ def _transformer(ratings: int, node: str = "") -> str:
 _LINE, _ENDS = "ibus jbus ckt rpu xpu bpu", "gi bi gj bj stat"
 _UNIT, _MACHINE = "ibus machid pg qg qt qb vs ireg", "mbase zr zx rt xt gtap stat rmpct pt pb"
 _LOAD = "ibus loadid stat area zone pl ql ip iq yp yq"
-_BRIDGE = "ip# nb# anmx# anmn# rc# xc# ebas# tr# tap#"
+_BRIDGE = "ip# nb# anmx# anmn# rc# xc# ebas# tr# tap# tmx# tmn# stp# ic# if# it# id# xcap#"
 _VSC = "ibus# type# mode# dcset# acset# aloss# bloss# minloss# smax# imax# pwf# maxq# minq# vsreg#"
 _BANK = "ibus shntid modsw adjm stat vswhi vswlo swreg nreg rmpct rmidnt"
 _FACTS = "name ibus jbus mode pdes qdes vset shmx trmx vtmn vtmx vsmx imx linx"
@@ -90,9 +92,15 @@ _FIELDS = {
         31: "ibus name baskv ide area zone owner vm va",
         33: "ibus name baskv ide area zone owner vm va nvhi nvlo evhi evlo",
     },
-    "load": {24: _LOAD, 34: f"{_LOAD} owner scale intrpt dgenp dgenq dgenm"},
+    "load": {
+        24: f"{_LOAD} owner scale intrpt",
+        34: f"{_LOAD} owner scale intrpt dgenp dgenq dgenm",
+    },
     "fixshunt": {31: "ibus shntid stat gl bl"},
-    "generator": {23: f"{_UNIT} {_MACHINE} o1", 35: f"{_UNIT} nreg {_MACHINE} baslod o1"},
+    "generator": {
+        23: f"{_UNIT} {_MACHINE} {_each('o# f#', 4)} wmod",
+        35: f"{_UNIT} nreg {_MACHINE} baslod {_each('o# f#', 4)} wmod",
+    },
     "acline": {
         23: f"{_LINE} {_each('rate#', 3)} ratio angle {_ENDS} len o1",
         29: f"{_LINE} {_each('rate#', 3)} {_ENDS} len o1",
@@ -100,7 +108,7 @@ _FIELDS = {
         34: f"{_LINE} name {_each('rate#', 12)} {_ENDS} met len o1",
         36: f"{_LINE} name {_each('rate#', 12)} {_ENDS} bp met len o1",
     },
-    "swdratset": {36: f"rsetnam desc {_each('rate#', 3)}"},
+    "swdratset": {36: f"rsetnam desc {_each('rate#', 12)}"},
     "sysswd": {
         34: f"ibus jbus ckt xpu {_each('rate#', 12)} stat",
         36: "ibus jbus ckt xpu rsetnam stat",
@@ -109,11 +117,21 @@ _FIELDS = {
     "transformer": {29: _transformer(3), 34: _transformer(12), 35: _transformer(12, "node#")},
     "twotermdc": {
         23: "name mdc rdc setvl vschd vcmod rcomp | "
-        + " | ".join(_BRIDGE.replace("#", end) for end in "ri")
+        + " | ".join(_BRIDGE.replace("#", end) for end in "ri"),
+        35: "name mdc rdc setvl vschd vcmod rcomp | "
+        + " | ".join(_BRIDGE.replace("ic#", "ic# nd#").replace("#", end) for end in "ri"),
     },
     "vscdc": {29: f"name mdc rdc | {_each(_VSC, 2, ' | ')}"},
     "impcor": {23: "itable tap refact imfact"},
     "ntermdc": {23: "name nconv ndcbs ndcln mdc"},
+    "msline": {
+        23: f"ibus jbus mslid {_each('dum#', 9)}",
+        31: f"ibus jbus mslid met {_each('dum#', 9)}",
+    },
+    "area": {23: "iarea isw pdes"},
+    "iatrans": {23: "arfrom arto trid ptran"},
+    "voltagedroop": {36: "name"},
+    "interface": {36: "name"},
     "facts": {23: f"{_FACTS} owner set1 set2", 30: f"{_FACTS} rmpct owner set1 set2 vsref fcreg"},
     "swshunt": {
         23: f"ibus modsw vswhi vswlo swreg {_BLOCKS}",
@@ -151,12 +169,37 @@ _DEFAULTS = {
     "ntermdc": "name= nconv=0 ndcbs=0 ndcln=0 mdc=0",
     "facts": "name= jbus=0 mode=1 pdes=0 qdes=0 shmx=9999 set1=0 set2=0",
     "swshunt": f"modsw=1 stat=1 binit=0 {_each('s#=1 n#=0 b#=0', 8)}",
+    "msline": "mslid=&1",
+    **dict.fromkeys(("area", "iatrans", "voltagedroop", "interface"), ""),
     "gne": "name= stat=1",
     "indmach": "imid=1 stat=1",
 }
 DEFAULTS = {
     section: dict(pair.split("=") for pair in pairs.split()) for section, pairs in _DEFAULTS.items()
 }
+
+_FURTHER_RATES = dict.fromkeys(_each("rate#", 12).split()[3:], (0,))
+UNUSED: dict[str, dict[str, tuple[float | str, ...]]] = {
+    "load": {"scale": (1,), "intrpt": (0,)},
+    "generator": {"rt": (0,), "gtap": (0, 1), "baslod": (0,), "wmod": (0, 1)},
+    "acline": {**_FURTHER_RATES},
+    "sysswd": {**_FURTHER_RATES},
+    "swdratset": {**_FURTHER_RATES},
+    "transformer": {
+        **{f"wdg{k}{rate}": (0,) for k in (1, 2, 3) for rate in _FURTHER_RATES},
+        **dict.fromkeys(_each("cr# cx#", 3).split(), (0,)),
+        # A tap that controls MVAr or a DC line, and an asymmetric phase shifter, stay as stored.
+        **dict.fromkeys(_each("cod#", 3).split(), (-5, -4, -3, -2, -1, 0, 1, 3)),
+    },
+    "twotermdc": {"xcapr": (0,), "xcapi": (0,)},
+    "vscdc": {"imax1": (0,), "imax2": (0,)},
+    "swshunt": {"adjm": (0,)},
+    "area": {"pdes": (0,)},
+    "iatrans": {"ptran": (0,)},
+    "voltagedroop": {"name": ()},
+    "interface": {"name": ()},
+}
+"""The fields that could bear on a result and that we do not use, with their harmless values."""
 
 
 def order(version: int) -> list[str]:
