@@ -7,13 +7,14 @@ Nothing else in the package knows how their files differ from those that it writ
 from __future__ import annotations
 
 import copy
+import functools
 import json
 import os
 import re
 import zlib
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -21,12 +22,17 @@ import pandas as pd
 from ._case import limits as kinds
 from ._case.limits import Limit
 from ._case.options import Options
+from ._formats import read
 from ._formats.embedded import EmbeddedFile
 from ._formats.sheets.networks import RESULT_PREFIX
 from ._network import Network
 from ._network.schema import SERIES_FACTS, TABLES
 
+Study = TypeVar("Study", bound=Callable[..., Any])
+
 # The rules of version 0.1
+
+_DESCRIPTIVE = ["source_rate_mva", "source_merged", "source_off"]
 
 
 def under_rules(net: Network, options: Options) -> Network:
@@ -42,7 +48,10 @@ def under_rules(net: Network, options: Options) -> Network:
         generators.loc[generators["missing_limits"].str.contains(unit), limits] = 0.0
     return net.replace(
         **{
-            name: table.loc[table["source_table"] != SERIES_FACTS, :"source_index"]
+            name: table.loc[
+                table["source_table"] != SERIES_FACTS,
+                [*table.loc[:, :"source_index"], *table.columns.intersection(_DESCRIPTIVE)],
+            ]
             for name, table in tables.items()
         }
     )
@@ -62,17 +71,44 @@ _LATER_COLUMNS = {
     "branches": "rate_is_current circuit owner tap_positions tap_first_pu tap_last_pu",
 }
 """The columns that the second release added. The first release's digests lack them."""
-_IN_MVA = (
-    "Its rows take every rating in MVA, whereas some of this network's are currents: "
-    'flow_limit="mva" (--flow-limit mva) resumes it.'
-)
+
+
+class _OtherRatingsError(Exception):
+    """A checkpoint's rows hold for these ratings in MVA, and not for the network's own."""
+
+    def __init__(self, rate_mva: pd.Series) -> None:
+        self.rate_mva = rate_mva
 
 
 class FormerIdentity(NamedTuple):
-    """What an earlier release digested for a study. With a `refusal`, that file cannot be used."""
+    """What an earlier release digested for a study. `rate_mva` has its ratings, if they differ."""
 
     identity: Any
-    refusal: str = ""
+    rate_mva: pd.Series | None = None
+
+    def require_same_ratings(self) -> None:
+        if self.rate_mva is not None:
+            raise _OtherRatingsError(self.rate_mva)
+
+
+def resumable(study: Study) -> Study:
+    """Let a sweep begin again with the first release's ratings, if its checkpoint has those.
+
+    That release took every rating in MVA, and a transformer's as the source states it.
+    """
+
+    @functools.wraps(study)
+    def run(net: Any, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return study(net, *arguments, **keywords)
+        except _OtherRatingsError as earlier:
+            net = read(net)
+            branches = net.branches.assign(rate_mva=earlier.rate_mva, rate_is_current=False)
+        note = "Ratings are in MVA, as pydpfa read them when it began the checkpoint."
+        net = net.replace(branches=branches, notes=(*net.notes, note))
+        return study(net, *arguments, **keywords)
+
+    return cast(Study, run)
 
 
 def is_former_checkpoint(path: str | os.PathLike[str] | None) -> bool:
@@ -105,8 +141,20 @@ def sweep_identities(
         first = copy.copy(as_read)
         for table, names in _LATER_COLUMNS.items():
             setattr(first, table, getattr(first, table).drop(columns=names.split()))
-        identity = study, first, model, first_options, inputs
-        yield FormerIdentity(identity, _IN_MVA if has_currents else "")
+        for rates in _first_ratings(net.branches):
+            first = copy.copy(first)
+            first.branches = first.branches.assign(rate_mva=rates)
+            differs = has_currents or not np.allclose(rates, net.branches["rate_mva"], 1e-9, 0)
+            identity = study, first, model, first_options, inputs
+            yield FormerIdentity(identity, rates if differs else None)
+
+
+def _first_ratings(branches: pd.DataFrame) -> Iterator[pd.Series]:
+    """The ratings as they are, and as the source states them. The user may have changed some."""
+    yield (rates := branches["rate_mva"])
+    if "source_rate_mva" in branches and (stated := branches["source_rate_mva"]).notna().any():
+        yield stated.fillna(rates)
+        yield stated.where(np.isclose(stated, rates, 1e-9, 0), rates)
 
 
 def capacity_identities(
@@ -119,10 +167,10 @@ def capacity_identities(
         replace(options, rules="current"),
     )
     request = dict(request)
-    later = [
-        request.pop(name) for name in ("balance", "rating_cutoff", "count_failing", "count_radial")
-    ]
-    if monitors.from_end_only or not analysis.system.q_limited.all() or later[0] == "load":
+    balance = request.pop("balance")
+    for later in ("rating_cutoff", "count_failing", "count_radial"):
+        del request[later]
+    if monitors.from_end_only or not analysis.system.q_limited.all() or balance == "load":
         return
     vector = {name: getattr(monitors, name) for name in ("terminals", "members", "watched")}
     vector |= {"kind": monitors.kind, "flow_limit": options.flow_limit}
@@ -137,8 +185,9 @@ def capacity_identities(
 
 
 def _as_read_before(net: Network) -> Iterator[Network]:
-    """The network, and the same with the rounding that reading a RAW file gave its line shunts."""
+    """The network, and the forms in which an earlier release may have read it."""
     yield net
+    # Reading a RAW file rounded its line shunts.
     rounded, half = copy.copy(net), net.branches["b_pu"] / 2
     shunts = {
         name: ((half + net.branches[name]) - half).where(half != 0, net.branches[name])
@@ -146,6 +195,15 @@ def _as_read_before(net: Network) -> Iterator[Network]:
     }
     rounded.branches = net.branches.assign(**shunts)
     yield rounded
+    # pandapower's limits after a contingency, and the costs of PyPSA's links, were left out.
+    plainer = copy.copy(net)
+    if (net.buses["source_table"] == "bus").any():
+        plainer.branches = net.branches.assign(rate_b_mva=np.inf)
+        plainer.buses = net.buses.assign(vmin_emergency_pu=np.nan, vmax_emergency_pu=np.nan)
+        yield plainer
+    elif (net.dclines["source_table"] == "links").any():
+        plainer.costs = net.costs[net.costs["quantity"] != "dcline"]
+        yield plainer
 
 
 def checkpoint_row(row: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import InputError, listed
 from .._models import BusSelection
 from .._network import rows
+from .._network.network import merged_buses
 from .._network.schema import PQ
 from .._problem import Array
 from .case import Case
@@ -38,8 +39,8 @@ def in_region(case: Case, selection: BusSelection) -> Array:
     return chosen
 
 
-def require_energised(case: Case, selection: BusSelection) -> None:
-    """Refuse a bus that is named by its number and is not energised."""
+def require_energised(case: Case, selection: BusSelection) -> list[str]:
+    """Refuse a named bus that is not energised. Returns a note on any that is part of another."""
     net = case.network
     named = selection.buses if isinstance(selection.buses, tuple) else ()
     if len(dead := np.setdiff1d(rows(net, "buses", named), case.rows["buses"])):
@@ -47,3 +48,5 @@ def require_energised(case: Case, selection: BusSelection) -> None:
             f"{net.name}: bus {listed(net.buses.index[dead])} is not energised, so nothing can "
             "connect there. Take it out of the list."
         )
+    joined = [f"{bus} as {kept}" for bus, kept in merged_buses(net).items() if bus in named]
+    return [f"Closed switches join buses, so the result has bus {listed(joined)}."] * bool(joined)

@@ -64,7 +64,7 @@ def effect(case: Case, event: Event) -> Effect:
         branch = int(np.searchsorted(case.rows["branches"], circuit[0]))
         return Effect(event, case.references, _NONE, reduced=(branch, circuit[1]))
     grid, opened = case.grid, case.positions("branches", event.lost("branches"))
-    splits = len(opened) > 1 or case.is_radial[opened].any()
+    splits = case.is_radial[opened].any() or (len(opened) > 1 and _splits(case, opened))
     if not (splits or any(_affects_balance(change) for change in event.changes)):
         return Effect(event, case.references, opened)
 
@@ -109,6 +109,14 @@ def effect(case: Case, event: Event) -> Effect:
     )
 
 
+def _splits(case: Case, opened: Array) -> bool:
+    """Whether opening these branches splits an island."""
+    branches, closed = case.grid.branches, np.array(case.grid.branches.on)
+    closed[opened] = False
+    part = components(len(case.island), branches.from_bus[closed], branches.to_bus[closed])
+    return bool((part[branches.from_bus[opened]] != part[branches.to_bus[opened]]).any())
+
+
 def case_in(case: Case, event: Event) -> Case | None:
     """The case after an event, or None if nothing is energised then.
 
@@ -130,15 +138,17 @@ def case_in(case: Case, event: Event) -> Case | None:
 
 def cutting_off(case: Case, events: Sequence[Event], buses: Array) -> list[Array]:
     """For each of some rows of the bus table, the places of the events that cut it off."""
-    found = np.zeros((len(buses), len(events)), bool)
+    found: list[list[int]] = [[] for _ in buses]
     for place, event in enumerate(events):
         equipment, rest = equipment_changes(case, event)
         if equipment.changes:
             after = case_in(case, event)
-            found[:, place] = ~np.isin(buses, after.rows["buses"] if after else _NONE)
-        elif len(lost := effect(case, rest).buses):
-            found[:, place] = np.isin(buses, case.rows["buses"][lost])
-    return [np.flatnonzero(own) for own in found]
+            is_dead = ~np.isin(buses, after.rows["buses"] if after else _NONE)
+        else:
+            is_dead = np.isin(buses, case.rows["buses"][effect(case, rest).buses])
+        for bus in np.flatnonzero(is_dead):
+            found[bus].append(place)
+    return [np.array(own, int) for own in found]
 
 
 def equipment_changes(case: Case, event: Event) -> tuple[Event, Event]:

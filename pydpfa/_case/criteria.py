@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import math
 import os
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from numbers import Real
 from typing import Any, Literal
 
@@ -15,11 +15,12 @@ import numpy as np
 
 from .._errors import InputError, listed
 from .._formats.embedded import embedded, readable
-from .._formats.events import Interface, Monitored, Subsystem, read_files
+from .._formats.events import Flowgate, Interface, Monitored, Subsystem, read_files
 from .._keywords import as_range
 from .._network import Network
 from .._network.arrays import cells
 from .._network.events import Change, Event
+from .._problem import Array
 from .._verify.power_flow import InterfaceLimit, OperatingLimits
 from .case import Case
 from .outages import BranchOutages, GeneratorOutages, lost_element, outages
@@ -53,7 +54,10 @@ EMERGENCY_LIMITS = NORMAL_LIMITS | {"emergency_rating": 100.0, "emergency_voltag
 
 @dataclass(frozen=True)
 class Criteria:
-    """The contingencies and limits of a study. `settings` are its keywords as a result has them."""
+    """The contingencies and limits of a study. `settings` are its keywords as a result has them.
+
+    `flowgates` are by the label of the contingency that they are watched in, or "" for none.
+    """
 
     network: Network
     contingencies: list[Event]
@@ -61,6 +65,7 @@ class Criteria:
     subsystems: Mapping[str, Subsystem]
     settings: dict[str, Any]
     notes: tuple[str, ...]
+    flowgates: Mapping[str, Sequence[Flowgate]] = field(default_factory=dict)
 
     @property
     def interfaces(self) -> tuple[Interface, ...]:
@@ -71,8 +76,11 @@ class Criteria:
         """Whether a rating bounds the flow at the from end alone."""
         return self.settings["loading_at"] == "from"
 
-    def limits(self, net: Network, emergency: bool) -> OperatingLimits:
-        """The limits in force in the base case, or with `emergency` after a contingency."""
+    def limits(self, net: Network, emergency: bool, labels: Iterable[str] = ()) -> OperatingLimits:
+        """The limits in force in the base case, or with `emergency` after a contingency.
+
+        The second have the flowgates of the contingencies with these `labels`.
+        """
         voltages = self.settings["emergency_voltages"] if emergency else None
         rate, monitored = ratings_mva(net, self.settings, emergency), self.monitored
         vmin, vmax = cells(net.buses, "vmin_pu"), cells(net.buses, "vmax_pu")
@@ -88,17 +96,23 @@ class Criteria:
         if monitored is None:
             unlimited = np.full(len(vmin), np.inf)
             return OperatingLimits(rate, vmin, vmax, unlimited, unlimited, (), self.from_end_only)
+        gates = [
+            gate for own in (labels if emergency else [""]) for gate in self.flowgates.get(own, ())
+        ]
+        watched = monitored.branches.copy()
+        for gate in gates:
+            watched[gate.branches] = True
+        idle = {gate.interface for gate in monitored.flowgates} - {gate.interface for gate in gates}
+        rates = (i.emergency_rate_mw if emergency else i.rate_mw for i in monitored.interfaces)
         return OperatingLimits(
-            np.where(monitored.branches, rate, np.inf),
+            np.where(watched, rate, np.inf),
             np.where(monitored.buses, vmin, -np.inf),
             np.where(monitored.buses, vmax, np.inf),
             monitored.drop,
             monitored.rise,
             tuple(
-                InterfaceLimit(
-                    i.branches, i.forward, i.emergency_rate_mw if emergency else i.rate_mw
-                )
-                for i in monitored.interfaces
+                InterfaceLimit(i.branches, i.forward, np.inf if place in idle else mw)
+                for place, (i, mw) in enumerate(zip(monitored.interfaces, rates, strict=True))
             ),
             self.from_end_only,
         )
@@ -110,6 +124,17 @@ class Criteria:
             remedy = f"choose from {known}" if known else "give the .sub file that defines it"
             raise InputError(f"there is no subsystem {name!r}: {remedy}.")
         return self.subsystems[name.upper()]
+
+    def for_optimisation(self) -> Criteria:
+        """The same, with the ratings of each contingency's flowgates among its changes."""
+        if not self.flowgates:
+            return self
+        rate, events = ratings_mva(self.network, self.settings, True), []
+        for event in self.contingencies:
+            gates = (gate.branches for gate in self.flowgates.get(event.label, ()))
+            rated = tuple(Change("branches", "rate_mva", rows, rate[rows]) for rows in gates)
+            events.append(Event(event.label, rated + event.changes))
+        return replace(self, contingencies=events)
 
     def with_limits(self, event: Event) -> Event:
         """The event, led by the changes that put its limits in force in an optimisation.
@@ -200,26 +225,43 @@ def read_criteria(
     settings |= {name: embedded(given[name]) for name in _FILES}
 
     notes += files.notes
-    if idle := [event.label for event in files.contingencies if _changes_nothing(net, event)]:
+    column = cache(lambda table, name: cells(getattr(net, table), name))
+    if idle := [event.label for event in files.contingencies if _changes_nothing(column, event)]:
         notes.append(
             f"These change nothing, being empty or out of service already: {listed(idle, 4)}."
         )
     events = _distinct(events + files.contingencies, notes)
+    flowgates = _by_contingency(files.monitored.flowgates if files.monitored else (), events)
     changed = [n for n in defaults if n.startswith("emergency") and settings[n] != defaults[n]]
     if changed and not events:
         notes.append(f"{' and '.join(changed)}: not used, as no contingency is studied.")
-    return Criteria(net, events, files.monitored, files.subsystems, settings, tuple(notes))
+    return Criteria(
+        net, events, files.monitored, files.subsystems, settings, tuple(notes), flowgates
+    )
+
+
+def _by_contingency(gates: Sequence[Flowgate], events: list[Event]) -> dict[str, list[Flowgate]]:
+    """The flowgates by their contingencies' labels. Those that the `events` lack are added."""
+    known, found = {event.key: event for event in events if gates}, defaultdict(list)
+    labels = {event.label for event in events if gates}
+    for gate in gates:
+        if event := gate.contingency:
+            if event.key not in known:
+                while event.label in labels:
+                    event = replace(event, label=f"{event.label}'")
+                events.append(known.setdefault(event.key, event))
+                labels.add(event.label)
+            event = known[event.key]
+        found[event.label if event else ""].append(gate)
+    return dict(found)
 
 
 def _is(given: Any, word: str) -> bool:
     return isinstance(given, str) and given == word
 
 
-def _changes_nothing(net: Network, event: Event) -> bool:
-    return all(
-        (getattr(net, change.table)[change.column].to_numpy()[change.rows] == change.values).all()
-        for change in event.changes
-    )
+def _changes_nothing(column: Callable[[str, str], Array], event: Event) -> bool:
+    return all((column(c.table, c.column)[c.rows] == c.values).all() for c in event.changes)
 
 
 def _distinct(events: list[Event], notes: list[str]) -> list[Event]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._errors import InputError, listed
 from .._network import Branch, Network, branch_rows, rows
-from .._network.arrays import cells
+from .._network.arrays import cells, lines_in_sections
 from .._network.events import INTACT, Event, circuit_outage, lost_circuit, switched_off
 from .._network.schema import TABLES
 from .._problem import Array
@@ -34,7 +34,8 @@ def outages(
 ) -> list[Event]:
     """One contingency for each element named. "all" is every element that is running.
 
-    A branch of several circuits loses one of them, and a winding takes its whole transformer.
+    A branch of several circuits loses one of them. A winding takes its whole transformer, and a
+    section its whole line.
     """
     found: list[Event] = []
     for table, given in (("branches", branches), ("generators", generators), ("dclines", dclines)):
@@ -46,6 +47,7 @@ def outages(
         }
         if table == "branches" and not case.options.former_rules:
             events = _whole_transformers(case, _single_circuits(case.network, events))
+            events = _whole_lines(case.network, events)
         found += events.values()
     return found
 
@@ -64,7 +66,8 @@ def radial_columns(events: Sequence[Event], cutting: Sequence[Iterable[int]]) ->
 def lost_element(net: Network, event: Event) -> tuple[str, int] | None:
     """The table and the number of the element that an event takes out, if it takes only one.
 
-    A three-winding transformer has the number of its first winding.
+    A three-winding transformer has the number of its first winding, and a line that of its first
+    section.
     """
     if circuit := lost_circuit(event):
         return "branches", int(net.branches.index[circuit[0]])
@@ -74,7 +77,8 @@ def lost_element(net: Network, event: Event) -> tuple[str, int] | None:
     ((table, rows),) = lost.items()
     if len(rows) > 1:
         stars = _star_buses(net, rows) if table == "branches" else np.zeros(1)
-        if not (stars[0] and (stars == stars[0]).all()):
+        lines = cells(net.branches, "source_line")[rows] if table == "branches" else stars
+        if not any(own[0] and (own == own[0]).all() for own in (stars, lines)):
             return None
     return table, int(getattr(net, table).index[rows[0]])
 
@@ -101,6 +105,15 @@ def _whole_transformers(case: Case, events: dict[int, Event]) -> dict[int, Event
             events.pop(row, None)
         label = f"transformer {'-'.join(map(str, ends[windings] - bus))} (star bus {bus})"
         events[int(windings[0])] = Event(label, (switched_off("branches", windings),))
+    return dict(sorted(events.items()))
+
+
+def _whole_lines(net: Network, events: dict[int, Event]) -> dict[int, Event]:
+    """The outages by row, with one for each multi-section line in place of its sections'."""
+    for (start, end, id), sections in lines_in_sections(net).items():
+        if [events.pop(row) for row in sections if row in events]:
+            label = f"line {start}-{end} {id}".strip()
+            events[sections[0]] = Event(label, (switched_off("branches", np.array(sections)),))
     return dict(sorted(events.items()))
 
 

@@ -23,6 +23,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except PydpfaError as error:
         print(f"pydpfa: {error}", file=sys.stderr)
         return 2
+    except MemoryError:
+        print(
+            "pydpfa: there is not enough memory. Study fewer buses or contingencies at a time, or "
+            "use fewer --jobs. With --checkpoint, the finished rows are kept.",
+            file=sys.stderr,
+        )
+        return 2
     except KeyboardInterrupt:
         print("pydpfa: interrupted", file=sys.stderr)
         return 130

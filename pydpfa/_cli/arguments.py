@@ -70,7 +70,7 @@ def add_case(parser: argparse.ArgumentParser) -> None:
         "case", metavar="CASE", help="a file, a folder of CSV, or a name such as ieee14"
     )
     add = parser.add_argument_group("reading the case").add_argument
-    add("--encoding", metavar="NAME", help="of text that is not UTF-8, such as cp1251")
+    add("--encoding", metavar="NAME", help="of every file that is not UTF-8, such as cp1251")
     add(
         "--skip-unsupported",
         action="store_true",

@@ -7,9 +7,12 @@ import pickle
 import queue
 import threading
 import time
+from collections import defaultdict
 from typing import Any
 
+from .. import __version__
 from .._errors import InputError, SetupError, optional
+from .progress import say
 from .work import POLL_SECONDS, Done, Work, run_batch
 
 _BATCHES_A_THREAD = 3
@@ -17,6 +20,11 @@ _BATCHES_A_THREAD = 3
 _SPARE_BATCHES = 16
 """Submitted beyond those, so that an adaptive cluster sees a reason to grow."""
 _RECOUNT_SECONDS = 2.0
+_TRIES = 3
+"""How often a task is submitted. Each time, Dask itself tries it on up to four workers."""
+_SILENT_SECONDS, _PATIENT_SECONDS = 5.0, 600.0
+"""How long a cluster may have no worker before that is said, and before the study ends unfinished.
+One that has never had a worker may be waiting in a batch queue, and is not given up."""
 
 
 class Cluster:
@@ -39,15 +47,22 @@ class Cluster:
         self._context: Any = None
         self._context_future: Any = None
         self._threads, self._counted_at = 0, -_RECOUNT_SECONDS
+        self._failures: dict[Any, float] = defaultdict(float)
+        self._has_had_workers, self._is_waiting = False, False
+        self._staffed_at = time.monotonic()
         self._require_open()
 
     def run(self, work: Work) -> None:
         """Finish the work, or as much as the time limit allows."""
         running: dict[Any, list[Any]] = {}
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._failures.clear()
         try:
             while not work.over:
                 self._require_open()
+                if self._is_abandoned():
+                    work.abandon(running.values())
+                    break
                 self._submit(work, running, ended)
                 try:
                     future = ended.get(timeout=POLL_SECONDS)
@@ -83,7 +98,8 @@ class Cluster:
 
     def _submit(self, work: Work, running: dict[Any, list[Any]], ended: Any) -> None:
         submit, threads = self._client.submit, self._thread_count()
-        if self._context_future is None or self._context is not work.context:
+        is_held = self._context_future is not None and self._context_future.status != "error"
+        if not is_held or self._context is not work.context:
             self._release_context()
             # Unlike scattered data, a task's result is made again if its workers die.
             self._context_future = submit(bytes, pickle.dumps(work.context), pure=False)
@@ -93,7 +109,7 @@ class Cluster:
                 return
             # As bytes, the items are not searched for Dask's own collections.
             packed = pickle.dumps((self._context_future.key, work.task, work.items(batch)))
-            future = submit(_pydpfa_batch, packed, self._context_future, pure=False)
+            future = submit(_pydpfa_batch, packed, self._context_future, __version__, pure=False)
             running[future] = batch
             future.add_done_callback(ended.put)
 
@@ -103,11 +119,25 @@ class Cluster:
             self._counted_at = time.monotonic()
         return self._threads
 
+    def _is_abandoned(self) -> bool:
+        """Whether all workers are gone, and none has come back. A wait for one is announced."""
+        if self._thread_count():
+            self._has_had_workers, self._is_waiting = True, False
+            self._staffed_at = time.monotonic()
+        waited = time.monotonic() - self._staffed_at
+        if waited > _SILENT_SECONDS and not self._is_waiting:
+            self._is_waiting = True
+            say("The Dask cluster has no worker. pydpfa is waiting for one; Ctrl-C stops it.")
+        return self._has_had_workers and waited > _PATIENT_SECONDS
+
     def _collect(self, work: Work, batch: list[Any], future: Any) -> None:
         try:
             done = future.result()
-        except self._dask.KilledWorker:
-            work.crashed(batch)
+        except self._dask.KilledWorker as error:
+            # Dask blames all that waited on a lost worker, and all that needs a context lost there.
+            if len(batch) == 1:
+                self._failures[batch[0]] += 1 if error.task == future.key else 1 / _TRIES
+            work.crashed(batch, again=self._failures[batch[0]] < _TRIES)
         except (ImportError, self._dask.CancelledError) as error:
             raise SetupError(
                 f"the Dask cluster could not run the study ({error}). Check that it is still up, "
@@ -122,8 +152,10 @@ _contexts: dict[str, Any] = {}
 _unpacking = threading.Lock()
 
 
-def _pydpfa_batch(packed: bytes, packed_context: bytes) -> Done:
+def _pydpfa_batch(packed: bytes, packed_context: bytes, version: str) -> Done:
     """Dask's dashboard shows this name."""
+    if version != __version__:
+        raise ImportError(f"a worker has pydpfa {__version__}, and the client has {version}")
     key, task, items = pickle.loads(packed)
     with _unpacking:
         if key not in _contexts:

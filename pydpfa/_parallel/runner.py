@@ -10,13 +10,13 @@ from numbers import Integral
 from typing import Any, Self, TypedDict, TypeVar
 
 from .._compat import OLD_CHECKPOINT, FormerIdentity
-from .._errors import InputError, SetupError
+from .._errors import InputError, listed
 from .checkpoint import Checkpoint
 from .clock import Clock
 from .cluster import Cluster
 from .digest import digest
 from .pool import Pool, cores
-from .progress import progress_bar
+from .progress import progress_bar, state_cost
 from .work import Work
 
 Context = TypeVar("Context")
@@ -80,6 +80,7 @@ class Runner(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self.cut_short = False
+        self._lost: list[str] = []
         self._sharing, self._clock = sharing, Clock(time_limit, elapsed)
         self._checkpoint: Checkpoint | None = None
         self._threads = self._pool = Pool(sharing.jobs)
@@ -122,6 +123,11 @@ class Runner(contextlib.ExitStack):
         if not self.cut_short:
             return ()
         remedy = "Run it again to resume." if self.keeps else "A checkpoint lets it resume."
+        if self._lost:
+            return (
+                f"The study is unfinished, as no worker lived to finish {listed(self._lost, 3)}. "
+                f"The workers may have run out of memory, or been taken away. {remedy}",
+            )
         return (f"The time limit of {self._clock.limit:g} s left the study unfinished. {remedy}",)
 
     @property
@@ -137,8 +143,8 @@ class Runner(contextlib.ExitStack):
         if (path := self._sharing.checkpoint) is None or self.out_of_time:
             return
         with self._clock.timing(), contextlib.suppress(TimeoutError):
-            digests = ((digest(earlier), refusal) for earlier, refusal in former)
-            self._checkpoint = Checkpoint(path, digest(identity), digests)
+            with self.stage("checkpoint"):
+                self._checkpoint = Checkpoint(path, digest(identity), former)
             self.callback(self._checkpoint.close)
 
     def stored(
@@ -147,6 +153,15 @@ class Runner(contextlib.ExitStack):
         """The records that earlier runs left in the checkpoint for any of these labels."""
         checkpoint = self._checkpoint
         return checkpoint.records(_name(stage, key), labels, record) if checkpoint else {}
+
+    def announce(self, size: str, seconds: float) -> None:
+        """Say how large the request is, if it is likely to take so many seconds on one core."""
+        if self._sharing.progress:
+            state_cost(size, seconds, self.keeps)
+
+    def stage(self, title: str) -> contextlib.AbstractContextManager[Any]:
+        """Show the time that a step takes, if it is long and has no tasks to count."""
+        return progress_bar(title, self._sharing.progress, bar_format="{desc}: {elapsed}")
 
     def use_children(self, setup: Callable[[], object]) -> None:
         """Let `map` use processes, each made ready for its tasks by this picklable function."""
@@ -165,14 +180,13 @@ class Runner(contextlib.ExitStack):
         items: Mapping[str, Item],
         record: type[Record],
         key: str = "",
-        crashed: Record | None = None,
         solves: Callable[[str], int] = lambda label: 1,
     ) -> list[Record | None]:
-        """A record for each item, in order, or None where the time limit came first.
+        """A record for each item, in order, or None where it is unfinished.
 
         The stage, the key and an item's label name its record in the checkpoint. An item is
-        fetched only when it is run. `crashed` stands for a task that ends every process that
-        runs it; without it, that is an error. The progress bar counts a label's `solves`.
+        fetched only when it is run. A task is unfinished if the time limit comes first, or if
+        every worker that tries it is lost. The progress bar counts a label's `solves`.
         """
         found = self.stored(stage, items, record, key)
         todo = [label for label in items if label not in found]
@@ -184,13 +198,7 @@ class Runner(contextlib.ExitStack):
             bar.update(solves(label))
 
         def lose(label: str) -> None:
-            if crashed is None:
-                raise SetupError(
-                    f"{stage}, {label}: every process that ran this ended abruptly. "
-                    "It may have run out of memory."
-                )
-            found[label] = crashed
-            bar.update(solves(label))
+            self._lost.append(label)
 
         if todo and not self.out_of_time:
             # One task alone is not worth sending away.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import time
 from collections import deque
@@ -98,14 +99,24 @@ class Work:
             self._seconds += done.seconds
             self._count(len(batch))
 
-    def crashed(self, batch: list[Any]) -> None:
-        """The batch ended every process that tried it. Its tasks are tried again one by one."""
+    def crashed(self, batch: list[Any], again: bool = False) -> None:
+        """Every process that tried the batch was lost. Its tasks are tried again, one by one.
+
+        A task that was alone is given up, unless it is to be tried `again`.
+        """
         with self._changed:
-            if len(batch) > 1:
+            if len(batch) > 1 or again:
                 self._suspects.extend(batch)
             elif not self.over:
                 self._lose(batch[0])
                 self._count(1)
+
+    def abandon(self, running: Iterable[list[Any]]) -> None:
+        """Give up these batches and all that wait, as no worker is left."""
+        with self._changed:
+            for label in itertools.chain(*running, self._suspects, self._waiting):
+                self._lose(label)
+            self._count(self.left)
 
     def give_back(self, batch: list[Any]) -> None:
         """For a taker that can do no more. The suspects may have been left to it alone."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._case.contingency import Effect, case_in, effect, equipment_changes
 from .._case.controls import LOCKED, Controls
+from .._memory import Recent
 from .._network.events import INTACT, Event, switched_off
 from .._problem import Array
 from .records import Solved
@@ -32,22 +33,35 @@ class PreContingency:
         return cls(solved, controls, solved.system.under(controls, solved))
 
 
-@dataclass(frozen=True)
-class Outage:
-    """It is small, so that thousands can be kept.
+@dataclass(frozen=True, eq=False)
+class Rebuilt:
+    """A base system with changes to its equipment. That is large, so a cache has the last few."""
 
-    `rebuilt` is the system with the contingency's changes to equipment, if it makes any.
+    base: System
+    equipment: Event
+    cache: Recent[System]
+
+    @property
+    def system(self) -> System:
+        return self.cache.get(self, lambda: _rebuilt(self.base, self.equipment))
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """It is small, so that very many can be kept.
+
+    `rebuilt` has the contingency's changes to equipment, if it makes any.
     """
 
     event: Event
     effect: Effect
-    rebuilt: System | None = None
+    rebuilt: Rebuilt | None = None
 
     @classmethod
-    def of(cls, base: System, event: Event) -> Outage:
+    def of(cls, base: System, event: Event, cache: Recent[System] | None = None) -> Outage:
         equipment, rest = equipment_changes(base.case, event)
-        rebuilt = _rebuilt(base, equipment) if equipment.changes else None
-        case = (rebuilt or base).case
+        rebuilt = Rebuilt(base, equipment, cache or Recent(1)) if equipment.changes else None
+        case = (rebuilt.system if rebuilt else base).case
         outage = cls(event, lost := effect(case, rest), rebuilt)
         # DC lines may leave an island energised in which nothing can balance a power flow.
         if len(case.rows["dclines"]) and lost.references is not case.references:
@@ -59,14 +73,14 @@ class Outage:
 
     def disconnecting(self, base: System, buses: Array) -> Outage:
         """The same contingency, with these buses lost too."""
-        case, event = (self.rebuilt or base).case, self.effect.event
+        case, event = (self.rebuilt.system if self.rebuilt else base).case, self.effect.event
         changes = (*event.changes, switched_off("buses", case.rows["buses"][buses]))
         return replace(self, effect=effect(case, Event(event.label, changes)))
 
     def applied(self, before: PreContingency) -> System:
         """The system just after the contingency, when no stepped device has moved yet."""
         if self.rebuilt:
-            return self.rebuilt.under(before.controls, before.solved).after(self.effect)
+            return self.rebuilt.system.under(before.controls, before.solved).after(self.effect)
         return before.system.after(self.effect)
 
 

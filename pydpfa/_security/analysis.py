@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -13,6 +13,7 @@ from .._case.controls import Controls
 from .._case.criteria import Criteria
 from .._case.limits import violation_table
 from .._case.outages import BASE_CASE, outage_columns, outage_table
+from .._memory import Recent
 from .._network.events import Event
 from .._parallel.runner import Runner
 from .._powerflow.moves import Moves, move_table
@@ -23,10 +24,12 @@ from .._powerflow.start import solve_base_case
 from .._powerflow.system import System
 from .._problem import Array
 from .._verify import TOLERANCE
-from .base_case import BaseCase, Condition
+from .base_case import BaseCase, Condition, Limits, OwnLimits
 from .monitors import Monitors, Reading
 
 Observed = TypeVar("Observed")
+_KEPT_BUSES = 500_000
+"""A contingency that changes equipment needs arrays of its own. So many buses' worth are kept."""
 
 
 class Violations(NamedTuple):
@@ -38,7 +41,10 @@ class Violations(NamedTuple):
     bound: Array
 
 
-@dataclass(frozen=True)
+_NO_VIOLATIONS = Violations(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
+
+
+@dataclass(frozen=True, slots=True)
 class ContingencyResult:
     """What is kept of one contingency. `error` is the independent check's worst finding.
 
@@ -69,7 +75,8 @@ class ContingencyAnalysis:
 
     `results` has the base case and each solved contingency, by its place in the list. `left_out`
     says why each of the others has no power flow. `failing` has the outages of those in which
-    Newton's method found none.
+    Newton's method found none. `bounds` hold after every contingency, and the `tightest` have the
+    flowgates of all of them too.
     """
 
     base: BaseCase
@@ -83,22 +90,29 @@ class ContingencyAnalysis:
         self.left_out: dict[int, str] = {}
         self.failing: dict[int, Outage] = {}
         self._outages: list[Outage | str | None] = []
+        self._kept = _KEPT_BUSES / len(system.case.island)
+        self._rebuilt = Recent[System](self._kept)
 
     def start(self, runner: Runner) -> float | None:
         """Solve the base case. Returns the check's worst finding, or None without a solution."""
         system, case, newton = self.system, self.system.case, Newton(self.system)
-        if (solved := solve_base_case(newton, system)) is None:
-            return None
+        with runner.stage("base case"):
+            if (solved := solve_base_case(newton, system)) is None:
+                return None
         newton.linearise(solved)
         self._outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
         split_off = [len(o.effect.split_off) for o in self._outages if isinstance(o, Outage)]
         self.monitors = monitors = Monitors.of(case, self.criteria, max(split_off, default=0))
         bounds, reserve = monitors.bounds(case, self.normal), monitors.reserve(system)
-        condition = Condition(None, self.normal, bounds, reserve)
+        condition = Condition(None, Limits(self.normal, bounds), reserve)
         before = PreContingency.of(solved, self.controls_after)
         self.base = base = BaseCase(monitors, condition, before, newton.jacobian)
         self.bounds = monitors.bounds(case, self.emergency)
-        self.notable = monitors.notable(self.bounds, base.values)
+        self._shared_limits = Limits(self.emergency, self.bounds)
+        self._own_limits = OwnLimits(self.criteria, monitors, self._kept)
+        gated = self.criteria.limits(case.network, True, filter(None, self.criteria.flowgates))
+        self.tightest = monitors.bounds(case, gated)
+        self.notable = monitors.notable(self.tightest, base.values)
         error = base.check(condition, solved, base.reading)
         if error <= TOLERANCE:
             found = self._violations(condition, base.values, *bounds.exceeded(base.reading.values))
@@ -108,16 +122,23 @@ class ContingencyAnalysis:
         return error
 
     def run(
-        self, runner: Runner, observe: Callable[[PostContingency], Observed]
+        self,
+        runner: Runner,
+        observe: Callable[[PostContingency], Observed],
+        places: Sequence[int] | None = None,
+        stage: str = "contingencies",
     ) -> dict[int, Observed]:
-        """Solve every contingency. Returns what `observe` makes of each that has a power flow."""
+        """Solve the contingencies at these places, or all.
+
+        Returns what `observe` makes of each that has a power flow.
+        """
 
         def task(number: int) -> tuple[ContingencyResult, Observed] | str:
             found = self._solve(number)
             return found if isinstance(found, str) else (found.result, observe(found))
 
-        observed, numbers = {}, range(len(self._outages))
-        for number, found in enumerate(runner.map_here("contingencies", task, numbers)):
+        observed, numbers = {}, range(len(self._outages)) if places is None else places
+        for number, found in zip(numbers, runner.map_here(stage, task, numbers), strict=True):
             if isinstance(found, str):
                 self.left_out[number] = found
             elif found is not None:
@@ -142,9 +163,8 @@ class ContingencyAnalysis:
 
     def violation_table(self) -> pd.DataFrame:
         """The base case's violations first, and then by the excess as a share of the bound."""
-        none = Violations(np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(0))
         found = [result.violations for result in self.results.values()]
-        columns = [np.concatenate(parts) for parts in zip(none, *found, strict=True)]
+        columns = [np.concatenate(parts) for parts in zip(_NO_VIOLATIONS, *found, strict=True)]
         places = np.repeat(list(self.results), [len(part.which) for part in found]).astype(int)
         with np.errstate(divide="ignore"):
             order = np.lexsort((-abs((columns[2] - columns[3]) / columns[3]), places != BASE_CASE))
@@ -164,7 +184,7 @@ class ContingencyAnalysis:
 
     def _outage(self, event: Event) -> Outage | str:
         try:
-            return Outage.of(self.system, event)
+            return Outage.of(self.system, event, self._rebuilt)
         except UnsolvableError as error:
             return str(error)
 
@@ -182,12 +202,13 @@ class ContingencyAnalysis:
             self.failing[number] = outage
             return "no power flow was found"
 
-        limits, bounds, system = self.emergency, self.bounds, solved.system
-        if outage.rebuilt:
-            limits = self.criteria.limits(system.case.network, emergency=True)
-            bounds = self.monitors.bounds(system.case, limits)
-        condition = Condition(outage, limits, bounds, self.monitors.reserve(system))
-        reading = base.read(condition, solved)
+        has_own, system = (
+            outage.rebuilt or outage.event.label in self.criteria.flowgates,
+            solved.system,
+        )
+        limits = self._own_limits if has_own else self._shared_limits
+        condition = Condition(outage, limits, self.monitors.reserve(system))
+        bounds, reading = condition.bounds, base.read(condition, solved)
         if (error := base.check(condition, solved, reading)) > TOLERANCE:
             return f"its power flow fails the check, by {error:.0e} p.u."
 
@@ -203,5 +224,7 @@ class ContingencyAnalysis:
     def _violations(
         self, condition: Condition, values: Array, which: Array, sign: Array
     ) -> Violations:
+        if not len(which):
+            return _NO_VIOLATIONS
         amounts = values[which], condition.bounds.stated(which, sign)
         return Violations(which, sign, *(condition.shown(self.monitors, which, a) for a in amounts))

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from .._case.criteria import Criteria
+from .._memory import Recent
 from .._network.events import INTACT
 from .._powerflow.check import check_of, checked
 from .._powerflow.margin import by_way_of_less_load
@@ -21,14 +24,49 @@ from .._verify.power_flow import OperatingLimits, PowerFlowCheck, beyond, disagr
 from .monitors import Bounds, Monitors, Reading
 
 
-@dataclass(frozen=True)
+class Limits(NamedTuple):
+    """The limits in force, by the network's rows and as the bounds of the monitored vector."""
+
+    by_row: OperatingLimits
+    bounds: Bounds
+
+
+class OwnLimits:
+    """Those of the contingencies that have their own, as they change equipment or have flowgates.
+
+    They are large, so only the last `count` are kept.
+    """
+
+    def __init__(self, criteria: Criteria, monitors: Monitors, count: float) -> None:
+        self._criteria, self._monitors, self._kept = criteria, monitors, Recent[Limits](count)
+
+    def of(self, outage: Outage) -> Limits:
+        def made() -> Limits:
+            case = outage.rebuilt.system.case if outage.rebuilt else self._monitors.case
+            limits = self._criteria.limits(case.network, True, [outage.event.label])
+            return Limits(limits, self._monitors.bounds(case, limits))
+
+        return self._kept.get(outage.event.label, made)
+
+
+@dataclass(frozen=True, slots=True)
 class Condition:
     """The base case or a contingency, with the limits in force and the generators' reserve."""
 
     outage: Outage | None
-    limits: OperatingLimits
-    bounds: Bounds
+    source: Limits | OwnLimits
     reserve: Array
+
+    @property
+    def limits(self) -> Limits:
+        if isinstance(self.source, Limits):
+            return self.source
+        assert self.outage
+        return self.source.of(self.outage)
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.limits.bounds
 
     def shown(self, monitors: Monitors, which: Array, values: Array) -> Array:
         """Monitored values or bounds as a result shows them, but still in per unit."""
@@ -76,15 +114,11 @@ class BaseCase:
         """The power flow after a contingency, without a connection."""
         system = outage.applied(self.before)
         for mode in (FAST, ROBUST):
-            solved = newton.solve(system, self.solved.flow, mode=mode)
-            if solved and not newton.seems_lower(solved := settle(newton, solved)):
+            if solved := _settled(newton, newton.solve(system, self.solved.flow, mode=mode)):
                 return solved
         if system.case.options.former_rules:
             return None
-        solved = by_way_of_less_load(newton, self.solved, system)
-        return (
-            None if not solved or newton.seems_lower(solved := settle(newton, solved)) else solved
-        )
+        return _settled(newton, by_way_of_less_load(newton, self.solved, system))
 
     def read(self, condition: Condition, solved: Solved) -> Reading:
         """The monitored values in a power flow without a connection."""
@@ -109,7 +143,7 @@ class BaseCase:
         event = condition.outage.event if condition.outage else INTACT
         state = checked(self._check, solved, direction, event)
         before = case.by_row("buses", self.solved.flow.vm if base_vm is None else base_vm, 1.0)
-        found = state.excesses(condition.limits, case.options.flow_limit, before)
+        found = state.excesses(condition.limits.by_row, case.options.flow_limit, before)
         if case.options.former_rules:
             found.pop("angle", None)
         return max(
@@ -117,3 +151,8 @@ class BaseCase:
             disagreement(found, monitors.by_kind(condition.bounds.excess(reading.values), on)),
             0.0 if allowed is None else beyond(found, monitors.by_kind(allowed, on)),
         )
+
+
+def _settled(newton: Newton, solved: Solved | None) -> Solved | None:
+    """The power flow once its devices have stepped, unless that is the lower solution."""
+    return None if not solved or newton.seems_lower(solved := settle(newton, solved)) else solved

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import threading
-from collections import OrderedDict
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._memory import Recent, memory_limit
 from .._powerflow.records import Flow, Solved, resized
 from .._problem import Array
 from .base_case import BaseCase, Condition
 from .monitors import Reading
 
-_MEMORY = 2.8e9
-"""The most bytes of post-contingency states that are kept. Others are solved again."""
+_MEMORY, _MEMORY_SHARE, _OVERHEAD = 2.8e9, 0.125, 1000
+"""The most bytes of post-contingency states that are kept, their greatest share of all memory, and
+what Python adds to each. Others are solved again."""
 _WORKER_SHARE = 0.2
 """The share of that which each further process may use."""
 
@@ -57,29 +57,24 @@ class StateChange(NamedTuple):
 
 
 class StateChanges:
-    """A cache of the last used, by contingency. Threads share it, and it is never pickled."""
+    """A cache of the last used, by contingency. A copy in another process starts empty."""
 
     def __init__(self, base: BaseCase, share: float = 1.0) -> None:
-        self._base, self._memory, self._lock = base, share * _MEMORY, threading.Lock()
-        self._kept: OrderedDict[int, StateChange] = OrderedDict()
+        each = sum(part.nbytes for part in StateChange.of(base, base.solved, base.reading)[:-1])
+        memory = share * min(_MEMORY, _MEMORY_SHARE * memory_limit())
+        self._base, self._kept = base, Recent[StateChange](memory / (each + _OVERHEAD))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return StateChanges, (self._base, _WORKER_SHARE)
 
-    def keep(self, number: int, solved: Solved, reading: Reading) -> StateChange:
-        change = StateChange.of(self._base, solved, reading)
-        with self._lock:
-            self._kept[number] = change
-            if len(self._kept) * sum(part.nbytes for part in change[:-1]) > self._memory:
-                self._kept.popitem(last=False)
-        return change
+    def keep(self, number: int, solved: Solved, reading: Reading) -> None:
+        self._kept.keep(number, StateChange.of(self._base, solved, reading))
 
     def get(self, number: int, condition: Condition) -> StateChange:
-        with self._lock:
-            if number in self._kept:
-                self._kept.move_to_end(number)
-                return self._kept[number]
+        return self._kept.get(number, lambda: self._solved_again(condition))
+
+    def _solved_again(self, condition: Condition) -> StateChange:
         base, outage = self._base, condition.outage
         solved = outage and base.solve(base.newton(), outage)
         assert solved, "the contingency analysis has solved it from the same start"
-        return self.keep(number, solved, base.read(condition, solved))
+        return StateChange.of(base, solved, base.read(condition, solved))

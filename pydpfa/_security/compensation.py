@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._parallel.runner import Runner
 from .._powerflow.records import LoadingDirection, Solved
 from .._problem import Array
 from .base_case import BaseCase
 from .monitors import VOLTAGE, Bounds
+
+_GROUPS_A_TASK = 50
 
 
 class QCompensation(NamedTuple):
@@ -30,20 +33,31 @@ class QCompensation(NamedTuple):
     pv_range: Array
 
     @classmethod
-    def of(cls, base: BaseCase) -> QCompensation:
-        """That of the controls which act after a contingency."""
-        solved, newton = base.solved._replace(system=base.before.system), base.newton()
+    def of(cls, base: BaseCase, runner: Runner, is_needed: bool) -> QCompensation:
+        """That of the controls which act after a contingency.
+
+        It costs a solve for each PV bus. Unless it `is_needed`, the voltages are left as they are.
+        """
+        solved = base.solved._replace(system=base.before.system)
         flow, pv, remote = solved.flow, solved.system.equations.pv, solved.system.equations.remote
         regulated, first, group = np.unique(pv.regulated, return_index=True, return_inverse=True)
-        buses, share, reactance = pv.bus.astype(np.int64), np.ones(len(group)), np.empty(len(first))
+        buses, share, reactance = pv.bus.astype(np.int64), np.ones(len(group)), np.zeros(len(first))
         share[remote.member] = remote.share
-        for k, bus in enumerate(regulated):
-            # With the group as PQ buses, X is the rise of this voltage for one p.u. of MVAr.
-            members, q_status = np.flatnonzero(group == k), flow.q_status.copy()
-            q_status[buses[members]] = 1
-            newton.linearise(solved._replace(flow=flow._replace(q_status=q_status)), threshold=0.01)
-            injection = LoadingDirection.at(buses[members], -1j * share[members])
-            reactance[k] = newton.tangent(solved, injection).vm[bus]
+
+        def measure(start: int) -> bool:
+            newton = base.newton()
+            for k, bus in enumerate(regulated[start : start + _GROUPS_A_TASK], start):
+                # With the group as PQ buses, X is the rise of this voltage for one p.u. of MVAr.
+                members, q_status = np.flatnonzero(group == k), flow.q_status.copy()
+                q_status[buses[members]] = 1
+                freed = solved._replace(flow=flow._replace(q_status=q_status))
+                newton.linearise(freed, threshold=0.01)
+                injection = LoadingDirection.at(buses[members], -1j * share[members])
+                reactance[k] = newton.tangent(solved, injection).vm[bus]
+            return True
+
+        starts = range(0, len(first) if is_needed else 0, _GROUPS_A_TASK)
+        runner.map_here("voltage sensitivities", measure, starts)
         # A network's only PV bus has no such voltage.
         reactance = np.nan_to_num(abs(reactance)).clip(1e-6, 1.0)
         quantity = base.monitors.places[VOLTAGE][regulated]

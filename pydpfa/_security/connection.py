@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._case.outages import BASE_CASE
+from .._memory import Recent
 from .._powerflow.outage import PreContingency
 from .._powerflow.records import Flow, Solved
 from .._powerflow.solver import MISMATCH, between
@@ -25,6 +26,8 @@ _NOTICEABLE = 2e-6
 """A violation that the connection adds less to, in per unit, has not grown."""
 _NEARBY = 0.1
 """A contingency's own trial within this share of the size is a better start than the base case."""
+_MOST_VALUES = 3e6
+"""The monitored values of so many contingencies' trials take about 100 MB at each size."""
 
 
 class Exemptions(NamedTuple):
@@ -101,7 +104,7 @@ class ConnectionFlows:
         self.waived: dict[float, dict[int, Waived]] = {}
         self.newton = model.base.newton()
         self._direction = transfer.direction(bus)
-        self._rating_impacts: dict[int, Array] = {}
+        self._rating_impacts = Recent[tuple[Bounds, Array]](8)
         self._systems: dict[int, System] = {}
         self._before: dict[float, PreContingency] = {}
         self._stepping: set[int] = set()
@@ -117,9 +120,10 @@ class ConnectionFlows:
 
     def rating_impacts(self, bounds: Bounds) -> Array:
         """Those of the transfer. Most contingencies share their bounds."""
-        if id(bounds) not in self._rating_impacts:
-            self._rating_impacts[id(bounds)] = self.transfer.rating_impacts(bounds)
-        return self._rating_impacts[id(bounds)]
+        # While the cache holds the bounds, no others can have their id.
+        return self._rating_impacts.get(
+            id(bounds), lambda: (bounds, self.transfer.rating_impacts(bounds))
+        )[1]
 
     def least_impact(self, contingency: int, which: Array | slice, size: float) -> Array:
         """The impact from which on a violation of each of these quantities counts."""
@@ -177,6 +181,11 @@ class ConnectionFlows:
             trial = self.again(contingency, ahead, reached, robust=False)
             reached, step = (trial, step) if trial.solved else (reached, step / 2)
         return self.trials[contingency][size]
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the trials take so much memory that further ones should be forgotten."""
+        return len(self.trials) * len(self.model.base.values) > _MOST_VALUES
 
     def forget(self, contingency: int) -> None:
         """Free the memory of a contingency's trials."""

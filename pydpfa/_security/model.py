@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,13 +46,20 @@ class SecurityModel:
     share_change: ShareChange
 
     @classmethod
-    def of(cls, analysis: ContingencyAnalysis, runner: Runner) -> SecurityModel:
-        """Run a contingency analysis that has been started, and keep each contingency's LODFs."""
-        base, count = analysis.base, len(analysis.criteria.contingencies)
-        calculator, changes = SensitivityCalculator(base, analysis.notable), StateChanges(base)
+    def of(
+        cls,
+        analysis: ContingencyAnalysis,
+        calculator: SensitivityCalculator,
+        runner: Runner,
+        places: Sequence[int],
+        stage: str = "contingencies",
+    ) -> SecurityModel:
+        """Solve the contingencies at these places, and keep their LODFs.
 
-        steps: dict[int, StepMargins] = {}
-        balances: dict[int, Array] = {}
+        Any that the analysis has solved before are in the model too, but are never screened.
+        """
+        base, count = analysis.base, len(analysis.criteria.contingencies)
+        changes, steps, balances = StateChanges(base), dict[int, StepMargins](), dict[int, Array]()
 
         def observe(state: PostContingency) -> ContingencyPairs:
             steps[state.number] = StepMargins.of(state.number, state.solved, base.solved)
@@ -59,28 +67,28 @@ class SecurityModel:
             changes.keep(state.number, state.solved, state.reading)
             return calculator.pairs(state)
 
-        pairs = analysis.run(runner, observe)
+        pairs = analysis.run(runner, observe, places, stage)
         conditions = {c: result.condition for c, result in analysis.results.items()}
         outages = {c: own.outage for c, own in conditions.items() if own.outage}
         lost = {c: outage.effect for c, outage in outages.items()}
-        unscreened = [c for c, outage in outages.items() if outage.rebuilt or len(lost[c].dclines)]
+        unscreened = [c for c in pairs if outages[c].rebuilt or len(lost[c].dclines)]
         normal, emergency = conditions[BASE_CASE].bounds, analysis.bounds
         violated = analysis.results[BASE_CASE].violations.which
         is_stricter = (emergency.lower > normal.lower) | (emergency.upper < normal.upper)
         if is_stricter.any() or len(np.setdiff1d(violated, emergency.exceeded(base.values)[0])):
             # An emergency limit must be met where no contingency moves its quantity. The base case
             # does not show that if its own limit is the wider, or is ignored as violated already.
-            whole = [c for c in lost if not (len(lost[c].buses) or lost[c].split_off)]
+            whole = [c for c in pairs if not (len(lost[c].buses) or lost[c].split_off)]
             unscreened += sorted(whole, key=lambda c: len(pairs[c].quantity))[:1]
         dead = {c: outage.effect.buses for c, outage in (outages | analysis.failing).items()}
         cut_off = [(bus, c) for c in sorted(dead) for bus in dead[c].tolist()]
-        islanded = [(bus, c) for c in lost for own in lost[c].split_off for bus in own.tolist()]
+        islanded = [(bus, c) for c in pairs for own in lost[c].split_off for bus in own.tolist()]
         return cls(
             base=base,
-            bounds=emergency,
+            bounds=analysis.tightest,
             notable=analysis.notable,
             conditions=conditions,
-            is_solved=np.isin(np.arange(count), list(pairs)),
+            is_solved=np.isin(np.arange(count), list(outages)),
             changes=changes,
             compensation=calculator.compensation,
             pairs=MonitoredPairs.of(pairs, count, len(base.monitors.kind)),

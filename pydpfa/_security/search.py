@@ -123,7 +123,7 @@ class TransferSearch:
             if effort is None and (found := self._limit_within(contingency, size, exempt)):
                 return found
             passed.add(contingency)
-            if is_new and effort is None and contingency != BASE_CASE:
+            if is_new and (effort is None or self.flows.is_full) and contingency != BASE_CASE:
                 self.flows.forget(contingency)
         return None
 

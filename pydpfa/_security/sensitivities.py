@@ -10,13 +10,14 @@ import math
 
 import numpy as np
 
+from .._parallel.runner import Runner
 from .._powerflow.newton import FIXED_TYPES
 from .._powerflow.records import LoadingDirection, Solved
 from .._powerflow.solver import Newton, moved
 from .._problem import Array
 from . import tuning
-from .analysis import PostContingency
-from .base_case import BaseCase, Condition
+from .analysis import ContingencyAnalysis, PostContingency
+from .base_case import Condition
 from .compensation import QCompensation
 from .monitors import FLOW, Reading
 from .pairs import ContingencyPairs, OutagedElements
@@ -27,11 +28,13 @@ _STEP = 1e-5
 
 
 class SensitivityCalculator:
-    """Finds each contingency's pairs. `notable` is the least change of a quantity that matters."""
+    """Finds each contingency's pairs."""
 
-    def __init__(self, base: BaseCase, notable: Array) -> None:
-        grid = base.system.case.grid
-        self._base, self._notable, self.compensation = base, notable, QCompensation.of(base)
+    def __init__(self, analysis: ContingencyAnalysis, runner: Runner) -> None:
+        base, grid = analysis.base, analysis.base.system.case.grid
+        self._base, self._notable = base, analysis.notable
+        self._gated = np.flatnonzero(analysis.tightest.upper < analysis.bounds.upper)
+        self.compensation = QCompensation.of(base, runner, bool(analysis.criteria.contingencies))
         self._base_values = self._linear_values(base.solved, base.reading)
         self.share_change = shares = ShareChange.of(base, self.compensation)
         self._by_shares = np.append(
@@ -67,6 +70,8 @@ class SensitivityCalculator:
         violated, side = bounds.exceeded(self._base.values)
         is_relieved = side * (state.reading.values[violated] - bounds.at(violated, side)) <= 0
         priority[violated[is_relieved & (weight[violated] > 0)]] = np.inf
+        # A flowgate has no limit in the base case, which therefore cannot speak for it.
+        priority[self._gated] = np.where(np.isfinite(bounds.upper[self._gated]), np.inf, 0)
         quantity = _greatest(np.flatnonzero(priority > 1), priority, tuning.MOST_PAIRS)
         keys = _greatest(quantity[is_voltage[quantity]], weight, tuning.KEY_VOLTAGES)
 

@@ -12,6 +12,7 @@ from .._case.case import Case
 from .._formats.projects import read_projects
 from .._network import Network, rows
 from .._network.events import Change, Event
+from .._network.network import merged_buses
 from .._problem import Array
 from .connection.request import Connection
 
@@ -23,8 +24,10 @@ class Queue(NamedTuple):
     added: Array
 
     @classmethod
-    def of(cls, case: Case, given: Any) -> Queue:
-        projects = read_projects(given, case.numbers("buses"))
+    def of(cls, case: Case, given: Any, notes: list[str]) -> Queue:
+        live = case.numbers("buses")
+        merged = [bus for bus, kept in merged_buses(case.network).items() if kept in live]
+        projects = read_projects(given, np.append(live, merged), case.network._encoding, notes)
         factors = [None if math.isnan(factor) else factor for factor in projects["power_factor"]]
         demands = [
             Connection.of(*own).demand for own in zip(projects["kind"], factors, strict=True)

@@ -47,6 +47,9 @@ if TYPE_CHECKING:
     from .._powerflow.system import System
     from .._security.analysis import ContingencyAnalysis
 
+_SECONDS, _A_BUS = 5e-4, 1e-6
+"""The rough time of one checked power flow."""
+
 
 class SweepKeywords(Keywords, RunKeywords, total=False):
     """The options of a solve, and those that share the work out."""
@@ -85,14 +88,15 @@ class StudyRun(contextlib.ExitStack):
 
     def criteria(self, defaults: Mapping[str, Any], all_branches: bool = False) -> Criteria:
         """The study's contingencies and limits. See `read_criteria`."""
-        criteria = read_criteria(self.case, self.keywords, defaults, all_branches)
+        with self.runner.stage("reading the contingencies"):
+            criteria = read_criteria(self.case, self.keywords, defaults, all_branches)
         self.notes += criteria.notes
         self.settings |= criteria.settings
         return criteria
 
     def queue(self, given: Any) -> Queue | None:
         """Read the table of queued projects, if there is one."""
-        queue = None if given is None else Queue.of(self.case, given)
+        queue = None if given is None else Queue.of(self.case, given, self.notes)
         self.settings["queue"] = queue.projects if queue else None
         self.notes += [queue.note] if queue else []
         return queue
@@ -166,6 +170,12 @@ class PowerFlowRun(StudyRun):
                 f"Bus {listed(case.numbers('buses')[buses])} is left out, and its DC lines stop: "
                 "its island has no generator, and no converter that can balance it."
             )
+
+    def announce(self, contingencies: int, solves: float, buses: int = 0) -> None:
+        """State the size of a study that costs as much as so many checked power flows."""
+        count, tried = len(self.case.island), f", and {buses:,} of them to try" if buses else ""
+        size = f"{contingencies:,} contingencies on {count:,} buses{tried}"
+        self.runner.announce(size, solves * (_SECONDS + _A_BUS * count))
 
     def refuse_adjustable_branches(self) -> None:
         if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:

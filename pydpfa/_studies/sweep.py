@@ -16,7 +16,6 @@ import numpy as np
 from .. import _compat
 from .._case.case import Case, prepare
 from .._case.criteria import NORMAL_LIMITS, Criteria
-from .._case.limits import UNKNOWN
 from .._case.options import Options
 from .._models import Model
 from .._opf.base_case import about_base_load
@@ -35,6 +34,8 @@ from .run import StudyRun
 Item = TypeVar("Item")
 AnyRow = TypeVar("AnyRow", bound=Row)
 _ANSWERS: tuple[Status, ...] = ("optimal", "infeasible", "unbounded")
+_SECONDS, _A_BUS = 0.01, 1e-4
+"""The rough time of one optimisation from a near point."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Sweep(StudyRun):
 
     def opf_criteria(self, all_branches: bool = False) -> Criteria:
         """The study's contingencies and limits, with notes on those that it cannot apply."""
-        criteria = self.criteria(NORMAL_LIMITS, all_branches)
+        criteria = self.criteria(NORMAL_LIMITS, all_branches).for_optimisation()
         self.notes += criteria.unenforced
         return criteria
 
@@ -88,12 +89,17 @@ class Sweep(StudyRun):
         self.case, untimed = noting_unused(self.case, model), replace(self.options, time_limit=None)
         # The time limit and the solver may change between the runs of one checkpoint.
         identity = self._study, self.case.network, model, replace(untimed, solver="auto"), inputs
+        buses = len(self.case.island)
+        self.runner.announce(
+            f"{count:,} optimisations on {buses:,} buses", count * (_SECONDS + _A_BUS * buses)
+        )
         self.runner.resume(identity, _compat.sweep_identities(*identity))
         self.runner.use_children(functools.partial(_load_solver, untimed, problem))
         self.runner.expect(count)
         # The problem's limits may not be the network's, if only some elements are monitored.
         case = replace(self.case, grid=replace(problem.grids[0], growing=self.case.grid.growing))
-        answer, point = solve_or_explain(self.solver, case, problem), None
+        with self.runner.stage("base case"):
+            answer, point = solve_or_explain(self.solver, case, problem), None
         if isinstance(answer, Diagnosis):
             self.diagnosis = answer
         elif point := answer.point:
@@ -120,9 +126,8 @@ class Sweep(StudyRun):
         spent = self.solver.statistics
         # A solve from a near point takes about half the time of one from a cold start.
         self.runner.expect(len(items), spent.solver_seconds / max(spent.attempts, 1) / 2)
-        crashed = row(status="failed", limit="its process ended abruptly", kind=UNKNOWN)
         solving, shared = functools.partial(_solved, task), context or self.context
-        records = self.runner.map(stage, solving, shared, items, row, key, crashed, solves)
+        records = self.runner.map(stage, solving, shared, items, row, key, solves)
         unfinished = row(status="unfinished")
         for record in filter(None, records):
             self.count(record.iterations, record.max_violation_pu)

@@ -1,5 +1,8 @@
 import json
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -7,6 +10,7 @@ import pytest
 from studies_support import INPUTS, QUIET, chain, rated_ieee14
 
 import pydpfa
+from pydpfa._parallel.runner import Runner, Sharing
 
 STORED = Path(__file__).with_name("checkpoints_version_1")
 SECURE = {"branches": [1, 3, 10, 14], "generators": [2], "secure": True}
@@ -113,8 +117,8 @@ def test_its_headroom_rows_are_used(tmp_path):
 def test_it_resumes_when_a_reader_fills_newer_columns(tmp_path):
     net, path = rated_ieee14(), stored("secure", tmp_path)
     net = net.replace(branches=net.branches.assign(circuit="1", rate_is_current=True))
-    with pytest.raises(pydpfa.InputError, match='flow_limit="mva"'):
-        pydpfa.contingency(net, "clf", **SECURE, checkpoint=path, **QUIET)
+    found = pydpfa.contingency(net, "clf", **SECURE, checkpoint=path, **QUIET)
+    assert "Ratings are in MVA" in " ".join(found.notes)
     pydpfa.contingency(net, "clf", **SECURE, checkpoint=path, flow_limit="mva", **QUIET)
     assert path.read_bytes() == (STORED / path.name).read_bytes()
 
@@ -129,3 +133,60 @@ def test_its_netted_load_is_counted_afresh(tmp_path):
         **QUIET,
     )
     assert found.outages.set_index("branch").loc[3, "secure"] == "lost"
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("name", "rated_kv"), [("case14", 1), ("case14_default", 1.05)])
+def test_the_first_releases_ratings_of_pandapower_resume(tmp_path, name, rated_kv):
+    """Transformers are now rated by current, which differs by rounding or by a winding's kV."""
+    net = pytest.importorskip("pandapower.networks").case14()
+    net.trafo["vn_lv_kv"] *= rated_kv
+    path, more = (
+        stored(f"pandapower_{name}", tmp_path),
+        {"flow_limit": "mva"} if rated_kv == 1 else {},
+    )
+    found = pydpfa.contingency(net, "clf", branches=[1, 2], checkpoint=path, **more, **QUIET)
+    assert (found.status, path.read_bytes()) == ("optimal", (STORED / path.name).read_bytes())
+    assert any("Ratings are in MVA" in note for note in found.notes) == (rated_kv != 1)
+
+
+def test_a_second_writer_is_refused_until_the_first_has_ended(tmp_path):
+    path, net = tmp_path / "kept", chain([10], parallel=2)
+    with Runner(Sharing(checkpoint=path)) as first:
+        first.resume("test")
+        before = path.read_bytes()
+        with pytest.raises(pydpfa.InputError, match="in use by another run"):
+            pydpfa.contingency(net, checkpoint=path, **QUIET)
+        assert path.read_bytes() == before
+    with Runner(Sharing(checkpoint=path)) as later:
+        later.resume("test")
+
+
+def test_a_header_without_its_line_end_resumes_again_and_again(tmp_path):
+    path, net = tmp_path / "kept", chain([10], parallel=2)
+    pydpfa.contingency(net, checkpoint=path, **QUIET)
+    whole = path.read_bytes()
+    path.write_bytes(whole.partition(b"\n")[0])
+    for _ in range(2):
+        pydpfa.contingency(net, checkpoint=path, **QUIET)
+        assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize("room", [40, 700])
+def test_a_full_disk_gives_exit_2_and_keeps_whole_rows(tmp_path, room):
+    resource, path = pytest.importorskip("resource"), tmp_path / "kept"
+    command = [sys.executable, "-m", "pydpfa", "contingency", "ieee14", "--branches=1,2,3,4,5"]
+    command += ["--jobs=1", f"--checkpoint={path}"]
+    run = subprocess.run(
+        command,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert (run.returncode, "Traceback" in run.stderr) == (2, False)
+    assert "make room on that disk" in run.stderr
+    kept = path.read_text()
+    assert kept.count("\n") == (2 if room > 40 else 0) and kept[-1:] in "\n"
+    found = pydpfa.contingency("ieee14", branches=range(1, 6), checkpoint=path, **QUIET)
+    assert found.status == "optimal" and path.read_text().startswith(kept)

@@ -22,7 +22,7 @@ def traces(folder, death="", count=12, **sharing):
         runner.use_children(os.getpid)
         runner.resume("test")
         items = dict.fromkeys(map(str, range(count)), death)
-        return runner.map("test", traced, context, items, Trace, crashed=Trace())
+        return runner.map("test", traced, context, items, Trace)
 
 
 def test_threads_work_side_by_side_and_keep_the_order():
@@ -39,12 +39,12 @@ def test_threads_work_side_by_side_and_keep_the_order():
 def test_a_child_that_dies_is_replaced(tmp_path):
     found = traces(tmp_path, "once", jobs=2)
     assert (tmp_path / "died").exists()
-    assert Trace() not in found
+    assert None not in found
     assert len({trace.pid for trace in found}) == len({trace.copy for trace in found}) == 2
 
 
-def test_a_task_that_kills_every_child_is_marked_and_not_kept(tmp_path):
-    crashed = traces(tmp_path, "always", 3, jobs=2, checkpoint=tmp_path / "kept").count(Trace())
+def test_a_task_that_kills_every_child_is_unfinished_and_not_kept(tmp_path):
+    crashed = traces(tmp_path, "always", 3, jobs=2, checkpoint=tmp_path / "kept").count(None)
     assert crashed >= 1
     assert (tmp_path / "kept").read_text().count("\n") == 1 + 3 - crashed
 

@@ -147,3 +147,11 @@ def wait_for(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def dying(folder, deaths):
+    """A task that ends its process so many times before it returns that number."""
+    if len(os.listdir(folder)) < deaths:
+        Path(folder, uuid.uuid4().hex).touch()
+        os._exit(1)
+    return deaths

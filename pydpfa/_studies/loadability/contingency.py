@@ -11,6 +11,7 @@ import pandas as pd
 from ..._case.contingency import case_in
 from ..._case.criteria import NORMAL_LIMITS, Criteria
 from ..._case.outages import outage_columns
+from ..._compat import resumable
 from ..._errors import InputError
 from ..._keywords import takes
 from ..._models import Model, as_model
@@ -24,6 +25,7 @@ from .loading_points import EventRow, Events, loading_points, own_row, row_table
 
 
 @takes(SecurityKeywords, defaults=NORMAL_LIMITS)
+@resumable
 def contingency(
     net: Any,
     model: Model | str | None = None,

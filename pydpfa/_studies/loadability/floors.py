@@ -9,6 +9,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from ..._case.limits import Limit
+from ..._compat import resumable
 from ..._errors import InputError
 from ..._keywords import takes
 from ..._models import DPFA, Model, as_model
@@ -27,6 +28,7 @@ FLOORS = tuple(hundredths / 100 for hundredths in range(80, 100))
 
 
 @takes(SweepKeywords)
+@resumable
 def floor_curve(
     net: Any,
     model: Model | str | None = None,

@@ -44,11 +44,14 @@ class ScenarioTable:
     warnings: tuple[str, ...] = ()
 
 
-def scenario_table(given: Any) -> ScenarioTable:
+def scenario_table(given: Any, encoding: str | None = None) -> ScenarioTable:
     """From a DataFrame or a file."""
     notes: list[str] = []
     if isinstance(given, str | os.PathLike):
-        where, frame = Path(given).name, read_columns(Source(Path(given), notes=notes), _KINDS)
+        where, frame = (
+            Path(given).name,
+            read_columns(Source(Path(given), notes=notes, fallback=encoding), _KINDS),
+        )
         frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
     elif isinstance(given, pd.DataFrame):
         where, frame = "scenarios", given

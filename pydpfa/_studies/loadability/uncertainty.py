@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..._case.limits import Limit
+from ..._compat import resumable
 from ..._errors import InputError
 from ..._formats.embedded import embedded, readable
 from ..._keywords import takes
@@ -50,6 +51,7 @@ class _Failures:
 
 
 @takes(SweepKeywords)
+@resumable
 def uncertainty(
     net: Any,
     model: Model | str | None = None,
@@ -148,7 +150,7 @@ def _scenarios(sweep: Sweep, given: Scenarios, stream: int) -> _Scenarios:
         if isinstance(given, Sampling):
             inputs = scenario_table(drawn(net, given, stream, lambda: runner.out_of_time)).values
         else:
-            read = scenario_table(readable(given))
+            read = scenario_table(readable(given), net._encoding)
             sweep.notes += read.notes
             sweep.warnings += read.warnings
             inputs = read.values

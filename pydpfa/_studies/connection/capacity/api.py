@@ -104,6 +104,7 @@ def capacity(
     selection, kv = BusSelection(buses=buses, areas=areas, zones=zones), _voltage_levels(kv)
     with PowerFlowRun(net, keywords, dispatch, optimises=bool(headroom)) as run:
         analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
+        run.notes += require_energised(run.case, selection)
         chosen, is_former = _chosen(run.case, selection, kv), run.options.former_rules
         if certify is None:
             is_named = selection.buses is not None and not isinstance(selection.buses, str)
@@ -156,7 +157,6 @@ def _voltage_levels(kv: tuple[float, float] | None) -> tuple[float, float] | Non
 
 def _chosen(case: Case, selection: BusSelection, kv: tuple[float, float] | None) -> Array:
     """The positions of the buses to try. A transformer's star point is no place to connect."""
-    require_energised(case, selection)
     if selection.buses is None:
         chosen = in_region(case, selection) & ~case.column("buses", "star")
     else:

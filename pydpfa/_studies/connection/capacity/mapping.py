@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .... import _compat
 from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS
@@ -20,12 +21,16 @@ from ...._security.transfer_limit import COLLAPSE, CUT_OFF
 from ...run import PowerFlowRun
 from ..request import Connection
 from .blockers import blocker_table
+from .shortlist import security_model
 from .tables import CapacityTables
 
 _UNBOUNDED = 1e4
 """The size, in per unit, at which a bus is taken to have no limit."""
 _SMALLEST_SHARE, _SMALLEST_MW = 1e-4, 0.05
 """The smallest size tried is this share of the load, and at most so many MW."""
+_SOLVES_A_CONTINGENCY, _SOLVES_TO_CERTIFY, _SOLVES_A_BUS = 2.5, 2.0, 50.0
+"""The rough cost, in checked power flows: of a contingency's LODFs, of certifying a bus in it, and
+of screening a bus."""
 _MUCH_WORK = 200_000
 """Python steers each search, which keeps other threads waiting. So processes take their place from
 so many buses tried times buses in the grid."""
@@ -54,6 +59,9 @@ def capacity_tables(
     # Version 0.1 kept screened and certified rows in different checkpoints.
     tells_apart = request.certify and not run.options.former_rules
     answers: list[BusCapacity | None] = [None] * len(buses)
+    solves = _SOLVES_A_CONTINGENCY + _SOLVES_TO_CERTIFY * request.certify * len(buses)
+    count = len(analysis.criteria.contingencies)
+    run.announce(count, count * solves + _SOLVES_A_BUS * len(buses), len(buses))
     if run.diagnosis is None:
         # The choice of buses is no part of the identity, as it changes no bus's answer.
         options, criteria = replace(run.options, time_limit=None), analysis.criteria
@@ -68,28 +76,48 @@ def capacity_tables(
         controls = {name: run.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
         former = _compat.capacity_identities(options, vars(request), analysis)
         runner.resume(("capacity", *inputs, *limits, controls), former)
+    numbers, size = (
+        case.numbers("buses")[buses],
+        request.size_mw and request.size_mw / case.network.base_mva,
+    )
+
+    def search(model: SecurityModel, stage: str, certify: bool = False) -> list[BusCapacity | None]:
+        task = CapacityTask(
+            model, _transfer(analysis, request), request.ranks, size, certify, blocked
+        )
+        mark = " certified" if certify and tells_apart else ""
+        items = {f"bus {own}{mark}": int(bus) for own, bus in zip(numbers, buses, strict=True)}
+        return runner.map(stage, bus_capacity, task, items, BusCapacity)
+
     if run.solve_base_case(analysis):
-        model, transfer = SecurityModel.of(analysis, runner), _transfer(analysis, request)
+        model = security_model(analysis, runner, search)
         if request.count_failing and not runner.cut_short:
-            failing = failing_contingencies(analysis, transfer, runner)
+            failing = failing_contingencies(analysis, _transfer(analysis, request), runner)
         blocked = _blocked(model, failing, request.count_radial)
     if model and not runner.cut_short:
-        size = request.size_mw and request.size_mw / case.network.base_mva
-        task = CapacityTask(model, transfer, request.ranks, size, request.certify, blocked)
-        numbers, mark = case.numbers("buses")[buses], " certified" if tells_apart else ""
-        items = {
-            f"bus {number}{mark}": int(bus) for number, bus in zip(numbers, buses, strict=True)
-        }
         if runner.threads > 1 and len(buses) * len(case.island) >= _MUCH_WORK:
             runner.use_children(_load)
-        answers = runner.map("buses", bus_capacity, task, items, BusCapacity)
+        answers = search(model, "buses", request.certify)
     for result in analysis.results.values():
         run.count(result.iterations, result.error)
     for answer in filter(None, answers):
         run.count(answer.iterations, answer.violation)
 
-    tables = CapacityTables(analysis, request, buses, answers)
-    by_bus = tables.buses(model, request.certify)
+    with runner.stage("tables"):
+        tables = CapacityTables(analysis, request, buses, answers)
+        return _tables(
+            run, analysis, tables, tables.buses(model, request.certify), failing, blocked
+        )
+
+
+def _tables(
+    run: PowerFlowRun,
+    analysis: ContingencyAnalysis,
+    tables: CapacityTables,
+    by_bus: pd.DataFrame,
+    failing: dict[int, FailingContingency],
+    blocked: Array,
+) -> dict[str, Any]:
     return {
         "buses": by_bus.assign(status=run.start_status) if run.diagnosis else by_bus,
         "limits": tables.limits(),
@@ -104,7 +132,7 @@ def capacity_tables(
             ],
             blocked_buses=np.array(
                 [
-                    np.isin(buses, failing[c].buses).sum() if c in failing else 0
+                    np.isin(tables.positions, failing[c].buses).sum() if c in failing else 0
                     for c in analysis.left_out
                 ],
                 int,

@@ -12,6 +12,7 @@ from ...._case.contingency import cutting_off
 from ...._case.criteria import NORMAL_LIMITS
 from ...._case.limits import Limit
 from ...._case.outages import outage_columns, radial_columns
+from ...._compat import resumable
 from ...._errors import InputError
 from ...._formats import read
 from ...._formats.embedded import embedded, readable
@@ -37,6 +38,7 @@ MAX_ROWS = 20_000_000
 
 
 @takes(SecurityKeywords, defaults=NORMAL_LIMITS)
+@resumable
 def flexible(
     net: Any,
     buses: Numbers,
@@ -80,7 +82,7 @@ def flexible(
         raise InputError("buses is None: name the buses to try.")
     selection, net = BusSelection(buses=buses), read(net).replace()
     with Sweep("flexible", net if keep_pmin else _uncommitted(net), keywords) as sweep:
-        chosen = chosen_buses(sweep.case, selection)
+        chosen = chosen_buses(sweep.case, selection, sweep.notes)
         hours = read_profile(sweep.case.network, readable(profile), shape)
         if (count := len(hours) * len(chosen)) > MAX_ROWS:
             raise InputError(

@@ -16,6 +16,7 @@ from ...._case.criteria import NORMAL_LIMITS, Criteria
 from ...._case.limits import Limit
 from ...._case.outages import BASE_CASE, outage_columns, outage_table, radial_columns
 from ...._case.state import CasePoint
+from ...._compat import resumable
 from ...._keywords import takes
 from ...._models import DLR2, BusSelection
 from ...._network import Numbers
@@ -47,6 +48,7 @@ _BLOCK = 200
 
 
 @takes(SecurityKeywords, defaults=NORMAL_LIMITS)
+@resumable
 def headroom(
     net: Any,
     buses: Numbers | Literal["loaded"] | None = None,
@@ -84,7 +86,7 @@ def headroom(
     selection = BusSelection(buses=buses, areas=areas, zones=zones)
     with Sweep("headroom", net, keywords) as sweep:
         sweep.connect(queue)
-        chosen, criteria = chosen_buses(sweep.case, selection), sweep.opf_criteria()
+        chosen, criteria = chosen_buses(sweep.case, selection, sweep.notes), sweep.opf_criteria()
         rules = OutageRules.of(sweep.options, count_failing, count_radial, optimises=True)
         model = as_model(connection, selection)
         context = _start(sweep, model, connection, rules, criteria, len(chosen))

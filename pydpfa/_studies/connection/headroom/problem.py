@@ -69,9 +69,9 @@ def as_model(connection: Connection, selection: BusSelection) -> DLR2:
     return DLR2(connection.power_factor, cap_mw=connection.cap_mw, **vars(selection))
 
 
-def chosen_buses(case: Case, selection: BusSelection) -> Array:
+def chosen_buses(case: Case, selection: BusSelection, notes: list[str]) -> Array:
     """The rows of the bus table at which to try the connection."""
-    require_energised(case, selection)
+    notes += require_energised(case, selection)
     if not len(chosen := case.rows["buses"][selected_buses(case, selection)]):
         raise NothingGrowsError(
             f"{case.network.name} has no bus to try: headroom is found at energised PQ buses "
