@@ -4,7 +4,6 @@ from ._errors import InputError, NoSolutionError, PydpfaError, SetupError
 from ._formats import read, read_bus_settings
 from ._models import CLF, DLR1, DLR2, DPFA, ILF, DLR1Equal, Rates
 from ._network import Network
-from ._opf.api import opf, solve
 from ._output import load, write
 from ._problem import Statistics
 from ._results.capacity import Capacity
@@ -34,6 +33,7 @@ from ._studies.loadability.floors import floor_curve
 from ._studies.loadability.surcharge import surcharge
 from ._studies.loadability.uncertainty import uncertainty
 from ._studies.n_minus_1 import n_minus_1
+from ._studies.optimum import opf, solve
 from ._studies.paper.tables import paper_tables
 from ._studies.power_flow import power_flow
 

@@ -103,6 +103,7 @@ class Limit(NamedTuple):
 
 
 COLLAPSE = Limit("voltage collapse", "voltage collapse")
+NO_POWER_FLOW = Limit("no power flow", "no power flow")
 CAP = Limit("the cap", "cap")
 UNLIMITED = Limit("none", "none")
 NO_GROWTH = Limit("no bus is left to grow", "none")

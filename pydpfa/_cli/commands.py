@@ -7,10 +7,10 @@ import dataclasses
 
 from .. import __version__
 from .._models import DPFA, MODELS
-from .._opf.api import opf, solve
 from .._results.comparison import Comparison
 from .._results.solved import OPFResult, Result
 from .._studies.loadability.compare import compare, comparison
+from .._studies.optimum import opf, solve
 from . import arguments, checks, flows, headroom, studies
 from .output import add_command
 
@@ -18,7 +18,7 @@ _GUIDE = """\
 How much more load can this grid serve, where, and what stops it?
 
   Is the case sound?              power-flow, n-1
-  How much can the grid carry?    solve
+  How much can the grid carry?    solve, and solve --secure under N-1
   What can connect at this bus?   capacity (dispatch held), headroom (redispatched)
   For how many hours?             flexible"""
 
@@ -43,6 +43,7 @@ def parser() -> argparse.ArgumentParser:
         "--starts", type=int, default=1, metavar="N", help="keep the best of N starts"
     )
     command.add_argument("--seed", type=int, default=0, help="the seed of the further starts")
+    flows.add_secure(command)
 
     command = add_command(commands, "compare", _compare, "solve under every loading model")
     arguments.add_case(command)
@@ -53,6 +54,7 @@ def parser() -> argparse.ArgumentParser:
     arguments.add_case(command)
     arguments.add_options(command)
     arguments.add_steps(command)
+    flows.add_secure(command)
     flows.register(commands)
     headroom.register(commands)
     studies.register(commands)

@@ -40,7 +40,7 @@ def add_criteria(parser: argparse.ArgumentParser, title: str, emergency: bool = 
     )
     add("--monitor", metavar="FILE", help="a PSS/E .mon file of the elements whose limits count")
     add("--subsystems", metavar="FILE", help="the PSS/E .sub file that those files refer to")
-    add_ratings(parser)
+    _add_ratings(parser)
     add = parser.add_argument_group("limits after a contingency").add_argument
     for kind in ("line", "transformer"):
         add(f"--emergency-{kind}-rating", metavar="SET:PERCENT", help=f"of {kind}s, as in B:120")
@@ -60,7 +60,7 @@ def add_criteria(parser: argparse.ArgumentParser, title: str, emergency: bool = 
     )
 
 
-def add_ratings(parser: argparse.ArgumentParser) -> None:
+def _add_ratings(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("ratings").add_argument
     for kind in ("line", "transformer"):
         add(f"--{kind}-rating", metavar="SET:PERCENT", help=f"of {kind}s (default A:100)")

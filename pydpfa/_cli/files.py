@@ -32,8 +32,9 @@ def check_outputs(args: argparse.Namespace, kind: type[Outcome]) -> None:
         for path, shared in itertools.product(ours, theirs):
             if _same(path, shared):
                 raise InputError(f"{one} and {other} would both write {path}: rename one.")
+    secure = getattr(args, "dispatch", None) == "secure" or getattr(args, "redispatch", False)
     for out in args.out:
-        check_writable(out, kind)
+        check_writable(out, kind, secure)
 
 
 def _inputs(args: argparse.Namespace) -> Iterator[Path]:

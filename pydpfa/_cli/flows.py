@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+from collections.abc import Callable
 from typing import Any, get_args
 
 from .._case.controls import KINDS
@@ -19,7 +20,7 @@ from .._studies.n_minus_1 import n_minus_1
 from .._studies.power_flow import power_flow
 from . import arguments
 from .arguments import by_generator, converter, keywords, numbers, span
-from .criteria import add_criteria, add_ratings
+from .criteria import add_criteria
 from .headroom import add_connection, add_outage_rules, add_places, add_queue
 from .output import add_command
 from .running import add_progress, add_running
@@ -34,7 +35,7 @@ def register(commands: Any) -> None:
     arguments.add_case(parser)
     arguments.add_options(parser)
     arguments.add_model(parser, default="clf")
-    _add_generators(parser, "slack")
+    _add_dispatch(_add_generators(parser, "slack"), secure=False)
     _add_controls(parser, swing=False)
     add_progress(parser)
 
@@ -43,20 +44,21 @@ def _register_power_flows(commands: Any) -> None:
     purpose = "solve the AC power flow, and list the limits that it violates"
     parser = add_command(commands, "power-flow", _power_flow, purpose)
     arguments.add_case(parser)
-    _add_generators(parser, "slack")
-    _add_controls(parser)
-    add_ratings(parser)
+    _add_dispatch(_add_generators(parser, "slack"))
+    _add_controls(parser, after=True)
+    add_criteria(parser, "contingencies of --dispatch secure (default: all branches)", True)
     arguments.add_options(parser)
+    add_running(parser)
 
     purpose = "solve the power flow after each contingency, and list the violations"
     parser = add_command(commands, "n-1", _n_minus_1, purpose)
     arguments.add_case(parser)
     add_queue(parser.add_argument)
     add_criteria(parser, "contingencies (default: all branches)", emergency=True)
-    _add_generators(parser, "room")
+    _add_dispatch(_add_generators(parser, "room"))
     _add_controls(parser, after=True)
     arguments.add_options(parser)
-    add_running(parser, is_sweep=False)
+    add_running(parser)
 
 
 def _register_capacity(commands: Any) -> None:
@@ -94,7 +96,7 @@ def _register_capacity(commands: Any) -> None:
         help="how far the connection must move a voltage (default 0.005)",
     )
     add_outage_rules(add)
-    _add_generators(parser, "room")
+    _add_dispatch(_add_generators(parser, "room"))
     _add_controls(parser, after=True)
 
     add = parser.add_argument_group("what to find").add_argument
@@ -104,13 +106,35 @@ def _register_capacity(commands: Any) -> None:
         action=argparse.BooleanOptionalAction,
         help="solve every contingency in AC at each answer (default: for up to 20 named buses)",
     )
-    add("--headroom", action="store_true", help="also show what redispatch would add")
+    add(
+        "--redispatch",
+        action="store_true",
+        help="also with one secure dispatch chosen for each bus",
+    )
+    add(
+        "--headroom",
+        action="store_true",
+        help="also with a dispatch of its own in each contingency",
+    )
     arguments.add_options(parser)
     add_running(parser)
 
 
-def _add_generators(parser: argparse.ArgumentParser, shares: str) -> None:
-    """Add the options for the generators. The studies that default to "room" have contingencies."""
+def add_secure(parser: argparse.ArgumentParser) -> None:
+    """Add --secure to an optimisation, with the options that only it uses."""
+    purpose = "choose one dispatch that survives every contingency"
+    parser.add_argument("--secure", action="store_true", help=purpose)
+    add_criteria(parser, "contingencies of --secure (default: all branches)", emergency=True)
+    add_queue(_add_generators(parser, "room"))
+    _add_controls(parser, after=True)
+    add_running(parser)
+
+
+def _add_generators(parser: argparse.ArgumentParser, shares: str) -> Callable[..., Any]:
+    """Add the options for the generators, and return what adds more to their group.
+
+    The studies that default to "room" have contingencies.
+    """
     add, has_subsystems = parser.add_argument_group("the generators").add_argument, shares == "room"
     default = "they are kept" if has_subsystems else "as in the file's own program"
     add(
@@ -132,10 +156,15 @@ def _add_generators(parser: argparse.ArgumentParser, shares: str) -> None:
         help="the only generators that take a share"
         + (", or their subsystem" if has_subsystems else ""),
     )
+    return add
+
+
+def _add_dispatch(add: Callable[..., Any], secure: bool = True) -> None:
     add(
         "--dispatch",
-        choices=get_args(Dispatch),
-        help="start from the file's (the default), or from the nearest that keeps the limits",
+        choices=[own for own in get_args(Dispatch) if secure or own != "secure"],
+        help="start from the file's (the default), or from the nearest that keeps the limits"
+        + ("; secure keeps them after every contingency too" if secure else ""),
     )
 
 

@@ -6,13 +6,12 @@ import argparse
 from typing import Any
 
 
-def add_running(parser: argparse.ArgumentParser, is_sweep: bool = True) -> None:
+def add_running(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("running")
     add = group.add_argument
     add("--jobs", type=int, metavar="N", help="the number of cores to use (default: all)")
-    if is_sweep:
-        add("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
-        add("--checkpoint", metavar="PATH", help="keep finished solves here, and resume from them")
+    add("--scheduler", dest="client", metavar="ADDRESS", help="run on this Dask cluster")
+    add("--checkpoint", metavar="PATH", help="keep finished solves here, and resume from them")
     add_progress(group)
 
 

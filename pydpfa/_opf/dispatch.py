@@ -17,7 +17,7 @@ from .._problem import Array, Cost, Grid, Problem, State
 from .._results.diagnosis import Diagnosis
 from .solver import Solver
 
-Dispatch = Literal["stored", "computed"]
+Dispatch = Literal["stored", "computed", "secure"]
 
 _RESERVE = 0.05
 """The share of each rating, and of each voltage band at either end, that is kept free."""
@@ -33,14 +33,22 @@ class StartingDispatch(NamedTuple):
 
 
 def start_from(net: Network, dispatch: Dispatch, options: Options) -> StartingDispatch:
-    """A computed dispatch is the nearest to the stored one that keeps the limits.
-
-    It leaves a reserve within them if it can, and ignores ratings if it must. A note says which.
-    """
+    """The stored or a computed dispatch. A secure one takes a study of its own."""
     if dispatch == "stored":
         return StartingDispatch(net)
     if dispatch != "computed":
-        raise InputError(f"dispatch is {dispatch!r}: choose stored or computed.")
+        raise InputError(
+            f"dispatch is {dispatch!r}: choose stored or computed. `power_flow`, `n_minus_1` and "
+            "`capacity` also take secure."
+        )
+    return computed_dispatch(net, options)
+
+
+def computed_dispatch(net: Network, options: Options) -> StartingDispatch:
+    """The nearest dispatch to the stored one that keeps the limits.
+
+    It leaves a reserve within them if it can, and ignores ratings if it must. A note says which.
+    """
     options = replace(options, taps=None, shifts=None)
     case, solver = prepare(net, options), Solver(options)
     costs = _distance(case)
@@ -65,8 +73,8 @@ def start_from(net: Network, dispatch: Dispatch, options: Options) -> StartingDi
 
 def no_power_flow(dispatch: Dispatch, also: str = "") -> Diagnosis:
     """`also` is a further remedy, as a sentence."""
-    if dispatch == "computed":
-        message = "no power flow was found at the base load, even from the computed dispatch."
+    if dispatch != "stored":
+        message = f"no power flow was found at the base load, even from the {dispatch} dispatch."
     else:
         message = (
             "no power flow was found at the base load, with the stored dispatch and voltage set "

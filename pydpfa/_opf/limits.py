@@ -105,7 +105,7 @@ class _Binding:
 def binding_limits(case: Case, problem: Problem, point: Point, grid: int = 0) -> pd.DataFrame:
     """One row a limit, the weightiest first. `case` is that of the problem's grid number `grid`."""
     base = case.network.base_mva
-    gain, scale = _objective_unit(problem, base)
+    gain, scale = objective_unit(problem, base)
     groups = _binding(case, problem, point, grid)
     count = sum(len(limits.at) for limits in groups)
     columns: dict[str, Array] = {
@@ -151,7 +151,7 @@ def _by_relief(case: Case, problem: Problem) -> bool:
     return problem.elastic and not case.options.former_rules
 
 
-def _objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:
+def objective_unit(problem: Problem, base_mva: float) -> tuple[str, float]:
     """The unit in which gains are shown, and how many of it make one unit of the objective."""
     loading = problem.loading
     if problem.elastic:

@@ -11,6 +11,7 @@ from .._formats.atomic import AnyPath, try_writing, unwritable
 from .._formats.sheets import networks, workbook
 from .._network.schema import TABLES
 from .._results.base import Outcome
+from .._results.secure import Secured
 from .sets import SUMMARY, FileSet
 
 FOLDER = "/"
@@ -45,14 +46,17 @@ def touched(path: AnyPath, kind: type[Outcome]) -> list[Path]:
     return [files.path, *map(files.file, _possible_tables(files, kind)), *files.earlier()]
 
 
-def check_writable(path: AnyPath, kind: type[Outcome] | None = None) -> None:
-    """Raise now what writing to `path` would raise after a long solve, for a result of `kind`."""
+def check_writable(path: AnyPath, kind: type[Outcome] | None = None, secure: bool = False) -> None:
+    """Raise now what writing to `path` would raise after a long solve, for a result of `kind`.
+
+    `secure` says that it will have a secure dispatch.
+    """
     ending = ending_of(path)
     if ending == ".xlsx":
         workbook.library()
     for module in ("jinja2", "matplotlib") if ending == ".html" else ():
         optional(module, "plot", "An HTML report")
-    if kind and ending in NETWORK_ENDINGS and not has_network(kind):
+    if kind and ending in NETWORK_ENDINGS and not has_network(kind, secure):
         raise InputError(
             f"{os.fspath(path)}: this result has no single operating point to write as a network. "
             "Use .json, .csv, .xlsx or .html."
@@ -74,8 +78,8 @@ def check_set(files: FileSet, tables: Iterable[str]) -> None:
             raise unwritable(file, "it is read-only")
 
 
-def has_network(kind: type[Outcome]) -> bool:
-    return hasattr(kind, "loaded_network")
+def has_network(kind: type[Outcome], secure: bool) -> bool:
+    return hasattr(kind, "loaded_network") or (secure and issubclass(kind, Secured))
 
 
 def _file_set(path: AnyPath) -> FileSet | None:
@@ -89,7 +93,7 @@ def _possible_tables(files: FileSet, kind: type[Outcome]) -> list[str]:
     if not files.is_folder:
         main = main_table(kind, [*tables, SUMMARY])
         return [*(name for name in tables if name != main), SUMMARY]
-    network = ("network", *TABLES) if has_network(kind) else ()
+    network = ("network", *TABLES) if has_network(kind, secure=True) else ()
     return [SUMMARY, *(networks.RESULT_PREFIX + name for name in tables), *network]
 
 

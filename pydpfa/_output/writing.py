@@ -6,6 +6,7 @@ import contextlib
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -44,7 +45,7 @@ def write(thing: Network | Outcome, path: str | os.PathLike[str]) -> None:
         _write_network(thing, Path(path), ending_of(path))
     elif isinstance(thing, Outcome):
         particular = ending_of(path) in (*NETWORK_ENDINGS, geojson.ENDING)
-        check_writable(path, type(thing) if particular else None)
+        check_writable(path, type(thing) if particular else None, _is_secure(thing))
         _write_result(thing, Path(path), ending_of(path))
     else:
         raise InputError(f"A {type(thing).__name__} cannot be written: give a network or a result.")
@@ -69,7 +70,7 @@ def _write_network(net: Network, path: Path, ending: str) -> None:
 
 def _write_result(outcome: Outcome, path: Path, ending: str) -> None:
     if ending in NETWORK_ENDINGS:
-        _write_network(outcome.loaded_network, path, ending)  # type: ignore[attr-defined]
+        _write_network(_network_of(outcome), path, ending)
     elif ending == ".json":
         stored.write(outcome, path)
     elif ending == geojson.ENDING:
@@ -87,14 +88,26 @@ def _write_result(outcome: Outcome, path: Path, ending: str) -> None:
         write_texts({path: page(outcome)})
 
 
+def _is_secure(outcome: Outcome) -> bool:
+    return outcome.settings.get("dispatch") == "secure" or bool(outcome.settings.get("redispatch"))
+
+
+def _network_of(outcome: Any) -> Network:
+    if hasattr(type(outcome), "loaded_network"):
+        return outcome.loaded_network
+    if outcome.secure_network is None:
+        raise NoSolutionError(f"{outcome.network.name} has no secure dispatch to export.")
+    return outcome.secure_network
+
+
 def _with_network(outcome: Outcome) -> Sheets:
     """The summary, the result's tables, and the network at its point, if it has one."""
     tables = result_sheets(outcome)
     sheets = {SUMMARY: tables.pop(SUMMARY)}
     sheets |= {networks.RESULT_PREFIX + name: table for name, table in tables.items()}
-    if has_network(type(outcome)):
+    if has_network(type(outcome), _is_secure(outcome)):
         with contextlib.suppress(NoSolutionError):
-            sheets |= networks.as_sheets(outcome.loaded_network)  # type: ignore[attr-defined]
+            sheets |= networks.as_sheets(_network_of(outcome))
     return sheets
 
 

@@ -1,6 +1,6 @@
 """What tasks return: frozen dataclasses, turned into JSON's types and back, or into a table.
 
-A field holds text, a number, a truth value, None, another record, or a tuple of those.
+A field holds text, a number, a truth value, None, an array, another record, or a tuple of those.
 """
 
 from __future__ import annotations
@@ -44,6 +44,10 @@ def decoded(kind: Any, value: Any) -> Any:
         if not isinstance(value, dict) or not value.keys() <= known.keys():
             raise TypeError(f"{value!r} is no {kind.__name__}")
         return kind(**{name: decoded(known[name], item) for name, item in value.items()})
+    if kind is np.ndarray:
+        if (array := np.array(value)).dtype.kind not in "if":
+            raise TypeError(f"{value!r} is no array of numbers")
+        return array
     if kind in (int, float) and not isinstance(value, int | float):
         raise TypeError(f"{value!r} is no number")
     return value

@@ -105,6 +105,10 @@ class Runner(contextlib.ExitStack):
         return self._clock.seconds
 
     @property
+    def seconds_left(self) -> float | None:
+        return self._clock.seconds_left
+
+    @property
     def out_of_time(self) -> bool:
         return self._clock.over
 
@@ -154,6 +158,11 @@ class Runner(contextlib.ExitStack):
         checkpoint = self._checkpoint
         return checkpoint.records(_name(stage, key), labels, record) if checkpoint else {}
 
+    def keep(self, stage: str, label: str, record: Any) -> None:
+        """Add a record to the checkpoint, if there is one. It replaces any of the same label."""
+        if self._checkpoint:
+            self._checkpoint.add(stage, label, record)
+
     def announce(self, size: str, seconds: float) -> None:
         """Say how large the request is, if it is likely to take so many seconds on one core."""
         if self._sharing.progress:
@@ -178,22 +187,23 @@ class Runner(contextlib.ExitStack):
         task: Callable[[Context, Item], Record],
         context: Context,
         items: Mapping[str, Item],
-        record: type[Record],
+        record: type[Record] | None,
         key: str = "",
         solves: Callable[[str], int] = lambda label: 1,
     ) -> list[Record | None]:
         """A record for each item, in order, or None where it is unfinished.
 
-        The stage, the key and an item's label name its record in the checkpoint. An item is
-        fetched only when it is run. A task is unfinished if the time limit comes first, or if
-        every worker that tries it is lost. The progress bar counts a label's `solves`.
+        The stage, the key and an item's label name its record in the checkpoint. Without a class
+        of `record`, nothing is kept there. An item is fetched only when it is run. A task is
+        unfinished if the time limit comes first, or if every worker that tries it is lost. The
+        progress bar counts a label's `solves`.
         """
-        found = self.stored(stage, items, record, key)
+        found = self.stored(stage, items, record, key) if record else {}
         todo = [label for label in items if label not in found]
 
         def keep(label: str, made: Record) -> None:
-            if self._checkpoint:
-                self._checkpoint.add(_name(stage, key), label, made)
+            if record:
+                self.keep(_name(stage, key), label, made)
             found[label] = made
             bar.update(solves(label))
 

@@ -52,7 +52,7 @@ def _network_state(solved: Solved, direction: LoadingDirection) -> NetworkState:
         va=case.by_row("buses", solved.flow.va, 0.0),
         island=case.by_row("buses", np.where(equations.live, equations.island.astype(int), -1), -1),
         is_reference=case.by_row("buses", is_reference, False),
-        added=case.by_row("buses", added, 0j),
+        added=case.by_row("buses", added + system.growth, 0j),
         p=p,
         q=q,
     )

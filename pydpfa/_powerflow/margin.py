@@ -13,39 +13,58 @@ import numpy as np
 from .._problem import Array
 from .newton import FAST, FIXED_TYPES
 from .records import LoadingDirection, Solved
-from .solver import Newton
+from .solver import Newton, Sensitivities
 from .system import System
 
 _SCALED_BACK = (0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
 """The shares by which the load is lowered in turn, until there is a power flow."""
-_PRECISION, _TOLERANCE = 1e-3, 1e-6
+_PRECISION, _RELATIVE_PRECISION, _TOLERANCE = 1e-3, 0.02, 1e-6
 _RADIANS = 4.0
 """The change of angle across a branch that counts as one per unit of voltage."""
 
 
 class Margin(NamedTuple):
-    """The `share` of the load that has a power flow, and by bus how fast more load lowers it.
-
-    `sensitivity` is by P, plus j times that by Q.
-    """
+    """The `share` of the load that has a power flow, which is `solved`, and how fast it falls."""
 
     share: float
-    sensitivity: Array
+    sensitivity: Sensitivities
+    solved: Solved
 
 
-def loading_margin(newton: Newton, intact: Solved, system: System) -> Margin | None:
-    """The margin of a contingency's system, or None if no share of the load has a power flow."""
-    scaling = _scaling(system)
+def loading_margin(
+    newton: Newton, intact: Solved, system: System, precision: float = _PRECISION
+) -> Margin | None:
+    """The margin of a failing contingency's system, or None if no share of the load has one."""
     if (solved := _scaled_back(newton, intact, system)) is None:
         return None
-    step = -solved.flow.factor[0]
-    while step > _PRECISION and solved.flow.factor[0] < 0:
-        factor = min(solved.flow.factor[0] + step, 0.0)
-        if found := _solved(newton, system, solved, factor):
+    return _at_nose(newton, _raised(newton, solved, 0.0, precision), precision)
+
+
+def margin_below(newton: Newton, solved: Solved, most: float, precision: float) -> Margin | None:
+    """The margin of a power flow, or None if the load can grow by the share `most`."""
+    solved = _raised(newton, solved, most, precision)
+    return _at_nose(newton, solved, precision) if solved.flow.factor[0] < most else None
+
+
+def _raised(newton: Newton, solved: Solved, most: float, precision: float) -> Solved:
+    """The power flow at the highest loading that has one, up to `most`."""
+    # A precision finer than the usual one is of use only for a margin near 0.
+    step, coarse = most - solved.flow.factor[0], _RELATIVE_PRECISION * (precision < _PRECISION)
+    while (
+        step > max(precision, coarse * abs(solved.flow.factor[0])) and solved.flow.factor[0] < most
+    ):
+        if found := _solved(newton, solved.system, solved, min(solved.flow.factor[0] + step, most)):
             solved = found
         else:
             step /= 2
-    share, limited = 1 + float(solved.flow.factor[0]), _at_reactive_limit(newton, solved)
+    return solved
+
+
+def _at_nose(newton: Newton, solved: Solved, precision: float) -> Margin:
+    scaling = _scaling(solved.system)
+    if precision < _PRECISION:
+        precision = max(precision, _RELATIVE_PRECISION * abs(solved.flow.factor[0]))
+    share, limited = 1 + float(solved.flow.factor[0]), _at_reactive_limit(newton, solved, precision)
     if limited is not None:
         solved, weights = limited
     newton.linearise(solved)
@@ -53,9 +72,12 @@ def loading_margin(newton: Newton, intact: Solved, system: System) -> Margin | N
         weights = _fastest(newton, solved)
     # At the margin this quantity is fixed. So load at a bus lowers the margin by as much as it
     # takes more of all load to move the quantity as far.
-    by_load = newton.sensitivities(solved, weights)
+    found = newton.sensitivities(solved, weights[None])
+    by_share = (found.by_load.conj() @ scaling.growth).real
     with np.errstate(divide="ignore", invalid="ignore"):
-        return Margin(share, np.nan_to_num(by_load / (by_load.conj() @ scaling.growth).real))
+        return Margin(
+            share, Sensitivities(*(np.nan_to_num(own / by_share) for own in found)), solved
+        )
 
 
 def by_way_of_less_load(newton: Newton, intact: Solved, system: System) -> Solved | None:
@@ -88,9 +110,11 @@ def _scaled_back(newton: Newton, intact: Solved, system: System) -> Solved | Non
     return None
 
 
-def _at_reactive_limit(newton: Newton, solved: Solved) -> tuple[Solved, Array] | None:
+def _at_reactive_limit(
+    newton: Newton, solved: Solved, precision: float
+) -> tuple[Solved, Array] | None:
     """If a reactive limit ends the power flow: the state with that bus as PQ, and its voltage."""
-    system, factor = solved.system, solved.flow.factor[0] + 4 * _PRECISION
+    system, factor = solved.system, solved.flow.factor[0] + 4 * precision
     if (ahead := _solved(newton, system, solved, factor, FIXED_TYPES)) is None:
         return None
     pv, q_status = system.equations.pv, solved.flow.q_status.copy()

@@ -58,7 +58,7 @@ _AT_LIMIT, _AT_SET_POINT = 1e-7, 1e-9
 """By how much a reactive output, or a voltage, must be off before its bus switches."""
 
 _PQ, _PV, _DEAD, _REFERENCE, _REMOTE = 0, 1, 2, 4, 8
-_HUGE, _GAIN = 1e20, 1e8
+HUGE, GAIN = 1e20, 1e8
 
 
 @compiled
@@ -309,7 +309,7 @@ def _mismatch(
         total += step[at, 0] + step[at, 1]
     for bus in pv.bus:
         if flow.q_status[bus] == 0:
-            step[position[bus], 1] *= _HUGE
+            step[position[bus], 1] *= HUGE
     if len(equations.remote.member) or len(equations.angles.bus):
         worst = max(worst, _control_mismatch(topology, equations, flow, step, q))
     return worst if math.isfinite(total) else np.inf
@@ -329,15 +329,15 @@ def _control_mismatch(
             if equations.live[bus] and flow.q_status[bus] == 0:
                 unshared = remote.offset[m] + remote.share[m] * common - q[bus]
                 error = pv.vm[k] / flow.vm[pv.regulated[k]] - 1
-                step[position[bus], 1] = unshared + remote.share[m] * _GAIN * error
+                step[position[bus], 1] = unshared + remote.share[m] * GAIN * error
                 worst = max(worst, abs(unshared))
     angles = equations.angles
     for k in range(len(angles.bus)):
         if equations.live[angles.bus[k]]:
             error = angles.angle[k] - flow.va[angles.bus[k]] + flow.va[angles.reference[k]]
             error -= 2 * math.pi * math.floor(error / (2 * math.pi) + 0.5)
-            step[position[angles.bus[k]], 0] += _GAIN * error
-            step[position[angles.reference[k]], 0] -= _GAIN * error
+            step[position[angles.bus[k]], 0] += GAIN * error
+            step[position[angles.reference[k]], 0] -= GAIN * error
             worst = max(worst, abs(error))
     return worst
 
@@ -540,9 +540,9 @@ def _assemble(
         lower[diagonal, 0], lower[diagonal, 1] = -mutuals.imag, 2 * own.real + mutuals.real
         lower[diagonal, 2], lower[diagonal, 3] = mutuals.real, 2 * own.imag + mutuals.imag
         if jacobian.bus_type[at] & _PV:
-            lower[diagonal, 3] = _HUGE
+            lower[diagonal, 3] = HUGE
         if jacobian.bus_type[at] & _DEAD:
-            lower[diagonal, 0] = lower[diagonal, 3] = _HUGE
+            lower[diagonal, 0] = lower[diagonal, 3] = HUGE
         if jacobian.bus_type[at] & _REFERENCE:
             lower[diagonal, 0] += 1 + abs(mutuals)
 
@@ -567,14 +567,14 @@ def _assemble_controls(
     for m in range(len(remote.member)):
         row, column = position[pv.bus[remote.member[m]]], position[pv.regulated[remote.member[m]]]
         if jacobian.bus_type[row] & _REMOTE and stale[min(row, column)]:
-            (lower if row >= column else upper)[remote.block[m], 3] += remote.share[m] * _GAIN
+            (lower if row >= column else upper)[remote.block[m], 3] += remote.share[m] * GAIN
     for k in range(len(angles.bus)):
         if equations.live[angles.bus[k]]:
             one, other = position[angles.bus[k]], position[angles.reference[k]]
-            lower[pattern.starts[one], 0] += _GAIN * stale[one]
-            lower[pattern.starts[other], 0] += _GAIN * stale[other]
-            lower[angles.block[k], 0] -= _GAIN * stale[min(one, other)]
-            upper[angles.block[k], 0] -= _GAIN * stale[min(one, other)]
+            lower[pattern.starts[one], 0] += GAIN * stale[one]
+            lower[pattern.starts[other], 0] += GAIN * stale[other]
+            lower[angles.block[k], 0] -= GAIN * stale[min(one, other)]
+            upper[angles.block[k], 0] -= GAIN * stale[min(one, other)]
 
 
 @in_place

@@ -94,4 +94,4 @@ def _rebuilt(base: System, equipment: Event) -> System:
         )
     ):
         raise UnsolvableError("it energises buses or joins islands, which this study cannot follow")
-    return System.of(case, base.participation, base.q_limited, like=base)
+    return System.of(case, base.participation, base.q_limited, like=base, growth=base.growth)

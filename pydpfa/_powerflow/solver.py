@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,16 @@ _LOW_VOLTAGE, _COLLAPSED = 0.85, 0.2
 """Below the first voltage, a solution is tested for being the lower one. Below the second it is."""
 
 
+class Sensitivities(NamedTuple):
+    """A row for each quantity. `by_load` is by each bus's P, plus j times that by its Q.
+
+    `by_set_point` has a column for each of the `PVBuses`. Those of one regulated bus add up.
+    """
+
+    by_load: Array
+    by_set_point: Array
+
+
 class Newton:
     """Newton's method, with the Jacobian of one thread. `iterations` adds up all its solves.
 
@@ -37,6 +48,10 @@ class Newton:
     """
 
     def __init__(self, system: System, jacobian: Jacobian | None = None) -> None:
+        self.restart(system, jacobian)
+
+    def restart(self, system: System, jacobian: Jacobian | None = None) -> None:
+        """Forget all earlier solves."""
         self.jacobian = jacobian.copy() if jacobian else Jacobian.of(system.topology)
         self.iterations = 0
         self._equations = system.equations
@@ -92,22 +107,35 @@ class Newton:
         angle, relative_vm = change.take(system.topology.pattern.position, axis=0).T
         return Flow(at.vm * relative_vm, angle.copy(), at.q_status, rise, np.ones(1))
 
-    def sensitivities(self, solved: Solved, weights: Array) -> Array:
-        """The derivatives of one quantity by the load at each bus: by P, plus j times that by Q.
+    def sensitivities(
+        self, solved: Solved, weights: Array, on_balance: Array | float = 0.0
+    ) -> Sensitivities:
+        """The derivatives of some quantities, by the adjoint method. Call `linearise` first.
 
-        The quantity is a sum over the buses. `weights` has a row for each, with the weight of its
-        angle and that of the logarithm of its voltage. Call `linearise` first.
+        Each quantity is a weighted sum of the unknowns. `weights` is by quantity and bus, with the
+        weight of the angle and that of the logarithm of the voltage. `on_balance` is by quantity
+        and island.
         """
         equations, pattern = solved.system.equations, solved.system.topology.pattern
-        jacobian, x = self.jacobian, weights[pattern.order]
+        jacobian, x = self.jacobian, weights.take(pattern.order, axis=1)
         # The distributed slack adds its response, so many times that it cancels at the reference.
-        islands, response = equations.island_count, jacobian.response
-        total = np.bincount(equations.island[pattern.order], (x * response).sum(axis=1), islands)
-        references = jacobian.reference[:islands]
-        at = references[references >= 0]
-        x[at, 0] -= total[references >= 0] / response[at, 0]
+        islands, response = equations.island[pattern.order], jacobian.response
+        on_balance = np.broadcast_to(on_balance, (len(x), equations.island_count))
+        for island, at in enumerate(jacobian.reference[: equations.island_count]):
+            if at >= 0:
+                own = response * (islands == island)[:, None]
+                total = x.reshape(len(x), -1) @ own.ravel() + on_balance[:, island]
+                x[:, at, 0] -= total / response[at, 0]
         lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
-        return -(x[pattern.position] @ [1, 1j]) * equations.live
+        x = x.take(pattern.position, axis=1)
+        # A set point enters the row of each bus that holds it, with that row's gain.
+        pv, remote = equations.pv, equations.remote
+        gain = np.full(len(pv.bus), newton.HUGE)
+        gain[remote.member] = remote.share * newton.GAIN
+        gain *= (solved.flow.q_status[pv.bus] == 0) * equations.live[pv.bus] / pv.vm
+        by_set_point = x[:, pv.bus, 1] * gain
+        x *= -1.0 * equations.live[:, None]
+        return Sensitivities(x.view(complex)[..., 0], by_set_point)
 
     def seems_lower(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """The test below for a flow that began near the operating point. Few of those need it."""

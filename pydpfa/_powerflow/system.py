@@ -32,6 +32,7 @@ class System:
     `q_limited` says whether each bus keeps its reactive limits. `effect` is the contingency.
     `shares` and `locks` are the changes to the network that put the continuous controls in force;
     see `voltage_control`. The stepped `devices` stand at `settings`, and move if they are `acting`.
+    `growth` is complex load by bus, on top of the case's own. No contingency changes it.
     """
 
     case: Case
@@ -47,6 +48,7 @@ class System:
     topology: Topology
     equations: Equations
     notes: tuple[str, ...] = ()
+    growth: Array | float = 0.0
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class System:
         q_limited: Array | bool,
         controls: Controls = LOCKED,
         like: System | None = None,
+        growth: Array | float = 0.0,
     ) -> System:
         """The base case. If it is `like` another, it has that one's topology and devices."""
         grid, intact, count = case.grid, effect(case, INTACT), len(case.island)
@@ -84,12 +87,13 @@ class System:
             on=np.array(grid.branches.on),
             live=np.ones(count, bool),
             shunt=grid.buses.gs - 1j * (grid.buses.bs + sources.fixed_susceptance(count)),
-            **_injections(case, intact, sources, participation, q_limited, topology),
+            **_injections(case, intact, sources, participation, q_limited, topology, growth),
         )
         return cls(
             *(case, intact, participation, q_limited, shares, locks, sources),
             *(devices, devices.acting(controls, case), devices.stored, topology, equations),
             notes=_notes(case, sources, equations, kept, frozen),
+            growth=growth,
         )
 
     def after(self, lost: Effect) -> System:
@@ -110,7 +114,7 @@ class System:
         # Generators at dead buses are passed over, so most outages need no new controls.
         if lost.changes_injections or len(lost.dclines) or self._moves_controls(lost, live):
             sources = Sources.of(self.case, lost, self.shares.then(self.locks))
-            rules = self.participation, self.q_limited, self.topology
+            rules = self.participation, self.q_limited, self.topology, self.growth
             equations = equations._replace(**_injections(self.case, lost, sources, *rules))
         return replace(self, effect=lost, sources=sources, equations=equations)
 
@@ -124,7 +128,7 @@ class System:
             return system
         sources = Sources.of(case, self.effect, self.shares.then(locks))
         added = sources.fixed_susceptance(count) - self.sources.fixed_susceptance(count)
-        rules = self.participation, self.q_limited, self.topology
+        rules = self.participation, self.q_limited, self.topology, self.growth
         equations = system.equations._replace(
             shunt=system.equations.shunt - 1j * added,
             **_injections(case, self.effect, sources, *rules),
@@ -227,6 +231,7 @@ def _injections(
     participation: Participation,
     q_limited: Array,
     topology: Topology,
+    growth: Array | float,
 ) -> dict[str, Any]:
     """The fields of `Equations` that depend on the loads and on the sources."""
     island, base = _live_islands(case, lost), case.network.base_mva
@@ -234,7 +239,7 @@ def _injections(
     pv, remote = voltage_controls(sources, q_limited, island, topology.pattern)
     return {
         "island": lost.island(case).astype(INDEX),
-        "demand": pd + 1j * qd - sources.fixed_output(len(pd)),
+        "demand": pd + 1j * qd - sources.fixed_output(len(pd)) + growth,
         "pv": pv,
         "remote": remote,
         "slack": distributed_slack(case, sources, participation, island, len(lost.references)),

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .headroom import project_fits
+from .secure import Secured
 from .sentences import (
     counted,
     failing_outages,
@@ -26,11 +27,15 @@ _FEW = 10
 _BLOCKERS = 3
 """The most blockers that the summary gives a sentence each."""
 _NEARLY_ALL = 0.9
+_TRY_REDISPATCH = (
+    "These figures hold the dispatch. To see what fits if a secure one may be chosen, give "
+    "--redispatch (redispatch=True)."
+)
 _FAULT = "they have no power flow even without a connection"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Capacity(Study):
+class Capacity(Secured, Study):
     """How much can connect at each bus, with the dispatch held, and what stops it.
 
     `buses`, by bus: name, base_kv, status, capacity_mw with its limit and outage ("" for the intact
@@ -47,6 +52,10 @@ class Capacity(Study):
     the `outage_count` contingencies, `left_out` has those that have no power flow, each with its
     reason and its blocked_buses. `controls` has the taps, shifts and shunts that move: in the base
     case, and at each `bus`'s capacity.
+
+    With redispatch, `buses` adds redispatch_mw with its redispatch_limit, redispatch_outage and
+    redispatch_status, redispatch_if_mended_mw, and moved_mw. `redispatch` has the outputs that
+    change, by bus and generator, and `binding` is by bus and rank.
     """
 
     title = "Connection capacity"
@@ -57,6 +66,7 @@ class Capacity(Study):
         ("overloads", "What the project overloads"),
         ("waived", "What the cut-offs waive"),
         ("controls", "Devices that move"),
+        ("redispatch", "The outputs that move for each bus"),
         ("left_out", "Contingencies without a power flow"),
     )
 
@@ -73,14 +83,16 @@ class Capacity(Study):
     waived: pd.DataFrame = field(default_factory=pd.DataFrame)
     blockers: pd.DataFrame = field(default_factory=pd.DataFrame)
     controls: pd.DataFrame = field(default_factory=pd.DataFrame)
+    redispatch: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         names = ["buses", "limits", "violations", "left_out"]
         if self.size_mw:
             names.append("overloads")
-        names += [name for name in ("waived", "blockers", "controls") if len(getattr(self, name))]
-        return {name: getattr(self, name) for name in names}
+        optional = ("waived", "blockers", "controls", "redispatch")
+        names += [name for name in optional if len(getattr(self, name))]
+        return {name: getattr(self, name) for name in names} | self._secure_tables
 
     @property
     def summary(self) -> str:
@@ -97,6 +109,8 @@ class Capacity(Study):
             self._fit(found),
             _one_bus(found) if len(found) == 1 else _many_buses(found, self.blockers.empty),
             *(() if self._is_mostly_blocked else self._blocking(found)[:2]),
+            self._redispatched(found),
+            self._secure_base_case(),
             self._beyond_reserve(found),
             self._waiver(),
             radial_buses(found, self.settings),
@@ -140,6 +154,38 @@ class Capacity(Study):
                 "that, name others with --responding, or give --balance load."
             )
         return lines
+
+    def _redispatched(self, found: pd.DataFrame) -> str:
+        if "redispatch_mw" not in found:
+            is_mostly_zero = len(found) > 1 and (found["capacity_mw"] == 0).mean() >= 0.5
+            return _TRY_REDISPATCH if is_mostly_zero and not self.settings.get("redispatch") else ""
+        short = (found["redispatch_status"] == "stopped short").sum()
+        unfinished, found = (
+            found["redispatch_mw"].isna().sum(),
+            found.dropna(subset="redispatch_mw"),
+        )
+        sentences, sizes = [], found["redispatch_mw"]
+        if len(found) == 1:
+            row = found.iloc[0]
+            cause = limit_after(row["redispatch_limit"], row["redispatch_outage"])
+            sentences.append(
+                f"With one secure dispatch chosen for it, bus {found.index[0]} takes "
+                f"{mw(row['redispatch_mw'])}{f' ({cause})' if cause else ''}. For that, "
+                f"{mw(row['moved_mw'])} must move between generators."
+            )
+        elif len(found):
+            sentences.append(
+                "With one secure dispatch chosen for each bus, the median is "
+                f"{mw(sizes.median())}, and a median of {mw(found['moved_mw'].median())} must move "
+                "between generators."
+            )
+        if short and len(found) > 1:
+            sentences.append(f"At {short:,} of the buses the search stopped short of an optimum.")
+        if unfinished:
+            sentences.append(f"The redispatch is unfinished at {unfinished:,} of the buses.")
+        if self.settings["dispatch"] != "secure":
+            sentences.append(self._unavoidable())
+        return " ".join(sentences).strip()
 
     def _beyond_reserve(self, found: pd.DataFrame) -> str:
         """What the network would take, if the generators' reserve limits most buses."""
@@ -221,6 +267,7 @@ class Capacity(Study):
         if self.diagnosis:
             return {}
         columns = ["fits", "capacity_mw", "if_mended_mw", "headroom_mw", "limit", "outage"]
+        columns[3:3] = ["redispatch_mw", "moved_mw"]
         shown = {"buses": self._columns("buses", *columns)["buses"]}
         if self._is_mostly_blocked:
             columns = [

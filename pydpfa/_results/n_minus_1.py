@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from .secure import Secured
 from .sentences import counted, limit_after, moved, mw, named, violation_counts
 from .study import Study
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class NMinus1(Study):
+class NMinus1(Secured, Study):
     """A contingency analysis. The status "optimal" says that it ran, whatever it found.
 
     `violations` has each violated limit with its `outage`, which is "" for the intact network. One
@@ -70,6 +71,7 @@ class NMinus1(Study):
             if unfinished
             else "",
             f"violated limits: {found}." if found else "no limit is violated in any solved case.",
+            self._secure_base_case(),
             named(
                 "No power flow was found after these, so their limits are unknown",
                 self.left_out.index,

@@ -89,6 +89,7 @@ class PowerFlow(OperatingPoint):
         return self._report(
             title,
             f"{mw(self.buses['pd_mw'].sum())} of load is served, and {mw(self.loss_mw)} is lost.",
+            self._secure_base_case(),
             self._violations(),
             f"Voltages run from {vm.min():.4f} p.u. at bus {vm.idxmin()} to {vm.max():.4f} at bus "
             f"{vm.idxmax()}.{heaviest}",

@@ -13,18 +13,19 @@ from .._models import Model
 from .._network import Network
 from .._network.state import STATE_COLUMNS, with_state
 from .._problem import SolverName, Statistics
-from .base import BASE_LOAD, MAXIMUM_LOAD, Outcome
+from .base import BASE_LOAD, MAXIMUM_LOAD
 from .diagnosis import Diagnosis
 from .limits import SHOWN_COLUMNS, first_limit
-from .sentences import mw
+from .secure import Secured
+from .sentences import limit_after, mw
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class OperatingPoint(Outcome):
+class OperatingPoint(Secured):
     """Without a solution the values are None, the tables are empty and `diagnosis` says why.
 
     `residuals` holds the independent check's worst violation of each kind of rule, in p.u.
-    `solver` is the one that found the point.
+    `solver` is the one that found the point. A secure point survives `outage_count` contingencies.
     """
 
     table_titles: ClassVar[tuple[tuple[str, str], ...]] = (
@@ -35,6 +36,7 @@ class OperatingPoint(Outcome):
     unserved_mw: float
     iterations: int
     statistics: Statistics
+    outage_count: int = 0
     solver: SolverName | None = "ipopt"
     max_violation_pu: float | None = None
     residuals: dict[str, float] = field(default_factory=dict)
@@ -48,13 +50,18 @@ class OperatingPoint(Outcome):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        return self.diagnosis.tables if self.diagnosis else super().tables
+        if self.diagnosis:
+            return self.diagnosis.tables
+        # In an optimum, `limits` is the table of binding limits.
+        return {k: v for k, v in super().tables.items() if k != "binding" or self.limits.empty}
 
     @property
     def loaded_network(self) -> Network:
         """The network with this point's loads, dispatch, voltages and device settings stored."""
         if self.status != "optimal":
             raise NoSolutionError(f"{self.network.name} has no solution to export ({self.status}).")
+        if self.secure_network is not None:
+            return self.secure_network
         columns = (*STATE_COLUMNS.values(), ("buses", "pd_mw"), ("buses", "qd_mvar"))
         used = {
             name: np.flatnonzero(table["vm_pu"].notna() if name == "buses" else table["in_service"])
@@ -74,7 +81,11 @@ class OperatingPoint(Outcome):
     def _shown(self) -> dict[str, pd.DataFrame]:
         if self.diagnosis:
             return self.diagnosis.shown
-        return {"binding limits": self.limits[SHOWN_COLUMNS]}
+        columns = [SHOWN_COLUMNS[0], "outage", *SHOWN_COLUMNS[1:]]
+        return {"binding limits": self.limits.filter(columns)} | self._unavoidable_shown()
+
+    def _titled(self, title: str) -> str:
+        return f"secure {title}" if self.settings.get("secure") else title
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -84,6 +95,9 @@ class Result(OperatingPoint):
     `total_mvar` is Σ|Q|. `loading_factor` is the model's λ, or Σλ for ilf. `limited_by` is
     "generation" if the generators' total capacity sets the margin, "caps" if the growth caps do,
     and otherwise "network". `gap_percent` is how far `upper_bound_mw` lies above `total_mw`.
+
+    Beside a secure point, `intact_mw` is the maximum load without contingencies, and `if_mended_mw`
+    the secure one if the unavoidable violations are ignored.
     """
 
     title = "Maximum loading point"
@@ -93,6 +107,7 @@ class Result(OperatingPoint):
         MAXIMUM_LOAD,
         ("margin_mw", "Margin"),
         ("upper_bound_mw", "Upper bound"),
+        ("intact_mw", "Without contingencies"),
     )
     derived = ("generation_capacity_mw",)
 
@@ -107,6 +122,8 @@ class Result(OperatingPoint):
     limited_by: str | None = None
     upper_bound_mw: float | None = None
     gap_percent: float | None = None
+    intact_mw: float | None = None
+    if_mended_mw: float | None = None
 
     @property
     def generation_capacity_mw(self) -> float:
@@ -116,7 +133,7 @@ class Result(OperatingPoint):
     @property
     def summary(self) -> str:
         if self.diagnosis:
-            return self._report(self.model.label, self.diagnosis.message)
+            return self._report(self._titled(self.model.label), self.diagnosis.message)
         symbol = "Σλ" if self.model.name == "ilf" else "λ"
         factor = "" if self.loading_factor is None else f" ({symbol} = {self.loading_factor:,.4f})"
         bound = ""
@@ -126,12 +143,20 @@ class Result(OperatingPoint):
         assert self.margin_mw is not None
         side = "below" if round(self.margin_mw, 3) < 0 else "above"
         return self._report(
-            self.model.label,
+            self._titled(self.model.label),
             f"the maximum load is {mw(self.total_mw)}, {mw(abs(self.margin_mw))} {side} "
             f"the base load of {mw(self.base_mw)}{factor}.",
             self._cause(),
             bound,
+            f"Without contingencies, it is {mw(self.intact_mw)}." if self.intact_mw else "",
+            self._unavoidable(),
+            self._if_mended(),
         )
+
+    def _if_mended(self) -> str:
+        if (self.if_mended_mw or 0) < (self.total_mw or 0) + 0.005:
+            return ""
+        return f"If those violations are ignored, the maximum load is {mw(self.if_mended_mw)}."
 
     def _cause(self) -> str:
         spare = self.unused_mw or 0.0
@@ -143,6 +168,12 @@ class Result(OperatingPoint):
         if self.limited_by == "caps":
             return "The growth caps set this margin, not the network."
         unused = f", with {mw(spare)} of generation unused" if np.isfinite(spare) else ""
+        if self.secure_network is not None:
+            limits = self.limits[self.limits["kind"] != "power factor floor"]
+            if limits.empty:
+                return ""
+            limit = limit_after(*limits[["limit", "outage"]].iloc[0])
+            return f"The limit with the highest price is {limit}."
         if self.limits.empty:
             return (
                 f"The network sets this margin{unused}; no limit binds, so it is voltage collapse."
@@ -160,21 +191,36 @@ class Result(OperatingPoint):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OPFResult(OperatingPoint):
-    """A least-cost dispatch. `cost` is per hour, in the case's currency."""
+    """A least-cost dispatch. `cost` is per hour, in the case's currency.
+
+    Beside a secure one, `intact_cost` is the least cost without contingencies, and `security_cost`
+    the difference. Both are None if the intact network cannot keep its limits.
+    """
 
     title = "Least-cost dispatch"
     function = "opf"
-    headlines = (("cost", "Cost an hour"),)
+    headlines = (("cost", "Cost an hour"), ("security_cost", "Cost of security"))
 
     cost: float | None = None
+    intact_cost: float | None = None
+    security_cost: float | None = None
 
     @property
     def summary(self) -> str:
         if self.diagnosis:
-            return self._report("opf", self.diagnosis.message)
-        load = self.buses["pd_mw"].sum()
+            return self._report(self._titled("opf"), self.diagnosis.message)
+        load, security = self.buses["pd_mw"].sum(), ""
+        if self.intact_cost and self.security_cost is not None:
+            share = self.security_cost / abs(self.intact_cost)
+            security = (
+                f"Without contingencies it is {self.intact_cost:,.2f}, so security costs "
+                f"{self.security_cost:,.2f} an hour ({share:.2%})."
+            )
         return self._report(
-            "opf", f"the least cost is {self.cost:,.2f} an hour, for {mw(load)} of load."
+            self._titled("opf"),
+            f"the least cost is {self.cost:,.2f} an hour, for {mw(load)} of load.",
+            security,
+            self._unavoidable(),
         )
 
     def _shown(self) -> dict[str, pd.DataFrame]:

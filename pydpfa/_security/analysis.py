@@ -19,7 +19,7 @@ from .._parallel.runner import Runner
 from .._powerflow.moves import Moves, move_table
 from .._powerflow.outage import Outage, PreContingency, UnsolvableError
 from .._powerflow.records import Solved
-from .._powerflow.solver import Newton
+from .._powerflow.solver import MISMATCH, Newton
 from .._powerflow.start import solve_base_case
 from .._powerflow.system import System
 from .._problem import Array
@@ -60,6 +60,14 @@ class ContingencyResult:
     error: float = 0.0
 
 
+class CaseFlow(NamedTuple):
+    """The power flow of the base case or of a contingency, with its limits and its values."""
+
+    condition: Condition
+    solved: Solved
+    reading: Reading
+
+
 class PostContingency(NamedTuple):
     """One contingency's power flow, with the solver that found it."""
 
@@ -89,7 +97,7 @@ class ContingencyAnalysis:
         self.results: dict[int, ContingencyResult] = {}
         self.left_out: dict[int, str] = {}
         self.failing: dict[int, Outage] = {}
-        self._outages: list[Outage | str | None] = []
+        self.outages: list[Outage | str | None] = []
         self._kept = _KEPT_BUSES / len(system.case.island)
         self._rebuilt = Recent[System](self._kept)
 
@@ -100,8 +108,8 @@ class ContingencyAnalysis:
             if (solved := solve_base_case(newton, system)) is None:
                 return None
         newton.linearise(solved)
-        self._outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
-        split_off = [len(o.effect.split_off) for o in self._outages if isinstance(o, Outage)]
+        self.outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
+        split_off = [len(o.effect.split_off) for o in self.outages if isinstance(o, Outage)]
         self.monitors = monitors = Monitors.of(case, self.criteria, max(split_off, default=0))
         bounds, reserve = monitors.bounds(case, self.normal), monitors.reserve(system)
         condition = Condition(None, Limits(self.normal, bounds), reserve)
@@ -137,13 +145,30 @@ class ContingencyAnalysis:
             found = self._solve(number)
             return found if isinstance(found, str) else (found.result, observe(found))
 
-        observed, numbers = {}, range(len(self._outages)) if places is None else places
+        observed, numbers = {}, range(len(self.outages)) if places is None else places
         for number, found in zip(numbers, runner.map_here(stage, task, numbers), strict=True):
             if isinstance(found, str):
                 self.left_out[number] = found
             elif found is not None:
                 self.results[number], observed[number] = found
         return observed
+
+    def flow(
+        self, base: BaseCase, outage: Outage, newton: Newton, tolerance: float = MISMATCH
+    ) -> CaseFlow | Outage:
+        """A contingency's power flow from any base case, or else the outage that has none."""
+        solved = base.solve(newton, outage, tolerance)
+        if solved is None and outage.effect.split_off:
+            # The generators of a new island could not hold its voltage after all.
+            outage = outage.disconnecting(self.system, np.concatenate(outage.effect.split_off))
+            newton.restart(base.system, base.jacobian)
+            solved = base.solve(newton, outage, tolerance)
+        if solved is None:
+            return outage
+        has_own = outage.rebuilt or outage.event.label in self.criteria.flowgates
+        limits = self._own_limits if has_own else self._shared_limits
+        condition = Condition(outage, limits, self.monitors.reserve(solved.system))
+        return CaseFlow(condition, solved, base.read(condition, solved))
 
     def outage_columns(self, places: Iterable[int], name: str = "outage") -> dict[str, Any]:
         return outage_columns(self.criteria.network, self.criteria.contingencies, places, name)
@@ -157,8 +182,12 @@ class ContingencyAnalysis:
         reference = np.zeros(len(which), int)
         for row in np.flatnonzero(monitors.is_reserve[which]):
             island = monitors.at[which[row]]
-            outage = None if island < len(own) else self.results[places[row]].condition.outage
-            reference[row] = (outage.effect.references if outage else own)[island]
+            outage = None if island < len(own) else self.outages[places[row]]
+            if outage and (result := self.results.get(places[row])):
+                outage = result.condition.outage
+            reference[row] = (outage.effect.references if isinstance(outage, Outage) else own)[
+                island
+            ]
         return monitors.describe(which, sign, reference)
 
     def violation_table(self) -> pd.DataFrame:
@@ -190,25 +219,17 @@ class ContingencyAnalysis:
 
     def _solve(self, number: int) -> PostContingency | str:
         """A contingency's checked power flow, or the reason why it has none."""
-        base, outage = self.base, self._outages[number]
-        if not isinstance(outage, Outage):
+        base = self.base
+        if not isinstance(outage := self.outages[number], Outage):
             return str(outage)
-        solved = base.solve(newton := base.newton(), outage)
-        if solved is None and outage.effect.split_off:
-            # The generators of a new island could not hold its voltage after all.
-            outage = outage.disconnecting(self.system, np.concatenate(outage.effect.split_off))
-            solved = base.solve(newton := base.newton(), outage)
-        if solved is None:
-            self.failing[number] = outage
+        if isinstance(flow := self.flow(base, outage, newton := base.newton()), Outage):
+            self.failing[number] = flow
             return "no power flow was found"
-
-        has_own, system = (
-            outage.rebuilt or outage.event.label in self.criteria.flowgates,
-            solved.system,
+        (condition, solved, reading), bounds, system = (
+            flow,
+            flow.condition.bounds,
+            flow.solved.system,
         )
-        limits = self._own_limits if has_own else self._shared_limits
-        condition = Condition(outage, limits, self.monitors.reserve(system))
-        bounds, reading = condition.bounds, base.read(condition, solved)
         if (error := base.check(condition, solved, reading)) > TOLERANCE:
             return f"its power flow fails the check, by {error:.0e} p.u."
 

@@ -16,7 +16,7 @@ from .._powerflow.margin import by_way_of_less_load
 from .._powerflow.newton import FAST, ROBUST
 from .._powerflow.outage import Outage, PreContingency
 from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
-from .._powerflow.solver import Newton
+from .._powerflow.solver import MISMATCH, Newton
 from .._powerflow.stepping import settle
 from .._powerflow.system import System
 from .._problem import Array
@@ -110,11 +110,13 @@ class BaseCase:
         """A solver that starts with the base case's LU factors."""
         return Newton(self.system, self.jacobian)
 
-    def solve(self, newton: Newton, outage: Outage) -> Solved | None:
+    def solve(self, newton: Newton, outage: Outage, tolerance: float = MISMATCH) -> Solved | None:
         """The power flow after a contingency, without a connection."""
         system = outage.applied(self.before)
         for mode in (FAST, ROBUST):
-            if solved := _settled(newton, newton.solve(system, self.solved.flow, mode=mode)):
+            if solved := _settled(
+                newton, newton.solve(system, self.solved.flow, mode=mode, tolerance=tolerance)
+            ):
                 return solved
         if system.case.options.former_rules:
             return None

@@ -31,7 +31,7 @@ def failing_contingencies(
         system = analysis.failing[place].applied(base.before)
         if (margin := loading_margin(base.newton(), base.solved, system)) is None:
             return None
-        effects = transfer.effects(margin.sensitivity) * system.equations.live
+        effects = transfer.effects(margin.sensitivity.by_load[0]) * system.equations.live
         return FailingContingency(margin.share, np.flatnonzero(worsening(effects)))
 
     found = runner.map_here("failing contingencies", study, places) if places else []

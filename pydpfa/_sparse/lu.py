@@ -88,10 +88,18 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
 
 
 @compiled
-def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
-    """The same for the transposed matrix."""
+def solve_transposed(pattern: Pattern, lower: Array, upper: Array, several: Array) -> None:
+    """The same for the transposed matrix, and for several right-hand sides."""
+    for k in range(len(several)):
+        _solve_transposed(pattern, lower, upper, several[k])
+
+
+@inlined
+def _solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
     starts, rows, count = pattern.starts, pattern.rows, len(x)
     for row in range(count):
+        if x[row, 0] == 0 and x[row, 1] == 0:
+            continue
         for block in range(starts[row] + _ONE, starts[row + 1]):
             a, b, c, d = _get(upper, block)
             x[rows[block], 0] -= a * x[row, 0] + c * x[row, 1]

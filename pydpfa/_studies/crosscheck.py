@@ -18,10 +18,10 @@ from .._formats import read
 from .._keywords import takes
 from .._models import CLF, DPFA, Model, as_model
 from .._network import Network
-from .._opf.api import opf, solve
 from .._opf.costs import cost_problem
 from .._results.crosscheck import CrossValidation
 from .._results.solved import OperatingPoint, OPFResult, Result
+from .optimum import opf, solve
 
 
 @dataclass(frozen=True)

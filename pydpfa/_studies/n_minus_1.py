@@ -19,7 +19,8 @@ from .._opf.dispatch import Dispatch
 from .._powerflow.slack import SlackRule
 from .._problem import Array
 from .._results.n_minus_1 import NMinus1
-from .run import PowerFlowRun
+from .run import PowerFlowRun, SecurityKeywords
+from .secure.start import SECURE_DISPATCH, refuse_unless_secure, secure_start
 
 if TYPE_CHECKING:
     from .._security.analysis import ContingencyAnalysis, PostContingency
@@ -36,7 +37,11 @@ class _AnalysisKeywords(Keywords, CriteriaKeywords, ContingencyControlKeywords, 
     progress: bool
 
 
-@takes(_AnalysisKeywords, defaults=EMERGENCY_LIMITS | CONTINGENCY_CONTROL_DEFAULTS)
+class _SecureKeywords(SecurityKeywords, ContingencyControlKeywords, total=False):
+    """The same, with a cluster and a checkpoint for the search for a secure dispatch."""
+
+
+@takes(_SecureKeywords, defaults=EMERGENCY_LIMITS | CONTINGENCY_CONTROL_DEFAULTS)
 def n_minus_1(
     net: Any,
     *,
@@ -45,7 +50,7 @@ def n_minus_1(
     responding: Numbers | str | None = None,
     queue: Any = None,
     dispatch: Dispatch = "stored",
-    **keywords: Unpack[_AnalysisKeywords],
+    **keywords: Unpack[_SecureKeywords],
 ) -> NMinus1:
     """Solve the AC power flow after each contingency, and list the limits that are violated.
 
@@ -73,12 +78,19 @@ def n_minus_1(
             "pmax" or "participation", at the "slack" bus alone, or by a weight for each.
         responding: The only generators that take a share, or the name of their subsystem.
         queue: A table of projects that count as connected: bus, mw, kind and power_factor.
-        dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
+        dispatch: "stored"; "computed" for the nearest that keeps the limits in the intact network;
+            or "secure" for the nearest that keeps them after every contingency too. The search for
+            that also takes `client` and `checkpoint`.
         jobs, progress: The number of threads, and whether to show progress.
 
     `flow_limit` and `time_limit` are as for `solve`. Its other options act on a computed dispatch.
     """
-    with PowerFlowRun(net, keywords, dispatch) as run:
+    given = {"q_limits": q_limits, "shares": shares, "responding": responding, "queue": queue}
+    if (secure := secure_start(net, dispatch, given | keywords)) is None:
+        refuse_unless_secure(keywords, _AnalysisKeywords, SECURE_DISPATCH)
+    with PowerFlowRun(
+        net, {**keywords, "client": None, "checkpoint": None}, dispatch, secure=secure
+    ) as run:
         analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
         extremes, rows = _Extremes(analysis), {}
         run.announce(count := len(analysis.criteria.contingencies), count)
@@ -99,6 +111,7 @@ def n_minus_1(
             buses=extremes.bus_table(),
             outages=outages,
             controls=analysis.control_table(analysis.results),
+            **run.secure_fields,
             **run.fields(run.start_status, q_limits=bool(q_limits)),
         )
 

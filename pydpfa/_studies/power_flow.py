@@ -11,7 +11,12 @@ import pandas as pd
 
 from .._case import limits as kinds
 from .._case.case import Case, refreshed
-from .._case.controls import CONTROL_DEFAULTS, ControlKeywords, solved_with_q_limits
+from .._case.controls import (
+    CONTROL_DEFAULTS,
+    ContingencyControlKeywords,
+    ControlKeywords,
+    solved_with_q_limits,
+)
 from .._case.limits import describe, violation_table
 from .._case.options import Keywords
 from .._case.outages import BASE_CASE, outage_columns
@@ -27,7 +32,8 @@ from .._problem import Array, Point, Problem, State, Statistics
 from .._results.power_flow import PowerFlow
 from .._verify import RULES, TOLERANCE, limited_flows
 from .drift import drift
-from .run import PowerFlowRun, failed_check, other_ways
+from .run import PowerFlowRun, SecurityKeywords, failed_check, other_ways
+from .secure.start import SECURE_DISPATCH, refuse_unless_secure, secure_start
 
 _WORST_BUSES = 10
 _STORED_LOWER = "The stored state keeps those limits, but is on the lower side of the nose."
@@ -41,18 +47,22 @@ class _FlowKeywords(Keywords, ControlKeywords, RatingKeywords, total=False):
     """The options of a solve, with those on controls and ratings."""
 
 
+class _SecureKeywords(SecurityKeywords, ContingencyControlKeywords, total=False):
+    """The same, with those of the search for a secure dispatch."""
+
+
 _RATINGS = dict.fromkeys(RatingKeywords.__annotations__)
 
 
-@takes(_FlowKeywords, defaults=CONTROL_DEFAULTS | _RATINGS)
+@takes(_SecureKeywords, defaults=CONTROL_DEFAULTS | _RATINGS)
 def power_flow(
     net: Any,
     *,
     q_limits: bool | None = None,
-    shares: SlackRule | Mapping[int, float] = "slack",
+    shares: SlackRule | Mapping[int, float] | None = None,
     responding: Numbers | None = None,
     dispatch: Dispatch = "stored",
-    **keywords: Unpack[_FlowKeywords],
+    **keywords: Unpack[_SecureKeywords],
 ) -> PowerFlow:
     """Solve the AC power flow at the stored dispatch, and list the limits that it violates.
 
@@ -65,10 +75,12 @@ def power_flow(
         controls: The controls that act: "file" for those that the file has not locked, "all",
             "none", or some of "remote", "svcs", "shunts", "taps" and "shifters".
         line_rating, transformer_rating, loading_at: The ratings, as for `n_minus_1`.
-        shares: Who closes the active balance. That is the "slack" bus, or a distributed slack: by
-            reserve ("room"), by "pmax", by "participation", or by a weight for each generator.
+        shares: Who closes the active balance. That is the "slack" bus (the default), or a
+            distributed slack: by reserve ("room"), by "pmax", by "participation", or by a weight
+            for each generator.
         responding: The only generators that take a share.
-        dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
+        dispatch: "stored", "computed" or "secure", as for `n_minus_1`. A secure one takes that
+            function's options, and its default for `shares`.
 
     `flow_limit` says what ratings bound. The other options of `solve` act on a computed dispatch.
     """
@@ -77,7 +89,16 @@ def power_flow(
     from .._powerflow.solver import Newton
     from .._powerflow.start import solve_base_case, stores_lower_solution
 
-    run = PowerFlowRun(net, keywords, dispatch)
+    rules = {"q_limits": q_limits is None or q_limits, "shares": shares, "responding": responding}
+    if (secure := secure_start(net, dispatch, rules | keywords)) is None:
+        refuse_unless_secure(keywords, _FlowKeywords, SECURE_DISPATCH)
+    run = PowerFlowRun(net, keywords, dispatch, secure=secure)
+    if secure:
+        run.settings = secure.run.settings | run.settings
+        del run.settings["queue"]
+        q_limits = secure.run.settings["q_limits"]
+    if shares is None:
+        shares = "room" if secure else "slack"
     run.refuse_adjustable_branches()
     if dispatch == "stored":
         run.note_unused("one power flow is never interrupted", "time_limit")
@@ -108,7 +129,10 @@ def power_flow(
         seconds=run.runner.seconds,
         network=net,
         settings=run.settings,
-        notes=(*case.notes, *run.notes),
+        notes=tuple(dict.fromkeys((*case.notes, *run.notes))),
+        warnings=run.warnings,
+        outage_count=secure.outage_count if secure else 0,
+        **run.secure_fields,
         unserved_mw=case.unserved_mw,
         iterations=newton.iterations,
         statistics=Statistics(iterations=newton.iterations, attempts=1),

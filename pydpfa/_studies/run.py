@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from .._formats import read
 from .._network import Numbers
 from .._network.events import INTACT, Event, switched_off
 from .._opf.cautions import about_limits
-from .._opf.dispatch import Dispatch, no_power_flow, start_from
+from .._opf.dispatch import Dispatch, StartingDispatch, no_power_flow, start_from
 from .._parallel.runner import RunKeywords, Runner, Sharing
 from .._powerflow.slack import (
     Participation,
@@ -39,6 +39,7 @@ from .._powerflow.slack import (
 )
 from .._problem import Array, Problem, SolverName, Status
 from .._results.diagnosis import Diagnosis
+from .._results.secure import SecureFields
 from .._results.study import StudyFields
 from .._verify import TOLERANCE
 from .queue import Queue
@@ -46,6 +47,7 @@ from .queue import Queue
 if TYPE_CHECKING:
     from .._powerflow.system import System
     from .._security.analysis import ContingencyAnalysis
+    from .._security.secure.records import ViolationRecord
 
 _SECONDS, _A_BUS = 5e-4, 1e-6
 """The rough time of one checked power flow."""
@@ -121,8 +123,11 @@ class StudyRun(contextlib.ExitStack):
             seconds=self.runner.seconds,
             network=self.network,
             settings=self.settings | settings,
-            notes=(*self.case.notes, *self.notes, *self.runner.notes),
-            warnings=(() if self.worst_error is None else self.warnings) + self.runner.warnings,
+            notes=tuple(dict.fromkeys((*self.case.notes, *self.notes, *self.runner.notes))),
+            warnings=(
+                *dict.fromkeys(() if self.worst_error is None else self.warnings),
+                *self.runner.warnings,
+            ),
             base_mw=self.case.base_mw,
             iterations=self.iterations,
             max_violation_pu=self.worst_error,
@@ -135,8 +140,18 @@ class StudyRun(contextlib.ExitStack):
         return self.diagnosis.status if self.diagnosis else "optimal"
 
 
+class SecureStart(NamedTuple):
+    """A secure base case, with the `run` that found it and the `fields` that it gives a result."""
+
+    start: StartingDispatch
+    run: PowerFlowRun
+    fields: SecureFields
+    least: ViolationRecord | None
+    outage_count: int
+
+
 class PowerFlowRun(StudyRun):
-    """A study of power flows, from the stored dispatch or from a computed one.
+    """A study of power flows, from the stored dispatch, a computed one, or a `secure` one.
 
     One that also `optimises` has a use for the options of the optimiser.
     """
@@ -144,10 +159,20 @@ class PowerFlowRun(StudyRun):
     engine = "newton"
 
     def __init__(
-        self, net: Any, keywords: Mapping[str, Any], dispatch: Dispatch, optimises: bool = False
+        self,
+        net: Any,
+        keywords: Mapping[str, Any],
+        dispatch: Dispatch,
+        optimises: bool = False,
+        secure: SecureStart | None = None,
+        elapsed: Callable[[], float] | None = None,
     ) -> None:
-        super().__init__(net, keywords)
-        start = start_from(self.network, dispatch, self.options)
+        if secure:
+            net, elapsed = secure.run.network, lambda: secure.run.runner.seconds
+        super().__init__(net, keywords, elapsed)
+        self.secure, start = secure, secure.start if secure else self._start(dispatch)
+        if secure:
+            self._follow(secure.run)
         self.case = prepare(start.network, self.options, power_flow=True)
         if len(self.case.rows["dclines"]):
             self._leave_out_unbalanced_islands()
@@ -156,6 +181,20 @@ class PowerFlowRun(StudyRun):
         if dispatch == "stored" and not optimises:
             reason = "no optimisation is run, and every power flow is by pydpfa's own Newton method"
             self.note_unused(reason, "engine", "solver", "solver_options")
+
+    @property
+    def secure_fields(self) -> SecureFields:
+        return self.secure.fields if self.secure else {}
+
+    def _start(self, dispatch: Dispatch) -> StartingDispatch:
+        return start_from(self.network, dispatch, self.options)
+
+    def _follow(self, secure: PowerFlowRun) -> None:
+        """Go on from the search for a secure base case, which has set the free taps and shifts."""
+        self.options = replace(self.options, taps=None, shifts=None)
+        self.notes += [*secure.notes, *secure.runner.notes]
+        self.warnings = secure.warnings
+        self.count(secure.iterations, secure.worst_error)
 
     def _leave_out_unbalanced_islands(self) -> None:
         from .._powerflow.sources import Sources
@@ -220,7 +259,7 @@ class PowerFlowRun(StudyRun):
         self.connect(queue)
         case, criteria = self.case, self.criteria(EMERGENCY_LIMITS, all_branches=True)
         self.settings |= recorded_shares(self.network, shares, responding)
-        self.warnings = about_limits(
+        self.warnings += about_limits(
             case, Problem((case.grid,), flow_limit=self.options.flow_limit)
         )
         if isinstance(responding, str):

@@ -21,8 +21,10 @@ from .records import File
 def add_branches(grid: Assembly, file: File, buses: RawBuses) -> None:
     corrections = Corrections(file)
     lines, switches = _lines(file, buses, corrections), _switches(file, buses)
-    lines["source_line"] = _sections(file["msline"], lines, buses)
-    for rows in (lines, switches, *transformers.read(grid, file, buses, corrections)):
+    parts = [lines, switches, *transformers.read(grid, file, buses, corrections)]
+    if len(file["msline"]):
+        _mark_sections(file["msline"], [part for part in parts if "from_bus" in part], buses)
+    for rows in parts:
         unit = np.where(rows.get("transformer", 0), file.setting("xfrrat"), file.setting("nxfrat"))
         grid.add("branches", rows | {"rate_is_current": unit > 0})
     file.source.notes += corrections.notes()
@@ -41,23 +43,23 @@ def _common(records: Records, buses: RawBuses) -> Columns:
     } | transformers.ratings(records, "rate")
 
 
-def _sections(groups: Records, lines: Columns, buses: RawBuses) -> np.ndarray:
-    """The `source_line` of each line: the multi-section line that it is a section of, if any."""
-    found = np.full(len(lines["from_bus"]), "", object)
-    if not len(groups):
-        return found
+def _mark_sections(groups: Records, parts: list[Columns], buses: RawBuses) -> None:
+    """Give the sections of each multi-section line their `source_line`, transformers too."""
+    between: dict[frozenset[int], tuple[np.ndarray, int]] = {}
+    for part in parts:
+        part["source_line"] = texts = np.full(len(part["from_bus"]), "", object)
+        ends = zip(part["from_bus"], part["to_bus"], strict=True)
+        between |= {frozenset(pair): (texts, row) for row, pair in enumerate(ends)}
     fields = ["ibus", *(f"dum{k}" for k in range(1, 10)), "jbus"]
     paths = np.column_stack([buses.find(groups, field) for field in fields])
-    ends = zip(lines["from_bus"].tolist(), lines["to_bus"].tolist(), strict=True)
-    row_of = {frozenset(pair): row for row, pair in enumerate(ends)}
     for at, (path, name) in enumerate(zip(paths, groups.text("mslid"), strict=True)):
         numbers = buses.numbers[path[path >= 0]].tolist()
-        rows = [row_of.get(frozenset(pair), -1) for pair in itertools.pairwise(numbers)]
-        if min(*path[[0, -1]], *rows) < 0:
+        pairs = [frozenset(pair) for pair in itertools.pairwise(numbers)]
+        if path[[0, -1]].min() < 0 or not all(pair in between for pair in pairs):
             groups.source.unused("a multi-section line that lacks a section", [f"record {at + 1}"])
-        else:
-            found[rows] = f"{numbers[0]} {numbers[-1]} {name}"
-    return found
+            continue
+        for texts, row in map(between.__getitem__, pairs):
+            texts[row] = f"{numbers[0]} {numbers[-1]} {name}"
 
 
 def _switches(file: File, buses: RawBuses) -> Columns:

@@ -18,7 +18,7 @@ from ..._errors import listed
 from ..._results.base import Outcome
 from ..._results.paper import PaperTables
 
-_PACKAGES = ("casadi", "clarabel", "numpy", "scipy", "pandas", "matplotlib")
+_PACKAGES = ("casadi", "clarabel", "highspy", "numpy", "scipy", "pandas", "matplotlib")
 
 
 def title(outcome: Outcome) -> str:

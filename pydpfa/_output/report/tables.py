@@ -17,10 +17,18 @@ FIRST_ROWS = 100
 """How many rows of a table show until the reader asks for all."""
 MOST_COLUMNS = 40
 _RANKED = ("buses", "outages", "points", "scenarios")
-_LONG = ("limits", "violations", "overloads", "waived")
+_LONG = ("limits", "violations", "overloads", "waived", "redispatch")
+_SECURE = (
+    ("binding", "Limits that bind the secure dispatch", ""),
+    (
+        "unavoidable",
+        "Unavoidable violations",
+        "No dispatch was found that removes these. Each may reach its allowed value.",
+    ),
+)
 _MOST_ROWS = 3000
 """Of those tables. More would slow the page down."""
-_FOR_PROGRAMS = re.compile(r"(.*_)?(element|number)|twins|(mended_)?kind|ignoring_.*")
+_FOR_PROGRAMS = re.compile(r"(.*_)?(element|number)|twins|(mended_|redispatch_)?kind|ignoring_.*")
 """Columns that only repeat a label or another column."""
 _UNITS = {"mw": "MW", "mvar": "MVAr", "mva": "MVA", "pu": "p.u.", "deg": "deg", "percent": "%"}
 _POWERS = ("_mw", "_mvar", "_mva", "_percent")
@@ -41,7 +49,7 @@ class PageTable:
 def of(outcome: Outcome) -> tuple[list[PageTable], list[PageTable]]:
     """The tables that say what limits the answer, and the others."""
     frames = {name: frame for name, frame in outcome.tables.items() if len(frame)}
-    titles, limits = dict(outcome.table_titles), []
+    titles, limits = {"dispatch": "The secure dispatch", **dict(outcome.table_titles)}, []
     if diagnosis := getattr(outcome, "diagnosis", None):
         limits = [_table(k.capitalize(), v) for k, v in diagnosis.shown.items() if len(v)]
         frames = {name: frame for name, frame in frames.items() if name not in diagnosis.tables}
@@ -53,6 +61,9 @@ def of(outcome: Outcome) -> tuple[list[PageTable], list[PageTable]]:
         title = "Limits that bind the pattern" if "condition" in binding else "Binding limits"
         limits.append(_table(title, binding, remark))
     frames.pop("blockers", None)
+    for name, title, remark in _SECURE:
+        if name in frames:
+            limits.append(_table(title, frames.pop(name), remark, shorten=True))
     for name in _RANKED:
         if name in frames and {"limit", "status"} <= set(frames[name]):
             counts = frames[name]["limit"].loc[lambda limit: limit != ""].value_counts()

@@ -16,11 +16,11 @@ from ..._errors import InputError, NothingGrowsError
 from ..._formats import read
 from ..._keywords import takes
 from ..._models import DPFA, MODELS, Model, as_model
-from ..._opf.api import maximum
 from ..._opf.base_case import about_base_load
 from ..._opf.solver import Solver
 from ..._results.comparison import Comparison
 from ..._results.solved import Result
+from ..optimum import maximum
 
 _VALUES = ("total_mw", "total_mvar", "margin_mw", "loading_factor", "max_violation_pu")
 

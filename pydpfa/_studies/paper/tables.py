@@ -13,10 +13,10 @@ import pandas as pd
 from ..._case.case import prepare
 from ..._case.options import Options
 from ..._errors import InputError
-from ..._opf.api import maximum
 from ..._opf.solver import Solver
 from ..._results.paper import MODELS, TITLES, PaperTables
 from ..._results.solved import Result
+from ..optimum import maximum
 from .systems import system
 
 

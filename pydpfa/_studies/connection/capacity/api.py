@@ -23,6 +23,7 @@ from ...._powerflow.slack import SlackRule
 from ...._problem import Array
 from ...._results.capacity import Capacity
 from ...run import PowerFlowRun, SecurityKeywords
+from ...secure.start import beside, secure_start
 from ..headroom.api import headroom as find_headroom
 from ..request import Connection, Kind, OutageRules, either, number
 
@@ -62,6 +63,7 @@ def capacity(
     ranks: int = 3,
     certify: bool | None = None,
     headroom: bool = False,
+    redispatch: bool = False,
     **keywords: Unpack[_CapacityKeywords],
 ) -> Capacity:
     """Find each bus's hosting capacity: the MW that can connect there, with the dispatch held.
@@ -84,7 +86,8 @@ def capacity(
         ranks: How many limiting elements to list at each bus.
         certify: Solve every contingency in AC at each answer, and not only the critical ones.
             By default that is done for up to 20 named buses.
-        headroom: Also find each bus's `headroom`, which shows what redispatch would add.
+        headroom: Also find each bus's `headroom`, with a dispatch of its own in each contingency.
+        redispatch: Also find what each bus takes if one secure dispatch may be chosen for it.
 
     The contingencies, the limits, the controls, `q_limits`, `shares`, `responding`, `queue` and
     `dispatch` are as for `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for
@@ -102,7 +105,10 @@ def capacity(
     voltage_cutoff = number("voltage_cutoff", voltage_cutoff, 0, 0.5, "p.u., such as 0.005")
     rating_cutoff = _rating_cutoff(rating_cutoff)
     selection, kv = BusSelection(buses=buses, areas=areas, zones=zones), _voltage_levels(kv)
-    with PowerFlowRun(net, keywords, dispatch, optimises=bool(headroom)) as run:
+    given = {"q_limits": q_limits, "shares": shares, "responding": responding, "queue": queue}
+    secure = secure_start(net, dispatch, beside(given | keywords, "secure"))
+    held_keywords = {**keywords, "taps": None, "shifts": None} if redispatch else keywords
+    with PowerFlowRun(net, held_keywords, dispatch, bool(headroom or redispatch), secure) as run:
         analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
         run.notes += require_energised(run.case, selection)
         chosen, is_former = _chosen(run.case, selection, kv), run.options.former_rules
@@ -119,10 +125,14 @@ def capacity(
             balance=balance,
             **vars(OutageRules.of(run.options, count_failing, count_radial, optimises=False)),
         )
-        tables = capacity_tables(run, analysis, request, chosen)
+        tables, held = capacity_tables(run, analysis, request, chosen)
         is_solved = run.diagnosis or tables["buses"]["capacity_mw"].notna().any()
         settings = vars(request) | vars(selection) | {"kv": kv, "headroom": bool(headroom)}
         settings["q_limits"] = bool(q_limits)
+        if redispatch:
+            settings |= {"redispatch": True} | {
+                name: keywords.get(name) for name in ("taps", "shifts")
+            }
         result = Capacity(
             kind=kind,
             power_factor=request.power_factor,
@@ -130,8 +140,13 @@ def capacity(
             size_mw=request.size_mw,
             outage_count=len(analysis.criteria.contingencies),
             **tables,
+            **run.secure_fields,
             **run.fields(run.start_status if is_solved else "failed", **settings),
         )
+    if redispatch and held and result.status == "optimal":
+        from .redispatch import with_redispatch
+
+        result = with_redispatch(result, run, held, request, given | keywords)
     if headroom and result.status == "optimal":
         shared = {k: v for k, v in keywords.items() if k in SecurityKeywords.__annotations__}
         shared |= analysis.criteria.settings | {"criteria": "n-1", "rules": run.options.rules}
@@ -175,8 +190,7 @@ def _chosen(case: Case, selection: BusSelection, kv: tuple[float, float] | None)
 
 def _with_headroom(result: Capacity, net: Network, keywords: dict[str, Any]) -> Capacity:
     """Run `headroom` too, in the time that is left, and with a checkpoint beside the first."""
-    if path := keywords.get("checkpoint"):
-        keywords["checkpoint"] = f"{path}.headroom"
+    keywords = beside(keywords, "headroom")
     if limit := keywords.get("time_limit"):
         keywords["time_limit"] = max(limit - result.seconds, 1e-3)
     buses = result.buses

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,9 +50,17 @@ class Request(Connection):
     balance: str
 
 
+class Held(NamedTuple):
+    """What a redispatch needs of the held study: its buses, its outputs, and a task's `blocked`."""
+
+    buses: Array
+    pg: Array
+    blocked: Array
+
+
 def capacity_tables(
     run: PowerFlowRun, analysis: ContingencyAnalysis, request: Request, buses: Array
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], Held | None]:
     """The tables of the result, for the buses at these positions in the grid."""
     runner, case, model, blocked = run.runner, run.case, None, np.zeros((3, 0), int)
     failing: dict[int, FailingContingency] = {}
@@ -83,7 +91,7 @@ def capacity_tables(
 
     def search(model: SecurityModel, stage: str, certify: bool = False) -> list[BusCapacity | None]:
         task = CapacityTask(
-            model, _transfer(analysis, request), request.ranks, size, certify, blocked
+            model, transfer_of(analysis, request), request.ranks, size, certify, blocked
         )
         mark = " certified" if certify and tells_apart else ""
         items = {f"bus {own}{mark}": int(bus) for own, bus in zip(numbers, buses, strict=True)}
@@ -92,11 +100,11 @@ def capacity_tables(
     if run.solve_base_case(analysis):
         model = security_model(analysis, runner, search)
         if request.count_failing and not runner.cut_short:
-            failing = failing_contingencies(analysis, _transfer(analysis, request), runner)
+            failing = failing_contingencies(analysis, transfer_of(analysis, request), runner)
         blocked = _blocked(model, failing, request.count_radial)
     if model and not runner.cut_short:
         if runner.threads > 1 and len(buses) * len(case.island) >= _MUCH_WORK:
-            runner.use_children(_load)
+            runner.use_children(load_compiled)
         answers = search(model, "buses", request.certify)
     for result in analysis.results.values():
         run.count(result.iterations, result.error)
@@ -105,9 +113,11 @@ def capacity_tables(
 
     with runner.stage("tables"):
         tables = CapacityTables(analysis, request, buses, answers)
-        return _tables(
-            run, analysis, tables, tables.buses(model, request.certify), failing, blocked
-        )
+        by_bus = tables.buses(model, request.certify)
+        found = _tables(run, analysis, tables, by_bus, failing, blocked)
+    if model is None:
+        return found, None
+    return found, Held(buses, analysis.base.system.state(analysis.base.solved).pg, blocked)
 
 
 def _tables(
@@ -152,7 +162,7 @@ def _blocked(
     return np.hstack(parts)
 
 
-def _transfer(analysis: ContingencyAnalysis, request: Request) -> Transfer:
+def transfer_of(analysis: ContingencyAnalysis, request: Request) -> Transfer:
     case = analysis.system.case
     load, base = abs(case.grid.buses.pd).sum(), case.network.base_mva
     smallest = np.clip(_SMALLEST_SHARE * load, 1e-6, _SMALLEST_MW / base) if load else 1e-4
@@ -168,5 +178,5 @@ def _transfer(analysis: ContingencyAnalysis, request: Request) -> Transfer:
     )
 
 
-def _load() -> None:
+def load_compiled() -> None:
     """Do nothing. A new process that is sent this imports the module, and the compiled code."""

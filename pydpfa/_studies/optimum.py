@@ -9,25 +9,28 @@ from typing import Any, Unpack
 from .. import _compat
 from .._case.case import Case, prepare
 from .._case.options import Keywords, Options
-from .._errors import InputError
+from .._errors import InputError, listed
 from .._formats import read
 from .._keywords import takes
 from .._models import Model, as_model
 from .._network import Network
+from .._opf.bound import require_bound, with_bound
+from .._opf.cautions import about_limits
+from .._opf.costs import cost_problem
+from .._opf.diagnose import solve_or_explain
+from .._opf.loading import loading_problem, noting_unused
+from .._opf.multistart import best_of, require_starts
+from .._opf.outcome import loading_point, operating_point, with_base_load_warning
+from .._opf.solver import Solver
+from .._opf.steps import set_steps
 from .._problem import Problem, Solution
 from .._results.solved import OPFResult, Result
-from .bound import require_bound, with_bound
-from .cautions import about_limits
-from .costs import cost_problem
-from .diagnose import solve_or_explain
-from .loading import loading_problem, noting_unused
-from .multistart import best_of, require_starts
-from .outcome import loading_point, operating_point, with_base_load_warning
-from .solver import Solver
-from .steps import set_steps
+from .secure.start import SecureKeywords, refuse_unless_secure
+
+_SECURE = "--secure (secure=True)"
 
 
-@takes(Keywords)
+@takes(SecureKeywords)
 def solve(
     net: Any,
     model: Model | str | None = None,
@@ -36,7 +39,8 @@ def solve(
     starts: int = 1,
     seed: int = 0,
     steps: bool = False,
-    **keywords: Unpack[Keywords],
+    secure: bool = False,
+    **keywords: Unpack[SecureKeywords],
 ) -> Result:
     """Find the maximum loading point. A failure is a status with a diagnosis, not an exception.
 
@@ -47,6 +51,9 @@ def solve(
         starts: Keep the best of this many starts; all but the first are drawn from `seed`.
         steps: Set switched shunts and tap changers to their best steps. The result's `network`
             holds the settings.
+        secure: Find the loading point at which one dispatch survives every contingency. The options
+            of `n_minus_1` then name the contingencies, the limits and the controls, and those of
+            `contingency` share the work out.
         engine: "casadi" (the default) or "julia".
         solver: "grid" (our interior point method), "ipopt", or "auto" (the default), which
             chooses by the problem. The result's `solver` says which found the point.
@@ -59,6 +66,12 @@ def solve(
     """
     options, model = Options.of(keywords), as_model(model)
     require_starts(starts, seed)
+    if secure:
+        from .secure.optima import secure_loading_point
+
+        _refuse_with_secure(bound=bound, starts=starts > 1, seed=seed, steps=steps)
+        return secure_loading_point(read(net), model, keywords)
+    refuse_unless_secure(keywords, Keywords, _SECURE)
     if steps and bound:
         raise InputError(
             "a bound would hold only for the steps that are chosen: drop one of the two, or solve "
@@ -98,9 +111,20 @@ def maximum(
     return replace(result, settings=settings)
 
 
-@takes(Keywords)
-def opf(net: Any, *, steps: bool = False, **keywords: Unpack[Keywords]) -> OPFResult:
-    """Serve the base load at least cost, on the same network equations. Options as for `solve`."""
+@takes(SecureKeywords)
+def opf(
+    net: Any, *, steps: bool = False, secure: bool = False, **keywords: Unpack[SecureKeywords]
+) -> OPFResult:
+    """Serve the base load at least cost, on the same network equations. Options as for `solve`.
+
+    With `secure`, this is the preventive security-constrained optimal power flow (SCOPF).
+    """
+    if secure:
+        from .secure.optima import secure_least_cost
+
+        _refuse_with_secure(steps=steps)
+        return secure_least_cost(read(net), keywords)
+    refuse_unless_secure(keywords, Keywords, _SECURE)
     options = Options.of(keywords)
     net = _compat.under_rules(read(net), options).replace()
     solver = Solver(options)
@@ -120,6 +144,13 @@ def opf(net: Any, *, steps: bool = False, **keywords: Unpack[Keywords]) -> OPFRe
     settings = point.settings | {"steps": steps}
     point = replace(point, notes=notes, warnings=warnings, settings=settings)
     return OPFResult(**vars(point), cost=cost)
+
+
+def _refuse_with_secure(**options: int) -> None:
+    if given := [name for name, value in options.items() if value]:
+        raise InputError(
+            f"{listed(given)} does not apply to a secure dispatch: drop it, or drop secure."
+        )
 
 
 def _on_steps(solver: Solver, net: Network, problem_of: Callable[[Case], Problem]) -> Case:

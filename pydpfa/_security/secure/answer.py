@@ -1,0 +1,87 @@
+"""From the least violation to the answer to one question, with its prices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from ..._problem import Array
+from ..transfer import Transfer
+from .goals import connection_growth, largest_connection
+from .model import Dispatched
+from .prices import binding_limits, load_prices
+from .records import Answer, DispatchRecord
+from .search import LeastViolation, Optimum, Pace, optimum
+from .steps import Goal
+from .variables import Variables
+
+
+def answer(
+    least: LeastViolation,
+    variables: Variables,
+    goal: Goal,
+    pace: Pace,
+    start: Dispatched | None = None,
+    by_load: bool = False,
+) -> Answer | None:
+    """The best secure point that is found. There is always one, unless the load must grow.
+
+    The search begins at the least violation, unless a better `start` is known. With `by_load`, the
+    answer has the prices of the loads.
+    """
+    model, growth, best = least.model, variables.growth, None
+    first: Dispatched | None = least.point._replace(grown=growth.start)
+    if growth.start.any():
+        settings, added = least.point.base.system.settings, growth.load @ growth.start
+        first = model.dispatched(least.point.state, settings, growth.start, added)
+    elif first:
+        best = Optimum(first, least.error, None, False, 0, [])
+    known = None if start or not best else least.near
+    if (start := start or first) is None:
+        return None
+    if (found := optimum(model, variables, goal, start, best, pace, known)) is None:
+        return None
+    point, last, mended = found.point, found.last, found
+    binding = binding_limits(model, variables, point, last) if last else ()
+    if len(growth.upper) and any(limit.unavoidable for limit in binding):
+        free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
+        unfinished = found._replace(converged=False)
+        mended = optimum(free, variables, goal, point, unfinished, unkept) or found
+    return Answer(
+        pg=point.state.pg,
+        grown=point.grown,
+        mended=mended.point.grown,
+        error=max(found.error, mended.error),
+        converged=found.converged and mended.converged,
+        steps=found.steps + (mended.steps if mended is not found else 0),
+        binding=binding,
+        point=DispatchRecord.of(point),
+        load_prices=load_prices(model, variables, point, last) if by_load and last else None,
+    )
+
+
+@dataclass(frozen=True)
+class RedispatchTask:
+    """The largest connection at any bus. `scheduled` has the outputs of the held dispatch."""
+
+    least: LeastViolation
+    transfer: Transfer
+    scheduled: Array
+
+    def largest(self, bus: int) -> float:
+        """The cap, or the size at which all load elsewhere has given way."""
+        transfer, demand = self.transfer, self.transfer.demand.real
+        if transfer.against_load and demand > 0 and transfer.load_elsewhere[bus] > 0:
+            return min(transfer.largest, transfer.load_elsewhere[bus] / demand)
+        return transfer.largest
+
+    def question(self, bus: int) -> tuple[Variables, Goal]:
+        system, direction = self.least.point.base.system, self.transfer.direction(bus)
+        growth = connection_growth(system.case.grid, direction, self.largest(bus))
+        variables = Variables.of(system, growth)
+        return variables, largest_connection(variables, self.scheduled)
+
+
+def redispatched(task: RedispatchTask, bus: int) -> Answer:
+    found = answer(task.least, *task.question(bus), Pace())
+    assert found
+    return replace(found, point=None)

@@ -1,0 +1,317 @@
+"""The two searches: for the least violation, and for the best secure point.
+
+Each goes in rounds. A sweep over all contingencies finds those that belong in the working set, and
+steps on that set follow. A point counts only when a checked sweep finds nothing more.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._case.outages import BASE_CASE
+from ..._parallel.clock import stopping
+from ..._problem import Array
+from ..._startup import now
+from ..._verify import TOLERANCE
+from . import tuning
+from .excesses import Excesses
+from .model import Dispatched, SecureModel
+from .steps import Goal, Linearised, Stepper
+from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
+from .variables import Growth, Variables
+
+_LEAST_VIOLATION = Goal(tolerance=4e-3, least_gain=2e-4)
+_CORRECTION = Goal(least_gain=math.inf, is_correction=True)
+_MOST_STEPS_A_ROUND = 32
+
+
+class UnfinishedError(Exception):
+    """The search ended before it had a checked point. The message says why."""
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How a search runs its sweeps, how many seconds it has left, and who keeps its points."""
+
+    mapper: Mapper = in_turn
+    seconds_left: Callable[[], float | None] = lambda: None
+    keep: Callable[[Dispatched], None] = lambda point: None
+
+
+class LeastViolation(NamedTuple):
+    """The dispatch with the least violation, and the `model` that allows what is `unavoidable`.
+
+    `near` has the other limits that are close there. `error` is the check's worst finding.
+    """
+
+    model: SecureModel
+    point: Dispatched
+    unavoidable: Excesses
+    near: Excesses
+    error: float
+    converged: bool
+    steps: int
+
+
+class Optimum(NamedTuple):
+    """A secure point. `last` has the prices, if the search has `converged` to it."""
+
+    point: Dispatched
+    error: float
+    last: Linearised | None
+    converged: bool
+    steps: int
+    working_set: list[int]
+
+
+def least_violation(model: SecureModel, start: Dispatched, pace: Pace) -> LeastViolation:
+    """Minimise the sum of the violations, with no growth.
+
+    The worst case of each quantity comes first, which removes most violations with few rows.
+    """
+    variables = Variables.of(start.base.system, Growth.none(len(start.state.vm)))
+    search, converged = _Search(Stepper(model, variables, start), pace), True
+    swept = search.sweep(_LEAST_VIOLATION, checked=False)
+    for worst_cases in (1, tuning.WORST_CASES):
+        if not (swept.failing or len(swept.excesses.violated.case)):
+            break
+        try:
+            swept, converged = search.lessen(
+                replace(_LEAST_VIOLATION, worst_cases=worst_cases), swept
+            )
+        except UnfinishedError:
+            swept, converged = swept._replace(error=math.inf), False
+            break
+    if math.isinf(swept.error):
+        swept = search.sweep(_LEAST_VIOLATION, checked=True)
+    if swept.error > TOLERANCE:
+        raise UnfinishedError(
+            f"a power flow fails the independent check, by {swept.error:.0e} p.u."
+        )
+    stepper, unavoidable = search.stepper, swept.excesses.violated
+    stepper.leave_out(swept.failing)
+    near = swept.excesses.where(swept.excesses.excess <= 0)
+    return LeastViolation(
+        stepper.model.allowing(unavoidable),
+        stepper.now.point,
+        unavoidable,
+        near,
+        swept.error,
+        converged,
+        stepper.count,
+    )
+
+
+def optimum(
+    model: SecureModel,
+    variables: Variables,
+    goal: Goal,
+    start: Dispatched,
+    best: Optimum | None,
+    pace: Pace,
+    known: Excesses | None = None,
+) -> Optimum | None:
+    """The best secure point that is found from a start. It is no worse than the `best` so far.
+
+    `known` has limits that are likely to bind, and saves the first sweep.
+    """
+    search = _Search(stepper := Stepper(model, variables, start), pace)
+    stepper.penalty = tuning.FIRST_PENALTY
+    stepper.include(best.working_set if best else ())
+
+    def cost(point: Dispatched) -> float:
+        return goal.value(variables.values(point.state, point.grown))
+
+    try:
+        swept = search.sweep(goal, checked=False) if known is None else Swept(known, [], math.inf)
+        for _ in range(tuning.MOST_ROUNDS):
+            search.widen(goal, swept, may_return=True)
+            converged, last = search.improve(goal), stepper.last
+            is_final = converged or search.must_end
+            if is_final and not search.correct():
+                if search.must_end or stepper.penalty >= tuning.LAST_PENALTY:
+                    break
+                stepper.penalty *= 10
+                swept = Swept(Excesses.joined([]), [], math.inf)
+                stepper.limits = np.maximum(stepper.limits, 0.1 * variables.first_move)
+                continue
+            pace.keep(stepper.now.point)
+            swept = search.sweep(goal, checked=is_final)
+            if swept.is_secure:
+                point, is_done = stepper.now.point, converged and search.is_complete(goal, swept)
+                if best is None or goal.margin_cost or cost(point) < cost(best.point):
+                    best = Optimum(point, swept.error, last, is_done, 0, stepper.working_set)
+                best = best._replace(last=last, converged=is_done)
+                if is_done or search.must_end:
+                    break
+    except UnfinishedError:
+        pass
+    return best and best._replace(steps=stepper.count)
+
+
+class _Search:
+    def __init__(self, stepper: Stepper, pace: Pace) -> None:
+        self.stepper, self._pace = stepper, pace
+        self._sweep_seconds = self._step_seconds = 0.0
+        self._rounds, self._steps = 0, 2
+        self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
+        self._began: tuple[Dispatched, Array] | None = None
+        if len(stepper.model.places) <= tuning.FEW_CONTINGENCIES:
+            stepper.include(stepper.model.places)
+
+    @property
+    def must_end(self) -> bool:
+        """Whether only the steps and the time are left that it takes to reach a checked point."""
+        left, needed = self._pace.seconds_left(), 4 * self._sweep_seconds + 10 * self._step_seconds
+        is_late = left is not None and left < needed
+        return (
+            is_late
+            or self.stepper.count >= tuning.MOST_STEPS
+            or self._rounds >= tuning.MOST_ROUNDS - 5
+        )
+
+    def sweep(self, goal: Goal, checked: bool) -> Swept:
+        began, model = now(), self.stepper.model
+        task = SweepTask(
+            model, self.stepper.now.point, model.near + goal.margin, goal.worst_cases + 1, checked
+        )
+        if (found := sweep(task, self._pace.mapper)) is None:
+            raise UnfinishedError("the contingencies could not all be solved in time.")
+        self._sweep_seconds, self._rounds = (
+            max(now() - began, self._sweep_seconds),
+            self._rounds + 1,
+        )
+        return found
+
+    def widen(self, goal: Goal, swept: Swept, may_return: bool = False) -> None:
+        """Add the contingencies of a sweep that fail, or are the worst for some quantity.
+
+        If the last round has gone far wrong in them, the search `may_return` to where that began.
+        """
+        found, model = swept.excesses, self.stepper.model
+        over = found.excess + np.broadcast_to(goal.margin, model.scale.shape)[found.quantity]
+        is_close = ~model.analysis.monitors.is_voltage[found.quantity] | (
+            over > -10 * tuning.BACK_OFF
+        )
+        chosen = found.ranks < np.where(over > 0, goal.worst_cases + 1, is_close)
+        stepper, is_new = self.stepper, ~np.isin(found.case, [BASE_CASE, *self.stepper.working_set])
+        surprise = (found.excess / model.near[found.quantity])[is_new].max(initial=0)
+        is_wrong = surprise > tuning.LARGE_EXCESS or bool(
+            set(swept.failing) - set(stepper.working_set)
+        )
+        stepper.include({*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE})
+        self._steps = self._steps // 2 if is_wrong else 2 * self._steps
+        # The steps between two sweeps take at least about as long as one sweep.
+        least = len(model.places) // (2 * len(stepper.working_set) + 200)
+        self._steps = min(max(self._steps, min(least, 6), 2), _MOST_STEPS_A_ROUND)
+        if may_return and is_wrong and self._began:
+            stepper.move_to(self._began[0])
+            stepper.limits = self._began[1]
+        self._began = stepper.now.point, stepper.limits.copy()
+
+    def improve(self, goal: Goal) -> bool:
+        """Step until the goal is reached on the working set, or until a sweep is due."""
+        stepper = self.stepper
+        has_all = len(stepper.working_set) == len(stepper.model.places)
+        for _ in range(tuning.MOST_STEPS if has_all else self._steps):
+            if self.must_end:
+                return False
+            if self._step(goal) and not self._restarts(goal):
+                return True
+            if goal.cost is None:
+                self._give_up_hopeless()
+        return False
+
+    def _restarts(self, goal: Goal) -> bool:
+        """Widen the move limits of a search that has converged, unless that was in vain before."""
+        stepper = self.stepper
+        if len(stepper.now.point.state.vm) >= tuning.RESTART_BUSES:
+            return False
+        value = goal.value(stepper.now.values)
+        if goal.cost is None:
+            value = stepper.penalty * stepper.excesses(goal).total(goal.worst_cases)
+        before, self._converged_at = self._converged_at, value
+        if value == 0 or abs(value - before) < 2 * goal.enough(value) or value > before:
+            return False
+        wider = tuning.RESTART_TIMES * stepper.limits
+        stepper.limits = np.clip(
+            wider, 0.1 * stepper.variables.first_move, stepper.variables.first_move
+        )
+        return True
+
+    def _give_up_hopeless(self) -> None:
+        """Leave out the failing contingencies that come no nearer to a power flow."""
+        now, hopeless = self.stepper.now, []
+        for place in now.failing:
+            lacks = 1 - now.margins[place].share if place in now.margins else 1.0
+            least, stalls = self._lacking.get(place, (math.inf, 0))
+            stalls = 0 if lacks < (1 - tuning.HOPELESS_SHARE) * least else stalls + 1
+            self._lacking[place] = min(lacks, least), stalls
+            if stalls >= tuning.HOPELESS_STEPS and least > tuning.NEAR_COLLAPSE / 5:
+                hopeless.append(place)
+        if hopeless:
+            self.stepper.leave_out(hopeless)
+
+    def correct(self) -> bool:
+        """Bring the working set within its limits, by the least move. Returns whether it is."""
+        stepper, limits = self.stepper, self.stepper.limits
+        stepper.back_off = {}
+        stepper.limits = np.maximum(limits, 0.03 * stepper.variables.first_move)
+        for _ in range(tuning.MOST_CORRECTIONS):
+            if is_within := not (stepper.now.failing or stepper.excesses(_CORRECTION).total(1)):
+                break
+            self._step(_CORRECTION)
+        stepper.limits = limits
+        return is_within
+
+    def is_complete(self, goal: Goal, swept: Swept) -> bool:
+        """Whether the working set shows all that the sweep has found."""
+        found, own = swept.excesses, self.stepper.excesses(goal)
+        if set(swept.failing) - set(self.stepper.now.failing):
+            return False
+        if len(np.setdiff1d(found.violated.quantity, own.violated.quantity)):
+            return False
+        margin = np.broadcast_to(goal.margin, self.stepper.model.scale.shape)
+        whole, part = (
+            e._replace(excess=e.excess + margin[e.quantity]).total(goal.worst_cases)
+            for e in (found, own)
+        )
+        return whole <= 1.01 * part + tuning.NEAR_VOLTAGE * bool(np.any(goal.margin))
+
+    def lessen(self, goal: Goal, swept: Swept) -> tuple[Swept, bool]:
+        """Lower the violations as far as they go. Returns the last sweep, and whether they are."""
+        stepper, is_last, self._converged_at = self.stepper, goal.worst_cases > 1, math.inf
+        stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
+        while not self.must_end:
+            self.widen(goal, swept)
+            converged = self.improve(goal)
+            while converged and (hopeless := stepper.still_failing()):
+                stepper.leave_out(hopeless)
+                stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
+                converged = self.improve(goal)
+            stuck = stepper.stuck(stepper.excesses(goal))
+            if converged and (is_last or not len(stuck.case)):
+                # What the last step meant to remove must go, or it would pass for unavoidable.
+                model, stepper.model = stepper.model, stepper.model.allowing(stuck)
+                try:
+                    self.correct()
+                finally:
+                    stepper.model = model
+            self._pace.keep(stepper.now.point)
+            swept = self.sweep(goal, checked=converged and (is_last or not len(stuck.case)))
+            if converged and (self.is_complete(goal, swept) or (not is_last and len(stuck.case))):
+                return swept, True
+        return swept, False
+
+    def _step(self, goal: Goal) -> bool:
+        if stopping() or ((left := self._pace.seconds_left()) is not None and left <= 0):
+            raise UnfinishedError("the time limit came first.")
+        began = now()
+        converged = self.stepper.step(goal)
+        self._step_seconds = now() - began
+        return converged

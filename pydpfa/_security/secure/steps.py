@@ -1,0 +1,410 @@
+"""Sequential linear programming on a few contingencies, the working set.
+
+Every step is taken unless it goes badly wrong, and the next one corrects its error, as in Newton's
+method. Each variable has a move limit, which narrows when it turns round. A step is judged by the
+Lagrangian, which a small violation does not spoil.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._case.outages import BASE_CASE
+from ..._powerflow.margin import Margin
+from ..._problem import Array
+from ..analysis import CaseFlow
+from . import tuning
+from .excesses import Excesses
+from .master import Master, Step, StepProblem
+from .model import Dispatched, SecureModel
+from .rows import COLLAPSE, MONITORED, Lineariser, Rows
+from .variables import Variables
+
+_SECANT = 0.25
+"""A cost's slope is taken over this share of the move limit, which also rounds its kinks."""
+_AT_KINK = 0.01
+"""Within this share of its move limit, a variable is at its kink."""
+_MOST_TRIES = 8
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`cost` gives the convex cost of each variable, and without one only violations count.
+
+    The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`.
+    Violations count in so many `worst_cases` of a quantity. A `margin` inside each limit is kept
+    where that costs less than `margin_cost` for each share of the limit. A step ends at a
+    variable's `kink`, where its cost has one.
+    """
+
+    cost: Callable[[Array], Array] | None = None
+    tolerance: float = 0.0
+    least_gain: float = 1e-6
+    worst_cases: int = 1
+    margin: Array | float = 0.0
+    margin_cost: float = 0.0
+    kink: Array | float = np.nan
+    is_correction: bool = False
+
+    def enough(self, value: float) -> float:
+        return self.least_gain + self.tolerance * abs(value)
+
+    def value(self, values: Array) -> float:
+        return float(self.cost(values).sum()) if self.cost else 0.0
+
+
+class Evaluated(NamedTuple):
+    """A dispatch with the `flows` of the working set. The `failing` contingencies have none.
+
+    `margins` are those of the contingencies that are near voltage collapse, or beyond it.
+    """
+
+    point: Dispatched
+    values: Array
+    flows: dict[int, CaseFlow]
+    failing: list[int]
+    margins: dict[int, Margin]
+
+
+class Linearised(NamedTuple):
+    """A solved step, with the rows that its prices belong to."""
+
+    rows: Rows
+    step: Step
+    slope: Array
+
+
+class Stepper:
+    """Moves the dispatch `now` towards a goal. `last` is the last step that was solved."""
+
+    def __init__(self, model: SecureModel, variables: Variables, start: Dispatched) -> None:
+        self.model, self.variables, self.master = model, variables, Master()
+        self.now = Evaluated(
+            start, variables.values(start.state, start.grown), {BASE_CASE: start.flow}, [], {}
+        )
+        self.last: Linearised | None = None
+        self.penalty, self.count = tuning.VIOLATION_WEIGHT, 0
+        self.limits, self._direction = variables.first_move.copy(), np.zeros(len(variables.lower))
+        self._watched, self._old = np.zeros(0, int), list[Rows]()
+        self.back_off: dict[int, float] = {}
+        self._weak: set[int] = set()
+        """The contingencies that have failed at some time. Their margins are followed."""
+
+    @property
+    def working_set(self) -> list[int]:
+        return sorted({*self.now.flows, *self.now.failing} - {BASE_CASE} - self.model.left_out)
+
+    def include(self, places: Iterable[int]) -> None:
+        """Add contingencies to the working set."""
+        new = set(places) - {*self.now.flows, *self.now.failing}
+        added = self._evaluated(self.now.point, sorted(new))
+        self.now = self.now._replace(
+            flows=self.now.flows | added.flows,
+            failing=self.now.failing + added.failing,
+            margins=self.now.margins | added.margins,
+        )
+
+    def leave_out(self, places: Iterable[int]) -> None:
+        self.model = dataclasses.replace(self.model, left_out=self.model.left_out | set(places))
+        self.move_to(self.now.point)
+
+    def move_to(self, point: Dispatched) -> None:
+        self.now, self._old = self._evaluated(point, self.working_set), []
+
+    def excesses(self, goal: Goal, at: Evaluated | None = None) -> Excesses:
+        within, flows = self.model.near + goal.margin, (at or self.now).flows
+        return Excesses.joined(self.model.excesses(c, flow, within) for c, flow in flows.items())
+
+    def step(self, goal: Goal) -> bool:
+        """Take one step. Returns whether the goal is reached, as no step gains enough."""
+        now, found = self.now, self.excesses(goal)
+        lineariser = Lineariser(self.model, self.variables, now.point, now.flows, self.limits)
+        rows = self._rows(lineariser, found, goal)
+        self.count += 1
+        if goal.is_correction:
+            violated = rows.where(
+                (rows.excess > 0) & (rows.age == 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
+            )
+            for key, excess in zip(
+                (violated.keys // 2).tolist(), violated.excess.tolist(), strict=True
+            ):
+                self.back_off[key] = (
+                    2 * self.back_off[key] + excess
+                    if key in self.back_off
+                    else min(excess / 10, 3e-5)
+                )
+        enough = goal.enough(
+            goal.value(now.values) if goal.cost else self.penalty * found.total(goal.worst_cases)
+        )
+        for attempt in range(_MOST_TRIES):
+            problem = self._problem(rows, goal)
+            if (step := self.master.solve(problem)) is None:
+                self.limits *= tuning.NARROW
+                continue
+            self.last = Linearised(rows, step, problem.slope)
+            rise, fall = step.change.clip(0), (-step.change).clip(0)
+            spent = problem.slope[0] @ rise + problem.slope[1] @ fall
+            gain = (
+                -spent
+                - step.prices @ (rows.gradient @ step.change)
+                - step.tie_prices @ (problem.ties @ step.change)
+            )
+            trial = self._trial(step.change)
+            if trial is None or (lost := self._lost(trial)):
+                if trial:
+                    rows = Rows.joined([rows, *self._collapses(trial, lost, step.change)])
+                self._narrow(step.change)
+                continue
+            after = self.excesses(goal, trial)
+            after = after.where(np.isin(after.case, list(now.flows)))
+            worst = after.violated.worst(1)
+            unexpected, is_new = (
+                self._unexpected(rows, step, worst),
+                ~np.isin(worst.keys, rows.pairs),
+            )
+            missed = worst.where(is_new)
+            self._watched = np.union1d(self._watched, missed.keys)
+            if (unexpected[is_new] > 1).any():
+                rows = Rows.joined([rows, *lineariser.monitored(missed.keys)])
+                continue
+            error = (
+                goal.value(trial.values)
+                - goal.value(now.values)
+                - spent
+                + tuning.MOVE_COST * (rise + fall).sum()
+            )
+            error += (errors := step.prices * self._errors(rows, step, trial)).sum()
+            quality = 1 - error / max(gain, enough)
+            surprise = (unexpected > tuning.LARGE_EXCESS).any()
+            if quality < tuning.BAD_STEP and gain > enough:
+                wrong = np.unique(rows.pairs[(errors > 0.05 * error) & (rows.kind == MONITORED)])
+                rows = Rows.joined([rows, *self._from_trial(trial, rows, wrong, step.change)])
+                if attempt:
+                    self._narrow(step.change)
+                continue
+            self._adapt(step.change, tuning.POOR_STEP / 2 if surprise else quality)
+            self._remember(rows, step, trial.values - now.values)
+            self.now = trial
+            stuck = self.stuck(found).total(goal.worst_cases)
+            cleared = found.total(goal.worst_cases) - stuck
+            left = (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(
+                initial=0
+            )
+            if (
+                goal.cost
+                and left > max(0.7 * found.excess.max(initial=0), 0)
+                and self.penalty < tuning.LAST_PENALTY
+            ):
+                self.penalty *= 3
+                return False
+            return bool(gain < enough and cleared < tuning.NEAR_VOLTAGE + 0.1 * enough)
+        return True
+
+    def stuck(self, found: Excesses) -> Excesses:
+        """The violations that the last step did not expect to remove."""
+        found = found.violated
+        if self.last is None:
+            return found
+        rows, step, _ = self.last
+        is_left = (rows.excess + rows.gradient @ step.change > 0) & (rows.kind == MONITORED)
+        has_row = np.isin(found.keys, rows.pairs)
+        by_quantity = np.isin(found.quantity, rows.quantity[is_left])
+        return found.where(np.where(has_row, np.isin(found.keys, rows.pairs[is_left]), by_quantity))
+
+    def still_failing(self) -> list[int]:
+        """The failing contingencies that the last step did not expect to mend."""
+        mended: Array = np.zeros(0, int)
+        if self.last:
+            rows, step, _ = self.last
+            is_left, own = (
+                rows.excess + rows.gradient @ step.change > tuning.LOADING_MARGIN,
+                rows.kind == COLLAPSE,
+            )
+            mended = np.setdiff1d(rows.case[own], rows.case[own & is_left])
+        return [c for c in self.now.failing if c not in mended]
+
+    def _rows(self, lineariser: Lineariser, found: Excesses, goal: Goal) -> Rows:
+        """The rows at the present dispatch, and the old ones that still say something new."""
+        # A contingency that leaves a quantity as it is adds nothing to the base case's row.
+        in_base = np.full(len(self.model.scale), np.nan)
+        in_base[found.quantity[found.case == BASE_CASE]] = found.excess[found.case == BASE_CASE]
+        found = found.where(
+            (found.case == BASE_CASE) | ~(abs(found.excess - in_base[found.quantity]) < 1e-9)
+        )
+        ranks, margin = found.ranks, np.broadcast_to(goal.margin, in_base.shape)[found.quantity]
+        is_over = found.excess + margin > -tuning.BACK_OFF
+        found = found.where(
+            (ranks < np.where(is_over, goal.worst_cases + 2, 1)) | (found.case == BASE_CASE)
+        )
+        urgent = np.argsort(-found.excess / self.model.near[found.quantity], kind="stable")
+        keys = np.union1d(found.keys[urgent[: tuning.MOST_ROWS]], self._watched)
+        collapses = itertools.starmap(lineariser.collapse, self.now.margins.items())
+        rows = Rows.joined([lineariser.base_case(), *lineariser.monitored(keys), *collapses])
+        return Rows.joined([rows, *(self._still_valid(old, rows) for old in self._old)])
+
+    def _still_valid(self, old: Rows, rows: Rows) -> Rows:
+        """The old rows that lie below the present ones, and those that have no present one.
+
+        They bound the limit from its other side where it is curved, or has a kink because a
+        generator reaches its reactive limit.
+        """
+        order = np.argsort(rows.keys)
+        place = order[np.searchsorted(rows.keys[order], old.keys).clip(max=len(order) - 1)]
+        is_below = old.excess < rows.excess[place] - tuning.BACK_OFF / 10
+        is_unseen = (old.kind == COLLAPSE) | np.isin(old.case, self.now.failing)
+        is_known = rows.keys[place] == old.keys
+        old = old._replace(excess=np.where(is_known, old.excess, old.excess.clip(max=0)))
+        return old.where(np.where(is_known, is_below, is_unseen))
+
+    def _from_trial(self, trial: Evaluated, rows: Rows, keys: Array, change: Array) -> list[Rows]:
+        """The rows of some pairs at a trial that is not taken, as seen from here."""
+        found = Lineariser(
+            self.model, self.variables, trial.point, trial.flows, self.limits
+        ).monitored(keys)
+        moved = (
+            own._replace(excess=own.excess - own.gradient @ change, age=own.age + 1)
+            for own in found
+        )
+        return [self._still_valid(own, rows) for own in moved]
+
+    def _problem(self, rows: Rows, goal: Goal) -> StepProblem:
+        variables, values = self.variables, self.now.values
+        room = np.clip([variables.upper - values, values - variables.lower], 0, self.limits)
+        slope = np.full(room.shape, tuning.MOVE_COST)
+        back_off = tuning.BACK_OFF * (rows.kind == MONITORED)
+        if goal.is_correction:
+            slope *= 10
+            slope[:, variables.blocks["vm"].places] /= tuning.FIRST_MOVE_VOLTAGE
+            back_off += [self.back_off.get(key, 0.0) for key in (rows.keys // 2).tolist()]
+        if goal.cost:
+            ahead = np.array([goal.kink - values, values - goal.kink])
+            reach = np.where(
+                ahead > _AT_KINK * self.limits, np.fmin(ahead, self.limits), self.limits
+            )
+            room, (up, down) = np.minimum(room, reach), _SECANT * reach
+            costs = np.array([goal.cost(values + up), goal.cost(values - down)])
+            slope += (costs - goal.cost(values)) / [up, down]
+        growth = variables.growth
+        ties = sparse.hstack(
+            [sparse.csr_array((len(growth.most), variables.growing.start)), growth.rows], "csr"
+        )
+        margin = np.broadcast_to(goal.margin, self.model.scale.shape).take(
+            rows.quantity, mode="clip"
+        )
+        return StepProblem(
+            rows,
+            room,
+            slope,
+            self.penalty,
+            goal.worst_cases,
+            back_off,
+            margin * (rows.kind == MONITORED),
+            goal.margin_cost,
+            ties,
+            (growth.most - ties @ values).clip(0),
+        )
+
+    def _trial(self, change: Array) -> Evaluated | None:
+        now, variables = self.now, self.variables
+        values = now.values + change
+        grown = values[variables.growing].clip(0, variables.growth.upper)
+        state, settings = variables.state(now.point.state, values), now.point.base.system.settings
+        point = self.model.dispatched(state, settings, grown, variables.growth.load @ grown)
+        return point and self._evaluated(point, self.working_set)
+
+    def _evaluated(self, point: Dispatched, places: Iterable[int]) -> Evaluated:
+        found = {place: self.model.flow(point, place) for place in (BASE_CASE, *places)}
+        flows = {place: flow for place, flow in found.items() if flow}
+        failing = [place for place in found if place not in flows]
+        self._weak.update(failing)
+        margins = {
+            c: own for c in self._weak & {*found} if (own := self.model.margin(point, c, found[c]))
+        }
+        return Evaluated(
+            point,
+            self.variables.values(point.state, point.grown),
+            flows,
+            failing,
+            dict(sorted(margins.items())),
+        )
+
+    def _lost(self, trial: Evaluated) -> list[int]:
+        """The contingencies that a trial newly takes well beyond their collapse."""
+        shares = {c: own.share for c, own in trial.margins.items()}
+        new = (c for c in trial.failing if c not in self.now.failing)
+        return [
+            c
+            for c in new
+            if c not in self.now.margins or shares.get(c, 0) < 1 - tuning.NEAR_COLLAPSE / 5
+        ]
+
+    def _collapses(self, trial: Evaluated, lost: list[int], change: Array) -> list[Rows]:
+        """The rows that would have kept a trial's failing contingencies, as seen from here."""
+        lineariser = Lineariser(self.model, self.variables, trial.point, trial.flows, self.limits)
+        found = (lineariser.collapse(c, trial.margins[c]) for c in lost if c in trial.margins)
+        return [
+            own._replace(excess=(own.excess - own.gradient @ change).clip(max=0), age=own.age + 1)
+            for own in found
+        ]
+
+    def _errors(self, rows: Rows, step: Step, trial: Evaluated) -> Array:
+        """How much further each binding row's quantity has moved than its linearisation said."""
+        errors = np.zeros(len(rows.kind))
+        for k in np.flatnonzero((step.prices != 0) & (rows.kind == MONITORED)):
+            place, q = rows.case[k], rows.quantity[k]
+            if place in trial.flows and place in self.now.flows:
+                moved = (
+                    trial.flows[place].reading.values[q] - self.now.flows[place].reading.values[q]
+                )
+                errors[k] = (
+                    rows.sign[k] * moved / self.model.scale[q] - rows.gradient[k] @ step.change
+                )
+        for k in np.flatnonzero((step.prices != 0) & (rows.kind == COLLAPSE)):
+            if (place := rows.case[k]) in trial.margins and place in self.now.margins:
+                moved = self.now.margins[place].share - trial.margins[place].share
+                errors[k] = max(
+                    moved - rows.gradient[k] @ step.change - tuning.LOADING_MARGIN / 2, 0
+                )
+        return np.nan_to_num(errors)
+
+    def _unexpected(self, rows: Rows, step: Step, found: Excesses) -> Array:
+        """How far each excess is beyond what the step expected, as a multiple of `near`."""
+        expected, own = np.zeros(len(self.model.scale)), rows.kind == MONITORED
+        np.maximum.at(
+            expected, rows.quantity[own], (rows.excess + rows.gradient @ step.change)[own]
+        )
+        return (found.excess - expected[found.quantity]) / self.model.near[found.quantity]
+
+    def _narrow(self, change: Array) -> None:
+        """After a step that failed, no variable may go as far again."""
+        self.limits = np.where(change != 0, tuning.NARROW, np.sqrt(tuning.NARROW)) * self.limits
+
+    def _adapt(self, change: Array, quality: float) -> None:
+        share = change / self.limits
+        turned = (share * self._direction < 0) & (abs(share) > 0.1)
+        at_limit = (abs(share) > 0.99) & ~turned
+        if quality < tuning.POOR_STEP:
+            self.limits[abs(share) > 0.1] *= tuning.NARROW
+        else:
+            self.limits[turned] *= tuning.NARROW
+        if quality > tuning.GOOD_STEP:
+            self.limits[at_limit & (self._direction != 0)] *= tuning.WIDEN
+        self._direction = np.where(abs(share) > 0.1, np.sign(share), self._direction)
+
+    def _remember(self, rows: Rows, step: Step, change: Array) -> None:
+        """Keep the rows that bind, as the next dispatch sees them, and watch their pairs."""
+        binds = (step.prices != 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
+        old = rows.where((binds | (rows.age > 0)) & (rows.age < tuning.OLD_ROW_STEPS))
+        self._old = [old._replace(excess=old.excess + old.gradient @ change, age=old.age + 1)]
+        is_close = rows.excess + rows.gradient @ change > -tuning.NEAR_VOLTAGE
+        known = rows.pairs[
+            (binds | (is_close & np.isin(rows.pairs, self._watched))) & (rows.kind == MONITORED)
+        ]
+        self._watched = np.union1d(known, np.setdiff1d(self._watched, rows.pairs))

@@ -1,0 +1,86 @@
+"""Solve every contingency at one dispatch, and put each power flow to the independent check."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..._case.outages import BASE_CASE
+from ..._parallel.clock import stopping
+from ..._powerflow.solver import MISMATCH
+from ..._problem import Array
+from ..._verify import TOLERANCE
+from .excesses import Excesses
+from .model import Dispatched, SecureModel
+
+_ROUGH_MISMATCH = 1e-4
+"""That of a sweep which only looks for the contingencies that matter, in per unit."""
+_TASK_BUSES, _MOST_A_TASK = 100_000, 200
+"""A task has so many buses times contingencies, and at most so many contingencies."""
+
+
+@dataclass(frozen=True)
+class SweepTask:
+    """What to look for: each quantity's `worst` cases that are `within` a share of its limit.
+
+    If the point is to be `checked`, every violation is reported too.
+    """
+
+    model: SecureModel
+    point: Dispatched
+    within: Array
+    worst: int
+    checked: bool
+
+
+class Swept(NamedTuple):
+    """`error` is the independent check's worst finding, or infinity if it was not run."""
+
+    excesses: Excesses
+    failing: list[int]
+    error: float
+
+    @property
+    def is_secure(self) -> bool:
+        return self.error <= TOLERANCE and not self.failing and not (self.excesses.excess > 0).any()
+
+
+Mapper = Callable[[SweepTask, Sequence[Sequence[int]]], Sequence[Swept | None]]
+"""Runs `sweep_cases` on each list of cases. None stands for one that was not finished."""
+
+
+def in_turn(task: SweepTask, parts: Sequence[Sequence[int]]) -> list[Swept | None]:
+    return [None if stopping() else sweep_cases(task, places) for places in parts]
+
+
+def sweep(task: SweepTask, mapper: Mapper) -> Swept | None:
+    """The findings in the base case and all contingencies, or None if they were not finished."""
+    size = min(math.ceil(_TASK_BUSES / len(task.point.state.vm)), _MOST_A_TASK)
+    places = [BASE_CASE, *task.model.places]
+    found = mapper(task, [places[at : at + size] for at in range(0, len(places), size)])
+    if len(parts := [part for part in found if part]) < len(found):
+        return None
+    excesses = _kept(task, Excesses.joined(part.excesses for part in parts))
+    failing = [place for part in parts for place in part.failing]
+    return Swept(excesses, failing, max(part.error for part in parts))
+
+
+def sweep_cases(task: SweepTask, places: Sequence[int]) -> Swept:
+    model, point, found, failing = task.model, task.point, [], []
+    error = 0.0 if task.checked else math.inf
+    for place in places:
+        if (
+            flow := model.flow(point, place, MISMATCH if task.checked else _ROUGH_MISMATCH)
+        ) is None:
+            failing.append(place)
+            continue
+        found.append(model.excesses(place, flow, task.within))
+        if task.checked:
+            error = max(error, point.base.check(*flow))
+    return Swept(_kept(task, Excesses.joined(found)), failing, error)
+
+
+def _kept(task: SweepTask, found: Excesses) -> Excesses:
+    return found.where((found.ranks < task.worst) | ((found.excess > 0) & task.checked))

@@ -1,0 +1,53 @@
+"""The tuned constants of the secure dispatch.
+
+None can make a reported point insecure. A poor value costs time, or stops the search at a worse
+optimum. Run `benchmarks/secure.py` after changing any of them. An excess over a limit is a share of
+that limit, and an objective is scaled so that one p.u. of power is worth about 1.
+"""
+
+NEAR_FLOW, NEAR_VOLTAGE, NEAR_COLLAPSE = 0.03, 0.003, 0.05
+"""A limit is linearised from this distance on."""
+BACK_OFF = 1e-5
+"""The linear program aims this far inside each limit, so that its small error violates nothing."""
+LOADING_MARGIN = 2e-4
+"""The same for voltage collapse, as a share of all load. It is found to half of that."""
+COLLAPSE_WEIGHT = 100.0
+"""A share of the load without a power flow counts as so many times that share of a rating."""
+MOST_ROWS = 4000
+"""The most limits that are linearised at one step."""
+
+WORST_CASES = 10
+"""The least violation adds up each quantity's violations in so many of its worst cases."""
+BASE_CASE_WEIGHT = 100.0
+"""A violation in the base case counts so many times, as nearly every contingency has it too."""
+VIOLATION_WEIGHT = 10.0
+"""While violation is the only objective, its weight against the cost of moving."""
+FIRST_PENALTY, LAST_PENALTY = 300.0, 3e6
+"""The weight of violation against any other objective. It rises tenfold while it is too low."""
+MOVE_COST = 1e-5
+"""For each p.u. that a variable moves. It keeps still whatever gains nothing."""
+
+FIRST_MOVE_SHARE, FIRST_MOVE_VOLTAGE, FIRST_MOVE_ANGLE = 0.15, 0.01, 0.03
+"""The first move limits: a share of a power's range, p.u. of voltage or ratio, and radians."""
+WIDEN, NARROW = 1.8, 0.5
+"""A move limit widens while its variable keeps its direction, and narrows when that turns."""
+GOOD_STEP, POOR_STEP, BAD_STEP = 0.5, 0.1, -3.0
+"""The shares of the predicted gain above which limits may widen, below which all narrow, and below
+which the step is not taken."""
+LARGE_EXCESS = 4.0
+"""So many times the distance from which a limit is linearised, an unexpected excess is large."""
+
+OLD_ROW_STEPS = 6
+"""The earlier linearisations of a binding limit are kept for so many steps."""
+RESTART_BUSES, RESTART_TIMES = 1000, 6.0
+"""On a smaller grid, a search that has converged starts again with so many times its move limits,
+until that gains nothing. Narrow limits can hide a long, gentle slope."""
+HOPELESS_SHARE, HOPELESS_STEPS = 0.05, 3
+"""A failing contingency is given up once so many steps have each made up less of what it lacks."""
+FEW_CONTINGENCIES = 12
+"""So few are all solved at every step."""
+MOST_STEPS, MOST_ROUNDS, MOST_CORRECTIONS = 400, 40, 12
+"""Of the whole search; of its sweeps over all contingencies; and of one return to the limits."""
+MARGINAL_SHARE, MARGINAL_VOLTAGE, MARGINAL_MVAR = 0.5, 0.003, 1e-3
+"""A bus is only just at its reactive limit if its voltage is within this share of its move limit
+from the set point, and at most so far. In the base case it is within so many p.u. of that limit."""

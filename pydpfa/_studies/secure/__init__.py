@@ -1,0 +1,1 @@
+"""The studies of one dispatch that survives every contingency."""

@@ -1,0 +1,224 @@
+"""The steps that every study of a secure dispatch shares."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._case.controls import CONTINGENCY_CONTROL_DEFAULTS, Controls
+from ..._case.state import state_columns
+from ..._errors import InputError, listed
+from ..._network import Network
+from ..._network.events import Change, Event
+from ..._network.state import with_state
+from ..._opf.dispatch import Dispatch, StartingDispatch, computed_dispatch
+from ..._powerflow.system import System
+from ..._results.diagnosis import Diagnosis
+from ..._results.secure import SecureFields
+from ..._security.secure.answer import answer
+from ..._security.secure.model import Dispatched, SecureModel
+from ..._security.secure.records import Answer, DispatchRecord, ViolationRecord
+from ..._security.secure.search import LeastViolation, Pace, UnfinishedError, least_violation
+from ..._security.secure.steps import Goal
+from ..._security.secure.sweep import SweepTask, Swept, sweep_cases
+from ..._security.secure.variables import Variables
+from ..._verify import TOLERANCE
+from ..run import PowerFlowRun
+from .tables import dispatch_table, unavoidable_table
+
+_LEAST = "least violation"
+_LEFT_FOR_THE_REST = 0.4
+"""The share of a time limit that the search for the least violation leaves."""
+_SWEEPS = 20
+"""A search costs roughly as much as so many checked sweeps over the contingencies."""
+_NO_BASE_CASE = (
+    "no dispatch was found that serves the base load within the generators' limits. "
+    "`pydpfa solve CASE` shows the least relief."
+)
+_NOT_THE_LEAST = (
+    "The search for the least violation stopped short. Another dispatch may remove some of the "
+    "violations that are listed as unavoidable."
+)
+STOPPED_SHORT = (
+    "The search stopped short of an optimum. This is the best secure point that it had found."
+)
+
+
+class SecureRun(PowerFlowRun):
+    """Its `keywords` are those of `n_minus_1` and of a sweep. `question` names it in a checkpoint.
+
+    It starts from a computed dispatch, unless the least violation is `known`. Where a step gives
+    None, `diagnosis` says why.
+    """
+
+    engine = "highs"
+
+    def __init__(
+        self,
+        net: Any,
+        keywords: Mapping[str, Any],
+        question: Any,
+        elapsed: Callable[[], float] | None = None,
+        known: ViolationRecord | None = None,
+    ) -> None:
+        super().__init__(net, keywords, "computed", elapsed=elapsed)
+        self.least_record = known
+        self._question, self._sweeps, self._q_limits = question, 0, keywords.get("q_limits", True)
+        self.settings["q_limits"] = bool(self._q_limits)
+        shares, responding, queue = map(keywords.get, ("shares", "responding", "queue"))
+        self.analysis = self.contingency_analysis(shares, responding, queue, bool(self._q_limits))
+        _refuse_controlled_and_free(self.analysis.system)
+        if len(self.case.grid.capabilities.generator):
+            self.notes.append(
+                "A secure dispatch keeps each generator's limits on P and on Q, but no capability "
+                "curve and no power factor of a dispatchable load."
+            )
+
+    def _start(self, dispatch: Dispatch) -> StartingDispatch:
+        found = computed_dispatch(self.network, self.options)
+        return StartingDispatch(found.network.replace(notes=self.network.notes))
+
+    def refuse_adjustable_branches(self) -> None:
+        """A secure dispatch chooses the ratios and shifts that are freed."""
+
+    @functools.cached_property
+    def least(self) -> LeastViolation | None:
+        """The dispatch with the least violation, which says what is unavoidable."""
+        analysis, runner = self.analysis, self.runner
+        self.announce(count := len(analysis.criteria.contingencies), _SWEEPS * count)
+        controls = {name: self.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
+        inputs = self.network, self.settings["queue"] is None or self.case.grid.buses
+        limits = analysis.criteria.contingencies, analysis.normal, analysis.emergency
+        rules = replace(self.options, time_limit=None), analysis.system.participation, controls
+        runner.resume(("secure", *inputs, *limits, *rules, bool(self._q_limits), self._question))
+        if not self.solve_base_case(analysis):
+            self.diagnosis = Diagnosis("base case", _NO_BASE_CASE)
+            return None
+        try:
+            least = self._least_violation(
+                SecureModel(analysis, Controls.of(self.settings["controls"]))
+            )
+        except UnfinishedError as error:
+            self._give_up(error)
+            return None
+        if least:
+            self.count(least.steps, least.error)
+            self.warnings += () if least.converged else (_NOT_THE_LEAST,)
+        return least
+
+    def optimum(
+        self,
+        stage: str,
+        variables: Variables,
+        goal: Goal,
+        start: Dispatched | None = None,
+        by_load: bool = False,
+    ) -> tuple[Answer, Dispatched] | None:
+        """The answer to a question, from the checkpoint or from a search. See `answer`."""
+        least, runner = self.least, self.runner
+        assert least
+        try:
+            if (found := runner.stored(stage, ["answer"], Answer).get("answer")) is None:
+                if kept := self._kept(stage):
+                    start = kept.solved(least.model, variables.growth)
+                with runner.stage(stage):
+                    found = answer(least, variables, goal, self._pace(stage), start, by_load)
+                if found and found.converged and least.converged:
+                    runner.keep(stage, "answer", found)
+            if found is None or found.point is None:
+                return None
+            point = found.point.solved(least.model, variables.growth)
+        except UnfinishedError as error:
+            self._give_up(error)
+            return None
+        self.count(found.steps, found.error)
+        self.warnings += () if found.converged else (STOPPED_SHORT,)
+        return found, point
+
+    def stored(self, point: Dispatched, net: Network) -> Network:
+        """A network with this dispatch, its devices' settings and its growth."""
+        system, rows = point.base.system, self.case.rows
+        net = with_state(system.moves.applied(net), state_columns(self.case, point.state), rows)
+        if np.any(added := net.base_mva * system.growth):
+            loads = (
+                Change(
+                    "buses", name, rows["buses"], net.buses[name].to_numpy()[rows["buses"]] + own
+                )
+                for name, own in (("pd_mw", np.real(added)), ("qd_mvar", np.imag(added)))
+            )
+            net = Event("", tuple(loads)).applied(net)
+        return net.replace()
+
+    def fields_at(self, point: Dispatched, converged: bool) -> SecureFields:
+        """The fields that every result with a secure dispatch has, but for `binding`."""
+        assert self.least
+        return SecureFields(
+            dispatch=dispatch_table(self.case, self.network, point),
+            unavoidable=unavoidable_table(self.least),
+            secure_network=self.stored(point, self.case.network),
+            stopped_short=not (converged and self.least.converged),
+        )
+
+    def sweep(self, task: SweepTask, parts: Sequence[Sequence[int]]) -> Sequence[Swept | None]:
+        """A `Mapper` that shares the contingencies out."""
+        self._sweeps += 1
+        items = {f"sweep {self._sweeps}, part {k}": part for k, part in enumerate(parts, 1)}
+        stage = f"contingencies, sweep {self._sweeps}"
+        return self.runner.map(
+            stage, sweep_cases, task, items, None, solves=lambda label: len(items[label])
+        )
+
+    def _least_violation(self, model: SecureModel) -> LeastViolation | None:
+        """It always goes by way of its record, so that a resumed study gives the same answer."""
+        runner = self.runner
+        found = self.least_record or runner.stored(_LEAST, ["answer"], ViolationRecord).get(
+            "answer"
+        )
+        if found is None:
+            base = self.analysis.base.solved
+            start = model.dispatched(base.system.state(base), base.system.settings, np.zeros(0), 0)
+            if kept := self._kept(_LEAST):
+                start = kept.solved(model)
+            if start is None or abs(start.base.solved.flow.balance).max() > 100 * TOLERANCE:
+                self.diagnosis = Diagnosis("base case", _NO_BASE_CASE)
+                return None
+            reserved = _LEFT_FOR_THE_REST * (self.options.time_limit or 0)
+            with runner.stage(_LEAST):
+                least = least_violation(model, start, self._pace(_LEAST, reserved))
+            found = ViolationRecord.of(least)
+            if found.converged:
+                runner.keep(_LEAST, "answer", found)
+        self.least_record = found
+        return found.solved(model)
+
+    def _pace(self, stage: str, reserved: float = 0.0) -> Pace:
+        def seconds_left() -> float | None:
+            left = self.runner.seconds_left
+            return None if left is None else left - reserved
+
+        def keep(point: Dispatched) -> None:
+            self.runner.keep(stage, "so far", DispatchRecord.of(point))
+
+        return Pace(self.sweep, seconds_left, keep)
+
+    def _kept(self, stage: str) -> DispatchRecord | None:
+        return self.runner.stored(stage, ["so far"], DispatchRecord).get("so far")
+
+    def _give_up(self, error: UnfinishedError) -> None:
+        is_late, message = self.runner.out_of_time, f"no secure dispatch was found, as {error}"
+        self.diagnosis = Diagnosis("time limit" if is_late else "solver", message)
+
+
+def _refuse_controlled_and_free(system: System) -> None:
+    devices, case = system.devices, system.case
+    controlled = devices.at[system.acting & ~devices.is_shunt]
+    if len(both := controlled[case.grid.branches.adjustable[controlled]]):
+        raise InputError(
+            f"{case.network.name}: branch {listed(case.numbers('branches')[both])} is freed by "
+            "taps or shifts, and also follows its own control. Drop those options, or lock the "
+            "control: --controls remote,svcs,shunts."
+        )
