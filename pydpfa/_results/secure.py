@@ -31,7 +31,7 @@ class Secured(Outcome):
 
     `dispatch` has each generator's output and set point, and `secure_network` stores them.
     `binding` has the pairs of limit and contingency that bind, with their prices. `unavoidable` has
-    the violations that no dispatch removes, each with the value that it is `allowed` to reach, and
+    the violations that the best dispatch leaves, each with the value that it is `allowed` to reach, and
     the contingencies that no dispatch gives a power flow. `stopped_short` says that the point is
     secure, but may not be the best.
     """
@@ -74,8 +74,8 @@ class Secured(Outcome):
             worst = found.loc[(found["excess"] / found["bound"].abs()).idxmax()]
             digits = 4 if worst["unit"] == "p.u." else 2
             sentences.append(
-                f"No dispatch was found that removes {counted(len(found), 'violation')} "
-                f"({violation_counts(found)}), so the table unavoidable lets them stay. The worst "
+                "Even the dispatch with the least violation breaks some limits: "
+                f"{violation_counts(found)}. They count as unavoidable, and may stay. The worst "
                 f"is {limit_after(worst['limit'], worst['outage'])}: {worst['value']:,.{digits}f} "
                 f"{worst['unit']} against {worst['bound']:,.{digits}f}."
             )

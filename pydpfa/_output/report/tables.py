@@ -23,7 +23,7 @@ _SECURE = (
     (
         "unavoidable",
         "Unavoidable violations",
-        "No dispatch was found that removes these. Each may reach its allowed value.",
+        "The dispatch with the least violation leaves these. Each may reach its allowed value.",
     ),
 )
 _MOST_ROWS = 3000

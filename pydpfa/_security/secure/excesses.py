@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._case.outages import BASE_CASE
 from ..._problem import Array
+from . import tuning
 
 
 class Excesses(NamedTuple):
@@ -54,6 +56,11 @@ class Excesses(NamedTuple):
     def total(self, count: int) -> float:
         """The sum of each quantity's violations, in so many of its worst cases."""
         return float(self.violated.worst(count).excess.sum())
+
+    def weighted(self, count: int) -> float:
+        """The same, with the weight that the base case has in the linear program."""
+        intact = self.case == BASE_CASE
+        return self.where(~intact).total(count) + tuning.BASE_CASE_WEIGHT * self.where(intact).total(1)
 
     def by_case(self) -> dict[int, Array]:
         return grouped(self.case)

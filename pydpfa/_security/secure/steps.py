@@ -183,6 +183,12 @@ class Stepper:
             error += (errors := step.prices * self._errors(rows, step, trial)).sum()
             quality = 1 - error / max(gain, enough)
             surprise = (unexpected > tuning.LARGE_EXCESS).any()
+            if goal.cost is None and not (goal.is_correction or trial.failing or now.failing):
+                # With violation as the only objective, a step can also be judged by it.
+                worse = after.weighted(goal.worst_cases) - found.weighted(goal.worst_cases)
+                if self.penalty * worse > enough > gain:
+                    return True
+                surprise |= self.penalty * worse > enough
             if quality < tuning.BAD_STEP and gain > enough:
                 wrong = np.unique(rows.pairs[(errors > 0.05 * error) & (rows.kind == MONITORED)])
                 rows = Rows.joined([rows, *self._from_trial(trial, rows, wrong, step.change)])

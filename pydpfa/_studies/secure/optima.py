@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._case.case import Case, prepare, refreshed
 from ..._case.options import Options
-from ..._case.outages import BASE_CASE
 from ..._case.tables import point_tables
 from ..._errors import InputError
 from ..._models import Model
@@ -131,10 +130,8 @@ def _total_mw(case: Case, point: Point) -> float:
 
 
 def _intact_optimum(run: SecureRun, problem_of: Callable[[Case], Problem]) -> Solution | None:
-    """The same question without contingencies, unless the intact network must violate a limit."""
-    assert run.least
-    left = run.runner.seconds_left
-    if (run.least.unavoidable.case == BASE_CASE).any() or (left is not None and left <= 0):
+    """The same question without contingencies, if there is time for it."""
+    if (left := run.runner.seconds_left) is not None and left <= 0:
         return None
     options = replace(run.options, time_limit=left)
     case = prepare(run.analysis.criteria.to_normal.applied(run.case.network), options)

@@ -16,6 +16,7 @@ from ..._network import Network
 from ..._network.events import Change, Event
 from ..._network.state import with_state
 from ..._opf.dispatch import Dispatch, StartingDispatch, computed_dispatch
+from ..._parallel.digest import digest
 from ..._powerflow.system import System
 from ..._results.diagnosis import Diagnosis
 from ..._results.secure import SecureFields
@@ -49,8 +50,9 @@ STOPPED_SHORT = (
 
 
 class SecureRun(PowerFlowRun):
-    """Its `keywords` are those of `n_minus_1` and of a sweep. `question` names it in a checkpoint.
+    """Its `keywords` are those of `n_minus_1` and of a sweep. 
 
+    The `question` has its own `key` in a checkpoint, so that several can share the least violation.
     It starts from a computed dispatch, unless the least violation is `known`. Where a step gives
     None, `diagnosis` says why.
     """
@@ -67,7 +69,8 @@ class SecureRun(PowerFlowRun):
     ) -> None:
         super().__init__(net, keywords, "computed", elapsed=elapsed)
         self.least_record = known
-        self._question, self._sweeps, self._q_limits = question, 0, keywords.get("q_limits", True)
+        self.key, self._sweeps = digest(question)[:16], 0
+        self._q_limits = keywords.get("q_limits", True)
         self.settings["q_limits"] = bool(self._q_limits)
         shares, responding, queue = map(keywords.get, ("shares", "responding", "queue"))
         self.analysis = self.contingency_analysis(shares, responding, queue, bool(self._q_limits))
@@ -94,7 +97,7 @@ class SecureRun(PowerFlowRun):
         inputs = self.network, self.settings["queue"] is None or self.case.grid.buses
         limits = analysis.criteria.contingencies, analysis.normal, analysis.emergency
         rules = replace(self.options, time_limit=None), analysis.system.participation, controls
-        runner.resume(("secure", *inputs, *limits, *rules, bool(self._q_limits), self._question))
+        runner.resume(("secure", *inputs, *limits, *rules, bool(self._q_limits)))
         if not self.solve_base_case(analysis):
             self.diagnosis = Diagnosis("base case", _NO_BASE_CASE)
             return None
@@ -119,13 +122,13 @@ class SecureRun(PowerFlowRun):
         by_load: bool = False,
     ) -> tuple[Answer, Dispatched] | None:
         """The answer to a question, from the checkpoint or from a search. See `answer`."""
-        least, runner = self.least, self.runner
+        least, runner, title, stage = self.least, self.runner, stage, f"{stage} {self.key}"
         assert least
         try:
             if (found := runner.stored(stage, ["answer"], Answer).get("answer")) is None:
                 if kept := self._kept(stage):
                     start = kept.solved(least.model, variables.growth)
-                with runner.stage(stage):
+                with runner.stage(title):
                     found = answer(least, variables, goal, self._pace(stage), start, by_load)
                 if found and found.converged and least.converged:
                     runner.keep(stage, "answer", found)

@@ -84,7 +84,7 @@ def _answers(
     run.announce(count, 3 * count * len(buses), len(buses))
     if run.runner.threads > 1 and len(buses) * count >= _MUCH_WORK:
         run.runner.use_children(load_compiled)
-    answers = run.runner.map("redispatch", redispatched, task, items, Answer)
+    answers = run.runner.map("redispatch", redispatched, task, items, Answer, run.key)
     for answer in filter(None, answers):
         run.count(answer.steps, answer.error)
     return answers, None
