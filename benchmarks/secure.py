@@ -46,7 +46,9 @@ def reference(args: argparse.Namespace) -> None:
         found = pydpfa.capacity(name, buses, redispatch=True, **given).buses["redispatch_mw"]
         found = dict(found) | {"dpfa": pydpfa.solve(name, EXEMPT, secure=True, **given).margin_mw}
         for question, mw in figures.items():
-            print(f"{name} {question}: {found[question]:.2f} MW, {found[question] / mw:.2%} of {mw}")
+            print(
+                f"{name} {question}: {found[question]:.2f} MW, {found[question] / mw:.2%} of {mw}"
+            )
 
 
 def pglib(args: argparse.Namespace) -> None:
@@ -74,7 +76,9 @@ def opf(args: argparse.Namespace) -> None:
     result = pydpfa.opf(args.case, secure=True, progress=False, jobs=args.jobs)
     peak, sweep = peak_gb(), lightsim_sweep(args.case)[0]
     print(result.summary)
-    print(f"{result.seconds:.0f} s, {result.seconds / sweep:.1f} sweeps of {sweep:.1f} s, {peak:.2f} GB")
+    print(
+        f"{result.seconds:.0f} s, {result.seconds / sweep:.1f} sweeps of {sweep:.1f} s, {peak:.2f} GB"
+    )
 
 
 def redispatch(args: argparse.Namespace) -> None:

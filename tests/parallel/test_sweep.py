@@ -181,3 +181,13 @@ def test_a_scheduler_that_does_not_answer_is_named():
         ours.bind(("127.0.0.1", 0))
         with pytest.raises(pydpfa.SetupError, match="cannot be reached"):
             study(client=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_a_cluster_gives_the_same_secure_dispatch(client, monkeypatch):
+    monkeypatch.setattr("pydpfa._security.secure.sweep._MOST_A_TASK", 8)
+    given = {"redispatch": True, "emergency_voltages": (0.9, 1.1), "progress": False}
+    here, there = (
+        pydpfa.capacity("ieee14", [4, 9], **given, **where).buses["redispatch_mw"]
+        for where in ({"jobs": 1}, {"client": client})
+    )
+    assert list(there) == pytest.approx(list(here)) and here.min() > 1

@@ -1,9 +1,8 @@
 """Post-contingency states, with reactive limits and shares by room, against pypowsybl."""
 
-import numpy as np
 import pytest
 from flow_support import with_load
-from scipy.io import savemat
+from peer_flow import peer_voltages
 from studies_support import needs_cases
 
 import pydpfa
@@ -15,32 +14,6 @@ from pydpfa._powerflow.slack import participation_of
 from pydpfa._powerflow.solver import Newton
 from pydpfa._powerflow.start import solve_base_case
 from pydpfa._powerflow.system import System
-
-pypowsybl = pytest.importorskip("pypowsybl")
-
-BUS = "bus type pd_mw qd_mvar gs_mw bs_mvar area vm_pu va_deg base_kv zone vmax_pu vmin_pu"
-GEN = "bus pg_mw qg_mvar qmax_mvar qmin_mvar vg_pu mbase_mva in_service pmax_mw pmin_mw"
-BRANCH = "from_bus to_bus r_pu x_pu b_pu none none none tap_pu shift_deg in_service none none"
-
-
-def peer_voltages(net, path):
-    """By bus number, in the main island."""
-    bus = net.buses.reset_index().assign(base_kv=100.0)[BUS.split()]
-    units, lines = net.generators[GEN.split()], net.branches.assign(none=0)[BRANCH.split()]
-    gen = np.pad(units.to_numpy(float), ((0, 0), (0, 11)))
-    tables = {"bus": bus.to_numpy(float), "gen": gen, "branch": lines.to_numpy(float)}
-    savemat(path, {"mpc": {"version": "2", "baseMVA": net.base_mva} | tables})
-    grid = pypowsybl.network.load(str(path), {"matpower.import.ignore-base-voltage": "false"})
-    flow = pypowsybl.loadflow
-    settings = flow.Parameters(
-        balance_type=flow.BalanceType.PROPORTIONAL_TO_GENERATION_REMAINING_MARGIN,
-        read_slack_bus=False,
-        provider_parameters={"slackBusPMaxMismatch": "1e-4", "newtonRaphsonConvEpsPerEq": "1e-8"},
-    )
-    if flow.run_ac(grid, settings)[0].status != flow.ComponentStatus.CONVERGED:
-        return None
-    voltages = grid.get_bus_breaker_view_buses()["v_mag"].dropna() / 100
-    return {int(name.removeprefix("BUS-")): vm for name, vm in voltages.items()}
 
 
 @needs_cases

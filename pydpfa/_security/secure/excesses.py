@@ -60,7 +60,9 @@ class Excesses(NamedTuple):
     def weighted(self, count: int) -> float:
         """The same, with the weight that the base case has in the linear program."""
         intact = self.case == BASE_CASE
-        return self.where(~intact).total(count) + tuning.BASE_CASE_WEIGHT * self.where(intact).total(1)
+        return self.where(~intact).total(count) + tuning.BASE_CASE_WEIGHT * self.where(
+            intact
+        ).total(1)
 
     def by_case(self) -> dict[int, Array]:
         return grouped(self.case)

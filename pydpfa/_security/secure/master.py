@@ -30,6 +30,14 @@ _FIRM = 1000.0
 """A reactive limit or a balance cannot give way, and has so many times the penalty."""
 
 
+_OPTIONS: dict[str, Any] = {"output_flag": False, "presolve": "off", "solver": "simplex"}
+_OPTIONS["simplex_dual_edge_weight_strategy"] = 1
+"""That is Devex pricing, whose weights cost nothing to set up for a given basis."""
+_STATUS = np.array(
+    [getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")], object
+)
+
+
 class StepProblem(NamedTuple):
     """`room` and `slope` have one row for rising and one for falling, and a column a variable.
 
@@ -58,13 +66,14 @@ class Step(NamedTuple):
 
 
 class Master:
-    """Solves one step after another. Each starts with the rows that bound the last."""
+    """Solves one step after another. Each starts with the rows and the basis of the last."""
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        for name, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
+        for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self._binding = np.zeros(0, int)
+        self._binding, self._basic = np.zeros(0, int), np.zeros(0, int)
+        self._is_upper, self._ties_bind = np.zeros((2, 0), bool)
 
     def solve(self, problem: StepProblem) -> Step | None:
         """The best step, or None if HiGHS finds none."""
@@ -88,6 +97,8 @@ class Master:
             self._add(
                 columns.entries(new), np.where(rows.kind[new] == BALANCE, upper, -np.inf), upper
             )
+            if not len(entered) and len(self._binding):
+                self._start(columns, rows.where(new), ties.shape[0])
             entered = np.append(entered, new)
             if not self._run():
                 return None
@@ -100,7 +111,26 @@ class Master:
         duals, prices = -np.array(solution.row_dual), np.zeros(len(wanted))
         prices[entered] = _PER_CENT * duals[ties.shape[0] :]
         self._binding = rows.keys[prices != 0]
+        _, basic = highs.getBasicVariables()
+        self._basic = columns.names[basic[basic >= 0]]
+        self._is_upper = x[: problem.room.size] > problem.room.ravel() / 2
+        self._ties_bind = duals[: ties.shape[0]] != 0
         return Step(change, prices, duals[: ties.shape[0]])
+
+    def _start(self, columns: _Columns, rows: Rows, ties: int) -> None:
+        """Set the last basis, as far as its columns and rows are still there. HiGHS completes it."""
+        is_upper = np.zeros(len(columns.names), bool)
+        is_upper[: len(self._is_upper)] = self._is_upper
+        binds = np.zeros(len(rows.kind), bool)
+        binds[np.unique(rows.keys, return_index=True)[1]] = True
+        binds &= np.isin(rows.keys, self._binding)
+        basis = highspy.HighsBasis()
+        basis.col_status = _STATUS[
+            np.where(np.isin(columns.names, self._basic), 2, is_upper)
+        ].tolist()
+        basis.row_status = _STATUS[2 - np.append(self._ties_bind, binds)].tolist()
+        basis.alien = True
+        self._highs.setBasis(basis)
 
     def _add(self, matrix: Any, lower: Array, upper: Array) -> None:
         starts, indices = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
@@ -117,7 +147,10 @@ class Master:
 
 
 class _Columns:
-    """The moves of the variables, followed by the `slacks`: what lets the rows be violated."""
+    """The moves of the variables, followed by the `slacks`: what lets the rows be violated.
+
+    A column has the same number among the `names` in every step.
+    """
 
     def __init__(self, problem: StepProblem) -> None:
         rows, self._problem = problem.rows, problem
@@ -143,13 +176,16 @@ class _Columns:
             ),
         )
         costs, uppers, parts = [problem.slope.ravel()], [problem.room.ravel()], []
-        for chosen, groups, sign, cost, upper in blocks:
+        names = [8 * np.arange(problem.room.size)]
+        for block, (chosen, groups, sign, cost, upper) in enumerate(blocks, 1):
             _, first, column = np.unique(groups[chosen], return_index=True, return_inverse=True)
             entries = np.full(len(column), sign), (every[chosen], column)
             parts.append(sparse.coo_array(entries, (len(every), len(first))))
+            names.append(8 * (rows.keys if groups is every else groups)[chosen][first] + block)
             costs.append(cost[chosen][first])
             uppers.append(upper[chosen][first])
         self.cost, self.upper = np.concatenate(costs), np.concatenate(uppers)
+        self.names = np.concatenate(names)
         self.slacks = sparse.hstack(parts, "csr")
 
     def entries(self, which: Array) -> Any:

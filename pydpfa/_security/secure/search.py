@@ -201,9 +201,8 @@ class _Search:
         chosen = found.ranks < np.where(over > 0, goal.worst_cases + 1, is_close)
         stepper, is_new = self.stepper, ~np.isin(found.case, [BASE_CASE, *self.stepper.working_set])
         surprise = (found.excess / model.near[found.quantity])[is_new].max(initial=0)
-        is_wrong = surprise > tuning.LARGE_EXCESS or bool(
-            set(swept.failing) - set(stepper.working_set)
-        )
+        fails = bool(set(swept.failing) - set(stepper.working_set))
+        is_wrong = surprise > tuning.LARGE_EXCESS or fails
         stepper.include({*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE})
         self._steps = self._steps // 2 if is_wrong else 2 * self._steps
         # The steps between two sweeps take at least about as long as one sweep.

@@ -50,7 +50,7 @@ STOPPED_SHORT = (
 
 
 class SecureRun(PowerFlowRun):
-    """Its `keywords` are those of `n_minus_1` and of a sweep. 
+    """Its `keywords` are those of `n_minus_1` and of a sweep.
 
     The `question` has its own `key` in a checkpoint, so that several can share the least violation.
     It starts from a computed dispatch, unless the least violation is `known`. Where a step gives
