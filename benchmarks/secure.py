@@ -76,9 +76,7 @@ def opf(args: argparse.Namespace) -> None:
     result = pydpfa.opf(args.case, secure=True, progress=False, jobs=args.jobs)
     peak, sweep = peak_gb(), lightsim_sweep(args.case)[0]
     print(result.summary)
-    print(
-        f"{result.seconds:.0f} s, {result.seconds / sweep:.1f} sweeps of {sweep:.1f} s, {peak:.2f} GB"
-    )
+    print(f"{result.seconds:.0f} s, {result.seconds / sweep:.1f} sweeps, {peak:.2f} GB")
 
 
 def redispatch(args: argparse.Namespace) -> None:

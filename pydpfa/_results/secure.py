@@ -31,9 +31,9 @@ class Secured(Outcome):
 
     `dispatch` has each generator's output and set point, and `secure_network` stores them.
     `binding` has the pairs of limit and contingency that bind, with their prices. `unavoidable` has
-    the violations that the best dispatch leaves, each with the value that it is `allowed` to reach, and
-    the contingencies that no dispatch gives a power flow. `stopped_short` says that the point is
-    secure, but may not be the best.
+    the violations that the dispatch with the least violation leaves, each with the value that it is
+    `allowed` to reach, and the contingencies that have no power flow. `stopped_short` says that the
+    point is secure, but may not be the best.
     """
 
     dispatch: pd.DataFrame = field(default_factory=pd.DataFrame)

@@ -118,7 +118,7 @@ class Master:
         return Step(change, prices, duals[: ties.shape[0]])
 
     def _start(self, columns: _Columns, rows: Rows, ties: int) -> None:
-        """Set the last basis, as far as its columns and rows are still there. HiGHS completes it."""
+        """Set the last basis, as far as its columns and rows remain. HiGHS completes it."""
         is_upper = np.zeros(len(columns.names), bool)
         is_upper[: len(self._is_upper)] = self._is_upper
         binds = np.zeros(len(rows.kind), bool)
