@@ -195,6 +195,10 @@ def _as_read_before(net: Network) -> Iterator[Network]:
     }
     rounded.branches = net.branches.assign(**shunts)
     yield rounded
+    # A MATPOWER file's table of generator names was left out if it had further columns.
+    unnamed = copy.copy(net)
+    unnamed.generators = net.generators.assign(name="")
+    yield unnamed
     # pandapower's limits after a contingency, and the costs of PyPSA's links, were left out.
     plainer = copy.copy(net)
     if (net.buses["source_table"] == "bus").any():

@@ -7,9 +7,7 @@ import math
 from collections.abc import Callable
 from typing import Any, get_args
 
-from .._case.controls import KINDS
 from .._opf.dispatch import Dispatch
-from .._powerflow.slack import RULES
 from .._results.capacity import Capacity
 from .._results.curve import Curve
 from .._results.n_minus_1 import NMinus1
@@ -19,10 +17,11 @@ from .._studies.curve import curve
 from .._studies.n_minus_1 import n_minus_1
 from .._studies.power_flow import power_flow
 from . import arguments
-from .arguments import by_generator, converter, keywords, numbers, span
+from .arguments import converter, keywords, span
 from .criteria import add_criteria
 from .headroom import add_connection, add_outage_rules, add_places, add_queue
 from .output import add_command
+from .response import add_controls, add_generators
 from .running import add_progress, add_running
 
 
@@ -35,8 +34,8 @@ def register(commands: Any) -> None:
     arguments.add_case(parser)
     arguments.add_options(parser)
     arguments.add_model(parser, default="clf")
-    _add_dispatch(_add_generators(parser, "slack"), secure=False)
-    _add_controls(parser, swing=False)
+    _add_dispatch(add_generators(parser, "slack"), secure=False)
+    add_controls(parser, swing=False)
     add_progress(parser)
 
 
@@ -44,8 +43,8 @@ def _register_power_flows(commands: Any) -> None:
     purpose = "solve the AC power flow, and list the limits that it violates"
     parser = add_command(commands, "power-flow", _power_flow, purpose)
     arguments.add_case(parser)
-    _add_dispatch(_add_generators(parser, "slack"))
-    _add_controls(parser, after=True)
+    _add_dispatch(add_generators(parser, "slack"))
+    add_controls(parser, after=True)
     add_criteria(parser, "contingencies of --dispatch secure (default: all branches)", True)
     arguments.add_options(parser)
     add_running(parser)
@@ -55,8 +54,8 @@ def _register_power_flows(commands: Any) -> None:
     arguments.add_case(parser)
     add_queue(parser.add_argument)
     add_criteria(parser, "contingencies (default: all branches)", emergency=True)
-    _add_dispatch(_add_generators(parser, "room"))
-    _add_controls(parser, after=True)
+    _add_dispatch(add_generators(parser, "room"))
+    add_controls(parser, after=True)
     arguments.add_options(parser)
     add_running(parser)
 
@@ -96,8 +95,8 @@ def _register_capacity(commands: Any) -> None:
         help="how far the connection must move a voltage (default 0.005)",
     )
     add_outage_rules(add)
-    _add_dispatch(_add_generators(parser, "room"))
-    _add_controls(parser, after=True)
+    _add_dispatch(add_generators(parser, "room"))
+    add_controls(parser, after=True)
 
     add = parser.add_argument_group("what to find").add_argument
     add("--ranks", type=int, metavar="N", help="the limiting elements to list a bus (default 3)")
@@ -125,38 +124,9 @@ def add_secure(parser: argparse.ArgumentParser) -> None:
     purpose = "choose one dispatch that survives every contingency"
     parser.add_argument("--secure", action="store_true", help=purpose)
     add_criteria(parser, "contingencies of --secure (default: all branches)", emergency=True)
-    add_queue(_add_generators(parser, "room"))
-    _add_controls(parser, after=True)
+    add_queue(add_generators(parser, "room"))
+    add_controls(parser, after=True)
     add_running(parser)
-
-
-def _add_generators(parser: argparse.ArgumentParser, shares: str) -> Callable[..., Any]:
-    """Add the options for the generators, and return what adds more to their group.
-
-    The studies that default to "room" have contingencies.
-    """
-    add, has_subsystems = parser.add_argument_group("the generators").add_argument, shares == "room"
-    default = "they are kept" if has_subsystems else "as in the file's own program"
-    add(
-        "--q-limits",
-        action=argparse.BooleanOptionalAction,
-        help=f"keep the generators' reactive limits, or ignore them (default: {default})",
-    )
-    form = "|".join([*RULES, "2:0.7,3:0.3"])
-    add(
-        "--shares",
-        type=converter(lambda text: text if text in RULES else by_generator(text), form),
-        metavar=form,
-        help=f"who closes the active balance; room is by reserve (default {shares})",
-    )
-    add(
-        "--responding",
-        type=_numbers_or_name if has_subsystems else numbers,
-        metavar="2,3|NAME" if has_subsystems else "2,3",
-        help="the only generators that take a share"
-        + (", or their subsystem" if has_subsystems else ""),
-    )
-    return add
 
 
 def _add_dispatch(add: Callable[..., Any], secure: bool = True) -> None:
@@ -166,26 +136,6 @@ def _add_dispatch(add: Callable[..., Any], secure: bool = True) -> None:
         help="start from the file's (the default), or from the nearest that keeps the limits"
         + ("; secure keeps them after every contingency too" if secure else ""),
     )
-
-
-def _add_controls(parser: argparse.ArgumentParser, after: bool = False, swing: bool = True) -> None:
-    add, form = parser.add_argument_group("controls").add_argument, "file|all|none|LIST"
-    add("--controls", metavar=form, help=f"those that act (default file); list {', '.join(KINDS)}")
-    if after:
-        add("--controls-after", metavar=form, help="after a contingency (default: the same)")
-    if swing:
-        add(
-            "--swing-limits",
-            type=converter(
-                lambda text: ("file", True, False)[("file", "yes", "no").index(text)], "file|yes|no"
-            ),
-            metavar="file|yes|no",
-            help="whether the swing bus keeps its reactive limits (default file)",
-        )
-
-
-def _numbers_or_name(text: str) -> list[int] | str:
-    return numbers(text) if text.replace(",", "").isdigit() else text
 
 
 def _power_flow(args: argparse.Namespace) -> PowerFlow:

@@ -13,7 +13,18 @@ from . import arguments
 from .arguments import floats, keywords, numbers
 from .criteria import add_criteria
 from .output import add_command
+from .response import add_controls, add_generators
 from .running import add_running
+
+
+class _Holds(argparse.Action):
+    """Keeps what each --profile holds, in a list beside theirs."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        files, earlier = len(namespace.profile or ()), namespace.holds or []
+        if len(earlier) >= files:
+            parser.error("--holds belongs to the --profile before it: give that first")
+        namespace.holds = [*earlier, *[None] * (files - len(earlier) - 1), values]
 
 
 def register(commands: Any) -> None:
@@ -40,13 +51,29 @@ def register(commands: Any) -> None:
     add = parser.add_argument_group("the hours").add_argument
     add(
         "--profile",
-        required=True,
+        action="append",
         metavar="FILE",
-        help="a CSV or Excel table with a row an hour, or a MATPOWER change table or its name",
+        help="a CSV or Excel table of hours, or a MATPOWER change table or its name; repeatable "
+        "(default: the series of a PyPSA or SimBench network)",
+    )
+    add(
+        "--holds",
+        action=_Holds,
+        metavar="WHAT",
+        help="what the columns of the --profile before it hold, such as area_load_mw",
+    )
+    add(
+        "--priority",
+        type=lambda text: text.split(","),
+        metavar="2,3|NAME|series",
+        help="the generators that may not be curtailed for the connection",
     )
     add(
         "--keep-pmin", action="store_true", help="do not relax the generators' minimum outputs to 0"
     )
+    add("--secure", action="store_true", help="give each hour one dispatch for all contingencies")
+    add_generators(parser, "room")
+    add_controls(parser, after=True)
     _add_shared(parser)
 
 
@@ -101,4 +128,9 @@ def _headroom(args: argparse.Namespace) -> Headroom:
 
 
 def _flexible(args: argparse.Namespace) -> Flexible:
-    return flexible(arguments.network(args), **keywords(args, flexible))
+    given, files = keywords(args, flexible), args.profile or []
+    if args.holds:
+        given["holds"] = [*args.holds, *[None] * (len(files) - len(args.holds))]
+    if len(files) == 1:
+        given["profile"] = files[0]
+    return flexible(arguments.network(args), **given)

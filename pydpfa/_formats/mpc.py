@@ -289,6 +289,13 @@ def _further_fields(
         names = ["name"] if rest == "name" else headers.get(key)
         if owner in owners and names:
             cells = np.array(value, object)
+            if (
+                rest == "name"
+                and cells.ndim == 2
+                and len(cells) == len(next(iter(owners[owner].values())))
+            ):
+                # Further columns, as in RTS-GMLC, have a unit's type and fuel.
+                cells = cells[:, :1]
             cells = cells.reshape(-1, 1) if rest == "name" else np.atleast_2d(cells)
             if cells.shape == (len(next(iter(owners[owner].values()))), len(names)):
                 left_out += _named_columns(

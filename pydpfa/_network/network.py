@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral, Real
 from typing import Any
 
@@ -20,6 +20,22 @@ Branch = int | str | tuple[int, int]
 Numbers = int | Iterable[int]
 
 
+class OwnSeries:
+    """`read` gives the profile that a network's source has, and warnings on what that leaves out.
+
+    It is not sent to other processes, as it may hold much data.
+    """
+
+    def __init__(self, read: Callable[[], tuple[pd.DataFrame, list[str]]]) -> None:
+        self.read = read
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return type(None), ()
+
+    def __deepcopy__(self, memo: object) -> OwnSeries:
+        return self
+
+
 class Network:
     """A grid as DataFrames, validated on entry and again before each solve.
 
@@ -28,6 +44,7 @@ class Network:
 
     _encoding: str | None = None
     """The code page that was named for its file. It serves the files that a study reads too."""
+    _series: OwnSeries | None = None
 
     def __init__(
         self,
@@ -66,7 +83,7 @@ class Network:
         """A copy with some of the constructor's arguments replaced."""
         keys = (*TABLES, "base_mva", "name", "notes")
         net = Network(**{key: getattr(self, key) for key in keys} | changes)
-        net._encoding = self._encoding
+        net._encoding, net._series = self._encoding, self._series
         return net
 
     def with_outage(self, *branches: Branch, generators: Numbers = ()) -> Network:

@@ -31,6 +31,10 @@ class Flexible(Study):
     An hour that is infeasible without the connection has 0 MW; `if_mended_mw` leaves such hours
     out, and ignores the contingencies that fail already. An hour that the solver could not decide
     has no value, and counts as 0 MW in the sizes.
+
+    For a plant beside others that have series, `buses` and `levels` add displaced_mwh and
+    with_priority_mw, and `hours` adds sparing_mw. Under a secure dispatch, `hours` adds unavoidable
+    and stopped_short.
     """
 
     title = "Firm and flexible connection"
@@ -57,10 +61,14 @@ class Flexible(Study):
         if len(solved) > _DESCRIBED:
             findings.append(f"The tables have all {len(solved):,} buses.")
         if len(solved):
-            findings.append(self._cause(solved[0]))
+            findings += [self._displaced(solved[0]), self._cause(solved[0])]
             findings.append(project_fits(self.buses, self.settings.get("size_mw")))
         steps = len(self.hours) // len(self.buses)
-        title = connection_title("flexible connection", self.kind, self.power_factor)
+        title = connection_title(
+            f"{'secure ' * bool(self.settings.get('secure'))}flexible connection",
+            self.kind,
+            self.power_factor,
+        )
         return self._report(
             f"{title}, over {_hours(steps * self.step_hours)}",
             *findings,
@@ -78,8 +86,26 @@ class Flexible(Study):
             text += f" Without the infeasible hours: {mended}."
         elif self._is_blocked[self.hours["bus"] == bus].any():
             mended = self._listed(bus, "if_mended_mw", "if_mended_mw")
-            text += f" If the contingencies that fail already are ignored: {mended}."
+            ignored = (
+                "unavoidable violations"
+                if "unavoidable" in self.hours
+                else "contingencies that fail already"
+            )
+            text += f" If the {ignored} are ignored: {mended}."
         return text
+
+    def _displaced(self, bus: int) -> str:
+        if "displaced_mwh" not in self.levels:
+            return ""
+        level = self.levels[self.levels["bus"] == bus].iloc[-1]
+        if not level["displaced_mwh"] >= 0.05:
+            return ""
+        return (
+            f"At {level['curtailment_percent']:g}%, the plant at bus {bus} delivers "
+            f"{level['displaced_mwh']:,.1f} MWh only because existing plants are curtailed for it. "
+            f"If they have priority (--priority series), it takes "
+            f"{self._listed(bus, 'with_priority_mw', 'with_priority_mw')}."
+        )
 
     @property
     def _is_blocked(self) -> pd.Series:
@@ -119,6 +145,14 @@ class Flexible(Study):
             (status == "failed", "Undecided by the solver, and counted as 0 MW: {}."),
             (status == "unfinished", "Unfinished: {}."),
             (
+                self.hours.get("unavoidable", 0 * self.hours["hour"]) > 0,
+                "Hours in which some violations are unavoidable, and may stay: {}.",
+            ),
+            (
+                self.hours.get("stopped_short", 0 * self.hours["hour"]) > 0,
+                "Hours whose search stopped short, so that more may fit: {}.",
+            ),
+            (
                 self.hours["left_out"] > 0,
                 "Hours whose own load does not survive an outage have no headroom at the buses "
                 "that make it worse: {}."
@@ -134,7 +168,8 @@ class Flexible(Study):
         columns = ["curtailment_percent", "size_mw", "if_mended_mw", "hours", "longest_hours"]
         if not (self.buses["infeasible_hours"].any() or self._is_blocked.any()):
             columns.remove("if_mended_mw")
-        return {"levels": self.levels.set_index("bus")[columns]}
+        columns += ["displaced_mwh", "with_priority_mw"]
+        return {"levels": self.levels.set_index("bus").filter(columns)}
 
 
 def series_of(hours: pd.DataFrame, column: str = "headroom_mw") -> Series:

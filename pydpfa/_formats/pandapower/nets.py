@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import functools
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -13,13 +14,14 @@ import pandas as pd
 
 from ..._errors import InputError, listed
 from ..._network import Network
+from ..._network.network import OwnSeries
 from ..._network.schema import ISOLATED, PV, REFERENCE
 from ..assembly import Assembly
 from ..balance import with_settled_voltages
 from ..costs import unless_faulty
 from ..devices import Columns, switched_shunts
 from ..text import Source
-from . import converters
+from . import converters, series
 from .branches import branches, keep_rated_switches
 from .controllers import Controller, controllers_of, with_controls
 from .units import column, costs, dclines, generators, set_voltage_limits
@@ -83,7 +85,12 @@ def from_net(source: Source, net: Any, controllers: list[Controller] | None = No
         converters.add_svcs(grid, net, bus_of)
         priced = unless_faulty(source, lambda: costs(source, net, units.index))
         network = grid.network(priced, open_loops=False)
-        return _with_stored_voltages(network, net, bus_of, added_for("xward"))
+        network = _with_stored_voltages(network, net, bus_of, added_for("xward"))
+        if len(profiles := net.get("profiles", ())):
+            tables = {kind: net[kind].copy() for kind in series.TABLES}
+            read = functools.partial(series.series, dict(profiles), tables, bus_of, network)
+            network._series = OwnSeries(read)
+        return network
 
 
 def _note_simplifications(source: Source, net: Any) -> None:
@@ -103,9 +110,9 @@ def _note_simplifications(source: Source, net: Any) -> None:
             source.unused(key, (f"{kind} {index}" for index in table.index[is_set]))
     chosen = [key for key in _UNUSED_OPTIONS.split() if net.user_pf_options.get(key)]
     source.unused("user_pf_options", chosen)
-    source.unused(
-        "time series", [key for key in ("profiles", "loadcases") if len(net.get(key, ()))]
-    )
+    source.unused("time series", ["loadcases"] if len(net.get("loadcases", ())) else [])
+    if len(net.get("profiles", ())):
+        source.notes.append("Only `flexible` uses the network's time series, its profiles.")
     if net.user_pf_options.get("tdpf"):
         source.notes.append("The option tdpf was left out: resistances do not follow the flows.")
 

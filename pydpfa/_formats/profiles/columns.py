@@ -36,6 +36,12 @@ REGION_FORMS = (
         for quantity in ("load_mw", "pd_mw", "qd_mvar", "load_scale")
     ),
 )
+PROFILE_FORMS = (
+    *SCENARIO_FORMS,
+    *REGION_FORMS,
+    *("load_shape", "bus_N_load_mw"),
+    *(f"generator_N_{quantity}" for quantity in ("pmax_pu", "pmin_mw", "pg_mw")),
+)
 _TABLES = {"bus": "buses", "generator": "generators", "branch": "branches"}
 _NUMBER = re.compile(r"(?<=_)[0-9]{1,15}(?=_)")
 _LOADS = ("pd_mw", "qd_mvar")
@@ -64,17 +70,10 @@ class Kinds(Mapping[str, type]):
         return len(self.named) + len(self.forms)
 
 
-def read_columns(source: Source, kinds: Kinds, first: str = "") -> pd.DataFrame:
-    """A file's table, indexed by line. `first` names a first column of text that has no header."""
+def read_columns(source: Source, kinds: Kinds) -> pd.DataFrame:
+    """A file's table, indexed by line."""
     sheet = only_sheet(source, kinds)
-    at = cells.header_at(sheet.rows, kinds)[1]
-    line, header = sheet.rows[at] if sheet.rows else (0, ())
-    if first and len(sheet.rows) > at + 1 and header and not str(header[0] or "").strip():
-        # So pandas writes an index of times.
-        below = next(iter(sheet.rows[at + 1][1]), None)
-        if below and not str(below).isdigit():
-            header = [first, *header[1:]]
-            sheet.rows[at] = line, header
+    header = sheet.rows[cells.header_at(sheet.rows, kinds)[1]][1] if sheet.rows else ()
     present = {name: kinds[name] for name in map(cells.key, header) if name in kinds}
     # The forms are there to be listed in an error.
     return cells.table(sheet, dict.fromkeys(kinds, float) | present)
@@ -102,7 +101,7 @@ def checked(where: str, column: pd.Series) -> Array:
         good, wanted = np.isin(values, (0, 1)), "true or false (1 or 0)"
     elif name.endswith(("rate_mva", "rating_scale")):
         good, wanted = values > 0, "a number above 0, or inf"
-    elif name.endswith(("load_scale", "pmax_mw")):
+    elif name.endswith(("load_scale", "load_shape", "pmax_mw", "pmax_pu")):
         good, wanted = np.isfinite(values) & (values >= 0), "a finite number, 0 or more"
     else:
         good, wanted = np.isfinite(values), "a finite number"

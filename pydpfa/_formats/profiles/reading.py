@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._errors import InputError
+from ..._errors import InputError, listed
 from ..._network import Network
 from ..._network.events import Change, Event
 from ..._problem import Array
@@ -20,17 +22,15 @@ from ..events.reading import located
 from ..sheets import cells
 from ..text import Source
 from . import timeline
-from .columns import (
-    REGION_FORMS,
-    SCENARIO_FORMS,
-    ChangeColumns,
-    Kinds,
-    checked,
-    known_columns,
-    read_columns,
-)
+from .columns import PROFILE_FORMS, ChangeColumns, checked
+from .following import in_plain_terms, with_commitment, with_output, without_effect
+from .joining import Part, joined
+from .layouts import by_step, read_table
+from .names import SHAPE, ElementNames, Holds
 from .stamps import Unreadable
 
+OWN = "own"
+"""Stands for the network's own series among the files."""
 _TRAITS = 32
 """The most numbers that describe an hour, for telling which hours are alike."""
 _MW_A_FACTOR = 1000.0
@@ -43,9 +43,19 @@ class _Labelled:
 
     table: ChangeTable
     elements: ElementIndex
+    is_off: Array
+    commits: bool
 
     def changes(self, k: int) -> tuple[Change, ...]:
-        return self.table.event(self.elements, k, "").changes
+        """A unit that is given output is put in service, unless the table says otherwise."""
+        changes, started = self.table.event(self.elements, k, "").changes, []
+        for own in changes if self.commits else ():
+            if (own.table, own.column) != ("generators", "pmax_mw"):
+                continue
+            rows = np.arange(len(self.is_off))[own.at]
+            if len(rows := rows[self.is_off[rows] & (own.values > 0)]):
+                started.append(Change("generators", "in_service", rows, np.ones(len(rows), bool)))
+        return (*started, *changes)
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,8 @@ class Profile:
 
     An hour lasts `step_hours`. `times` is empty if there are no dates. `shape` is the connection's
     share of its size, or None if that is constant. Hours whose `traits` are close are alike.
-    `content` decides every event, and so identifies a checkpoint.
+    `content` decides every event, and so identifies a checkpoint. The units that are `committed`
+    are stored as off, and each hour says if they run. Those `with_output` have a series of it.
     """
 
     name: str
@@ -65,6 +76,9 @@ class Profile:
     content: Any
     notes: tuple[str, ...]
     _rows: ChangeColumns | _Labelled
+    warnings: tuple[str, ...] = ()
+    committed: tuple[int, ...] = ()
+    with_output: tuple[int, ...] = ()
 
     def __len__(self) -> int:
         return len(self.traits)
@@ -72,55 +86,111 @@ class Profile:
     def event(self, k: int) -> Event:
         return Event(f"hour {k + 1}", self._rows.changes(k))
 
+    def unused_series(self, net: Network, energised: Array) -> tuple[str, ...]:
+        """Warnings on the series that change nothing, where these buses are energised."""
+        columns = self.content if isinstance(self.content, dict) else {}
+        return (*self.warnings, *without_effect(net, columns, energised))
 
-def read_profile(net: Network, given: Any, shape: str | None) -> Profile:
-    """`shape` names the column of the connection's shape; by default "shape", if there is one."""
+
+def read_profile(
+    net: Network,
+    given: Any,
+    shape: str | None,
+    holds: str | Sequence[str | None] | None = None,
+    commits: bool = True,
+) -> Profile:
+    """Read one file or table, several, or with None the network's own series.
+
+    `shape` names the column of the connection's shape; by default "shape", if there is one. `holds`
+    says what the columns of all files hold, or of each. Unless a series `commits` its unit, one
+    that is stored as off stays so.
+    """
     if shape is not None and not isinstance(shape, str):
         raise InputError(f"shape is a {type(shape).__name__}: give the name of a profile's column.")
-    named: dict[str, type] = dict.fromkeys((*timeline.COLUMNS, "scenario"), str)
-    if (shape_column := cells.key(shape or "shape")) in named:
+    if (shape_column := cells.key(shape or SHAPE)) in (*timeline.COLUMNS, "scenario"):
         raise InputError(f"shape is {shape!r}, which tells the time: give another column's name.")
-    kinds = Kinds(named | {shape_column: float}, SCENARIO_FORMS + REGION_FORMS)
-    if isinstance(given, pd.DataFrame):
-        source = Source(Path("profile"))
-        frame = as_plain_table(given)
-        frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
-    elif isinstance(given, str | os.PathLike):
-        source = Source(located("profile", given), fallback=net._encoding)
-        if source.path.suffix.lower() == ".m":
-            if shape is not None:
-                raise source.error(f"a change table has no column {shape}. Give a table instead.")
-            return _from_change_table(source, net)
-        frame = read_columns(source, kinds, first="timestamp").rename_axis("line")
-    else:
-        raise InputError(
-            f"the profile is a {type(given).__name__}: give a DataFrame, a path, or the name of "
-            "a change table."
+    files, warnings = list(given) if isinstance(given, list | tuple) else [given], list[str]()
+    each = [holds] * len(files) if holds is None or isinstance(holds, str) else list(holds)
+    if not files or len(each) != len(files):
+        raise InputError("give at least one profile, and `holds` for all of them or for each.")
+    names, parts, notes = ElementNames(net), [], []
+    for number, (file, own) in enumerate(zip(files, each, strict=True), 1):
+        held, source = (
+            Holds.of(own, names),
+            Source(Path(f"profile {number}" if files[1:] else "profile")),
         )
-    frame = known_columns(source.name, frame, kinds).drop(columns="scenario", errors="ignore")
-    if shape is not None and shape_column not in frame:
-        raise source.error(f"it has no column {shape}. Name the one that holds the shape.")
-    return _from_table(source, net, frame, shape_column)
+        if file is None or (isinstance(file, str) and file == OWN and not os.path.exists(file)):
+            file, warnings = _own_series(net)
+        if isinstance(file, pd.DataFrame):
+            frame = as_plain_table(file)
+            frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1, name="row"))
+        elif isinstance(file, str | os.PathLike):
+            source = Source(located("profile", file), fallback=net._encoding)
+            if source.path.suffix.lower() == ".m":
+                if shape is not None or held or files[1:]:
+                    raise source.error(
+                        f"a change table has no column {shape or 'to name'}, and cannot be joined "
+                        "to other files. Give a table instead."
+                    )
+                return _from_change_table(source, net, commits)
+            frame = read_table(source, names, held, shape_column)
+        else:
+            raise InputError(
+                f"the profile is a {type(file).__name__}: give a DataFrame, a path, or the name of "
+                "a change table."
+            )
+        with _naming(source.name):
+            frame = by_step(source, frame, names, held, shape_column)
+        parts.append(_in_time_order(source, frame))
+        notes += [*source.notes, *parts[-1].time.notes]
+    whole = joined(parts)
+    if shape is not None and SHAPE not in whole.table:
+        raise InputError(
+            f"{whole.name}: it has no column {shape}. Name the one that holds the shape."
+        )
+    with _naming(whole.name):
+        return _from_table(net, whole, list(dict.fromkeys(notes)), warnings, commits)
+
+
+def _own_series(net: Network) -> tuple[pd.DataFrame, list[str]]:
+    table, warnings = net._series.read() if net._series else (pd.DataFrame(), [])
+    if table.columns.isin(timeline.COLUMNS).all():
+        raise InputError(
+            f"{net.name} brings no series of its own: give a profile. A PyPSA folder or a SimBench "
+            "network brings them, but not after it has been saved in another format."
+        )
+    return table, warnings
+
+
+@contextlib.contextmanager
+def _naming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(file):
+            raise
+        raise InputError(f"{file}: {error}") from None
 
 
 def as_plain_table(frame: pd.DataFrame) -> pd.DataFrame:
     """With its times in a column of text, as a result can keep them."""
-    timed = any(cells.key(name) in timeline.COLUMNS for name in frame)
-    if cells.key(frame.index.name) in timeline.COLUMNS:
+    known = (*timeline.COLUMNS, *timeline.ALIASES)
+    timed = any(cells.key(name) in known for name in frame)
+    if any(cells.key(name) in known for name in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     elif not (timed or frame.index.dtype.kind in "iu" or frame.index.name == "scenario"):
         frame = frame.rename_axis("timestamp").reset_index()
     frame = frame.reset_index(drop=True)
     for place, name in enumerate(frame):
-        if cells.key(name) in timeline.COLUMNS:
+        if cells.key(name) in known:
             frame.isetitem(place, frame.iloc[:, place].astype(object).map(str, na_action="ignore"))
     return frame
 
 
-def _from_table(source: Source, net: Network, frame: pd.DataFrame, shape_column: str) -> Profile:
+def _in_time_order(source: Source, frame: pd.DataFrame) -> Part:
     clock = [name for name in frame if name in timeline.COLUMNS]
     if not len(frame) or len(clock) == frame.shape[1]:
-        forms = ", ".join(SCENARIO_FORMS + REGION_FORMS)
+        forms = ", ".join(PROFILE_FORMS)
         raise source.error(f"give a row an hour, with a timestamp and any of {forms}.")
     try:
         found = timeline.timeline(frame[clock])
@@ -128,26 +198,51 @@ def _from_table(source: Source, net: Network, frame: pd.DataFrame, shape_column:
         where = f"{source.name}, {frame.index.name} {frame.index[fault.place]}"
         raise InputError(f"{where}: {fault}") from None
     frame = frame.drop(columns=clock).iloc[found.order]
-    notes = [*source.notes, *found.notes]
-    shape = _shape(source, frame.pop(shape_column), notes) if shape_column in frame else None
-    table = pd.DataFrame({name: checked(source.name, frame[name]) for name in frame}, frame.index)
+    columns = {
+        name: _shape(source, own) if name == SHAPE else checked(source.name, own)
+        for name, own in frame.items()
+    }
+    return Part(source.name, found, pd.DataFrame(columns))
+
+
+def _from_table(
+    net: Network, part: Part, notes: list[str], warnings: list[str], commits: bool
+) -> Profile:
+    table, shape = part.table.drop(columns=SHAPE, errors="ignore"), None
+    if SHAPE in part.table:
+        if (peak := part.table[SHAPE].max()) > 1:
+            notes.append(f"The shape was divided by its peak of {peak:g}: sizes are peak MW.")
+        shape = part.table[SHAPE].to_numpy() / max(peak, 1)
     if blanks := int(table.isna().to_numpy().sum()):
-        notes.append(f"{source.name}: {blanks:,} blank cells keep the case's own values.")
-    try:
-        changes = ChangeColumns(net, table)
-    except InputError as error:
-        raise source.error(str(error)) from None
+        notes.append(f"{part.name}: {blanks:,} blank cells keep the case's own values.")
+    table, committed = in_plain_terms(net, table, notes), list[int]()
     traits = np.zeros((len(table), min(max(table.shape[1], 1), _TRAITS)))
     for place, (name, column) in enumerate(table.items()):
         weight = 1.0 if str(name).endswith(("_mw", "_mvar", "_mva")) else _MW_A_FACTOR
         traits[:, place % _TRAITS] += weight * _finite(column.to_numpy())
-    content = {name: column.to_numpy() for name, column in table.items()} | {"rows": len(table)}
+    if commits:
+        table, committed = with_commitment(net, table)
+    if committed:
+        notes.append(
+            f"Generator {listed(committed)}: stored as off, but in service in each hour in which "
+            "its series has output."
+        )
     return Profile(
-        source.name, found.times, found.step_hours, shape, traits, content, tuple(notes), changes
+        name=part.name,
+        times=[str(stamp) for stamp in part.time.stamps],
+        step_hours=part.time.step_hours,
+        shape=shape,
+        traits=traits,
+        content={name: own.to_numpy() for name, own in table.items()} | {"rows": len(table)},
+        notes=tuple(notes),
+        _rows=ChangeColumns(net, table),
+        warnings=tuple(warnings),
+        committed=tuple(committed),
+        with_output=tuple(with_output(table)),
     )
 
 
-def _shape(source: Source, column: pd.Series, notes: list[str]) -> Array:
+def _shape(source: Source, column: pd.Series) -> Array:
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
     if (bad := ~(np.isfinite(values) & (values >= 0))).any():
         raise InputError(
@@ -156,12 +251,10 @@ def _shape(source: Source, column: pd.Series, notes: list[str]) -> Array:
         )
     if not values.any():
         raise source.error(f"{column.name} is 0 throughout. Give the connection some output.")
-    if values.max() > 1:
-        notes.append(f"The shape was divided by its peak of {values.max():g}: sizes are peak MW.")
-    return values / max(values.max(), 1)
+    return values
 
 
-def _from_change_table(source: Source, net: Network) -> Profile:
+def _from_change_table(source: Source, net: Network, commits: bool) -> Profile:
     elements = ElementIndex(net)
     table = read_change_table(source, elements)
     if (gaps := np.diff(table.labels) != 1).any():
@@ -175,7 +268,7 @@ def _from_change_table(source: Source, net: Network) -> Profile:
     traits = np.zeros((len(table.labels), min(len(targets), _TRAITS)))
     weights = np.where(table.scales, _MW_A_FACTOR, 1.0)
     np.add.at(traits, (hour, target.ravel() % _TRAITS), weights * values)
-    rows = _Labelled(table, elements)
+    rows = _Labelled(table, elements, ~net.generators["in_service"].to_numpy(), commits)
     return Profile(source.name, [], 1.0, None, traits, table, tuple(source.notes), rows)
 
 

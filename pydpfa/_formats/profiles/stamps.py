@@ -63,25 +63,37 @@ class Stamp:
         return f"{text}{'-' if self.offset < timedelta() else '+'}{hours:02}:{minutes:02}"
 
 
-def stamps(texts: Sequence[str]) -> list[Stamp]:
-    """Parse timestamps. The column itself must show whether the day or the month comes first."""
-    readings, faults = [], []
+def readings(texts: Sequence[str]) -> list[list[Stamp]]:
+    """The timestamps with the day first, and with the month first, as far as they differ."""
+    found, faults = [], []
     for day_first in (True, False):
         try:
-            readings.append([_stamp(place, text, day_first) for place, text in enumerate(texts)])
+            found.append([_stamp(place, text, day_first) for place, text in enumerate(texts)])
         except Unreadable as fault:
             faults.append(fault)
-    if not readings:
+    if not found:
         raise max(faults, key=lambda fault: fault.place)
-    for place, (one, other) in enumerate(zip(readings[0], readings[-1], strict=True)):
-        if one != other:
-            raise Unreadable(
-                place,
-                f"{texts[place]!r} may be {one.clock.day} {one.clock:%B} or {other.clock.day} "
-                f"{other.clock:%B}, and no other row tells which. Write the dates with the year "
-                f"first, as in {one}.",
-            )
-    return readings[0]
+    return found[:1] if found[0] == found[-1] else found
+
+
+def is_date(text: str, serial: bool) -> bool:
+    """Whether a cell is a date. A number such as 45000.5 counts only if it may be a `serial`."""
+    if re.fullmatch(r"[0-9]*[.,]?[0-9]*", text.strip()) and not (serial and not text.isdigit()):
+        return False
+    try:
+        return bool(readings([text]))
+    except Unreadable:
+        return False
+
+
+def hours_of_day(texts: Sequence[str]) -> list[float] | None:
+    """The hours since midnight, if the texts are times of day without a date."""
+    found = [re.fullmatch(_CLOCK, text.lower()) if ":" in text else None for text in texts]
+    try:
+        hours = [_time_of_day(own) / timedelta(hours=1) for own in found if own]
+    except ValueError:
+        return None
+    return hours if len(hours) == len(texts) else None
 
 
 def _stamp(place: int, given: str, day_first: bool) -> Stamp:

@@ -63,18 +63,20 @@ class Folder:
         year = pd.to_numeric(periods.iloc[:1, :1].to_numpy().ravel(), errors="coerce")
         return float(year[0]) if np.isfinite(year).any() else None
 
-    def table(self, name: str, series_of: Collection[str] | None = None) -> pd.DataFrame:
-        """A file's cells as text. Of the series of some components, only the first rows."""
+    def table(
+        self, name: str, series_of: Collection[str] | None = None, whole: bool = False
+    ) -> pd.DataFrame:
+        """A file's cells as text. Of a series, only the first rows, unless it is wanted `whole`."""
         source = Source(
             Path(self.source.path, f"{name}.csv"), self.source.encoding, self.source.notes
         )
         if not source.path.is_file():
             return pd.DataFrame()
         text = source.text()
-        if series_of is None:
+        if series_of is None or whole:
             self._cells += text.count(",") + text.count("\n")
             self.source.check_cells(self._cells)
-        else:
+        if series_of is not None:
             text = _from_header(source, text, series_of)
         try:
             # Without a header, pandas refuses a row that is too long, and shifts no columns.
@@ -82,7 +84,7 @@ class Folder:
                 io.StringIO(text),
                 header=None,
                 dtype=object,
-                nrows=None if series_of is None else 1 + _TITLE_ROWS,
+                nrows=None if series_of is None or whole else 1 + _TITLE_ROWS,
                 na_filter=False,
             )
         except ValueError as error:
@@ -172,6 +174,15 @@ class Components:
         """MW + j·MVAr: the results of the last run, or else the set points."""
         mw, mvar = (self.number(key, self.number(f"{key}_set", 0)) for key in "pq")
         return mw + 1j * mvar
+
+    def whole_series(self, key: str) -> pd.DataFrame:
+        """A row for each snapshot, and a column for each component that has this series."""
+        name = f"{self.kind}-{key}"
+        table = self.files.table(name, self._all_names, True) if len(self.names) else pd.DataFrame()
+        try:
+            return table.loc[:, table.columns.isin(self.names)].replace("", "nan").astype(float)
+        except ValueError as error:
+            raise self.folder.error(f"{name}.csv: {error}. Write it as 1234.5.") from None
 
     def _series(self, key: str) -> pd.DataFrame:
         name = f"{self.kind}-{key}"

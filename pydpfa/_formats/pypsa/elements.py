@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ import pandas as pd
 from ..._errors import listed
 from ..._graph import components
 from ..._network import Network
+from ..._network.network import OwnSeries
 from ..._network.schema import ISOLATED, PQ, PV, REFERENCE
 from ..assembly import Assembly, two_ratios
 from ..costs import unless_faulty
 from ..devices import held_storage
 from ..text import Source
 from .components import Components, Folder
+from .series import series
 
 _BASE_MVA = 100.0
 _NO_FLOW_MW = 1e-6
@@ -93,7 +96,9 @@ def read(source: Source) -> Network:
     _add_transformers(grid, Components(files, "transformers"))
     _add_links(grid, links := Components(files, "links"))
     net = grid.network(unless_faulty(source, lambda: _costs(units, links)))
-    return _with_first_slacks(net, grid.bus(units)[control == "slack"] - 1)
+    net = _with_first_slacks(net, grid.bus(units)[control == "slack"] - 1)
+    net._series = OwnSeries(functools.partial(series, source.path.resolve(), source.encoding, net))
+    return net
 
 
 def _controls(units: Components) -> np.ndarray:

@@ -21,7 +21,7 @@ _WORDS = {
     )
     for word in words.split()
 }
-_REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
+REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 _SPACES = r"[ '’\xa0\u202f]"
 # A number, for each decimal mark. Thousands may be grouped where they cannot pass for decimals.
 _NUMBER = {
@@ -66,17 +66,22 @@ def header_at(rows: Sequence[tuple[int, Sequence[Any]]], known: Collection[str])
     return (max(counts), counts.index(max(counts))) if counts else (0, 0)
 
 
-def table(sheet: Sheet, kinds: Mapping[str, type]) -> pd.DataFrame:
-    """The sheet's columns, which must be among `kinds`, indexed by line. A blank is NaN."""
+def table(sheet: Sheet, kinds: Mapping[str, type], header_row: int | None = None) -> pd.DataFrame:
+    """The sheet's columns, which must be among `kinds`, indexed by line. A blank is NaN.
+
+    The header is looked for, unless its place among the sheet's rows is known.
+    """
     rows = [(line, cells) for line, cells in sheet.rows if not all(map(_blank, cells))]
     if not rows:
         return pd.DataFrame()
     count, at = header_at(rows, kinds)
+    if header_row is not None:
+        count, at = 1, sum(line < sheet.rows[header_row][0] for line, _ in rows)
     if not count:
         raise sheet.error(f"no row names the columns. Add a header from: {', '.join(kinds)}.")
     (line, header), body = rows[at], rows[at + 1 :]
     for above, cells in rows[:at]:
-        if sum(_is_number(cell) for cell in cells) > 1:
+        if sum(is_number(cell) for cell in cells) > 1:
             raise sheet.error("there are numbers above the header. Move them below it.", above)
     places = _places(sheet, line, header, kinds)
     _check_widths(sheet, body, len(header), set(places.values()))
@@ -102,7 +107,7 @@ def _blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def _is_number(cell: Any) -> bool:
+def is_number(cell: Any) -> bool:
     return any(pattern.fullmatch(str(cell).strip()) for pattern in _NUMBER.values())
 
 
@@ -113,7 +118,7 @@ def _places(
     for place, label in enumerate(header):
         if not _blank(label) and places.setdefault(key(label), place) != place:
             raise sheet.error(f"the column {label} stands twice. Keep one.", line)
-    allowed = {*known, *_REMARKS}
+    allowed = {*known, *REMARKS}
     if unknown := [repr(header[place]) for name, place in places.items() if name not in allowed]:
         raise sheet.error(
             f"the column {listed(unknown)} is unknown. Rename or remove it. "

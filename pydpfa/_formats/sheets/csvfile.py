@@ -24,10 +24,15 @@ def read(source: Source, known: Collection[str]) -> Sheet:
     text = source.text()
 
     def fit(delimiter: str) -> tuple[int, int]:
-        """How many known names its likeliest header has, and how many cells."""
+        """How many known names its likeliest header has, and how many cells.
+
+        Without such a header, the cells are those of the narrowest of the last rows.
+        """
         head = list(itertools.islice(_rows(source, text[:50_000], delimiter, strict=False), 30))
         count, at = header_at(head, known)
-        return count, len(head[at][1]) if count else 0
+        return count, len(head[at][1]) if count else min(
+            (len(row) for _, row in head[-4:-1] or head), default=0
+        )
 
     delimiter = max(_DELIMITERS, key=fit)
     source.check_cells(text.count(delimiter) + text.count("\n"))

@@ -14,6 +14,8 @@ def only_sheet(source: Source, known: Collection[str]) -> cells.Sheet:
         return csvfile.read(source, known)
     sheets = workbook.read(source, lambda title: True)
     fitting = [sheet for sheet in sheets if cells.header_at(sheet.rows, known)[0]]
+    if not fitting and len(sheets) == 1:
+        return sheets[0]
     if len(fitting) != 1:
         raise source.error(
             f"{len(fitting)} sheets have a column among {', '.join(known)}. Give one."

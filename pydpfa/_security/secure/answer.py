@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
+from ..._case.outages import BASE_CASE
 from ..._problem import Array
 from ..transfer import Transfer
 from .goals import connection_growth, largest_connection
 from .model import Dispatched
 from .prices import binding_limits, load_prices
 from .records import Answer, DispatchRecord
-from .search import LeastViolation, Optimum, Pace, optimum
+from .search import Carried, LeastViolation, Optimum, Pace, optimum
 from .steps import Goal
 from .variables import Variables
 
@@ -22,8 +24,10 @@ def answer(
     pace: Pace,
     start: Dispatched | None = None,
     by_load: bool = False,
+    carried: Carried | None = None,
 ) -> Answer | None:
-    """The best secure point that is found. There is always one, unless the load must grow.
+    """The best secure point that is found. There is one if the least violation has been checked,
+    and the load need not grow.
 
     The search begins at the least violation, unless a better `start` is known. With `by_load`, the
     answer has the prices of the loads.
@@ -33,19 +37,19 @@ def answer(
     if growth.start.any():
         settings, added = least.point.base.system.settings, growth.load @ growth.start
         first = model.dispatched(least.point.state, settings, growth.start, added)
-    elif first:
+    elif first and least.error < math.inf:
         best = Optimum(first, least.error, None, False, 0, [])
     known = None if start or not best else least.near
     if (start := start or first) is None:
         return None
-    if (found := optimum(model, variables, goal, start, best, pace, known)) is None:
+    if (found := optimum(model, variables, goal, start, best, pace, known, carried)) is None:
         return None
     point, last, mended = found.point, found.last, found
     binding = binding_limits(model, variables, point, last) if last else ()
     if len(growth.upper) and any(limit.unavoidable for limit in binding):
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
         unfinished = found._replace(converged=False)
-        mended = optimum(free, variables, goal, point, unfinished, unkept) or found
+        mended = optimum(free, variables, goal, point, unfinished, unkept, None, carried) or found
     return Answer(
         pg=point.state.pg,
         grown=point.grown,
@@ -56,6 +60,7 @@ def answer(
         binding=binding,
         point=DispatchRecord.of(point),
         load_prices=load_prices(model, variables, point, last) if by_load and last else None,
+        working_set=tuple(sorted({own.case for own in binding} - {BASE_CASE})),
     )
 
 

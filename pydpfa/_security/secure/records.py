@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._network.state import STATE_COLUMNS
-from ..._problem import Array, State
+from ..._problem import Array, Grid, State
 from .excesses import Excesses
 from .model import Dispatched, SecureModel
 from .search import LeastViolation, UnfinishedError
@@ -26,6 +26,12 @@ class DispatchRecord:
     def of(cls, point: Dispatched) -> DispatchRecord:
         state = tuple(getattr(point.state, name) for name in STATE_COLUMNS)
         return cls(state, point.base.system.settings, point.grown)
+
+    def within(self, grid: Grid) -> DispatchRecord:
+        """The same, with its outputs brought within the limits of a similar grid."""
+        state, units = dict(zip(STATE_COLUMNS, self.state, strict=True)), grid.generators
+        state["pg"] = state["pg"].clip(units.pmin, units.pmax)
+        return replace(self, state=tuple(state.values()))
 
     def solved(self, model: SecureModel, growth: Growth | None = None) -> Dispatched:
         state = State(**dict(zip(STATE_COLUMNS, self.state, strict=True)))  # type: ignore[arg-type]
@@ -97,6 +103,7 @@ class Answer:
     binding: tuple[Binding, ...]
     point: DispatchRecord | None = None
     load_prices: Array | None = None
+    working_set: tuple[int, ...] = ()
 
 
 def _excesses(columns: tuple[Array, ...]) -> Excesses:

@@ -26,8 +26,6 @@ MONITORED, REACTIVE, BALANCE, COLLAPSE = range(4)
 _AT_ONCE = 400_000
 """So many quantities times buses are differentiated together."""
 _UNMOVED = 1e-9
-_MOVED = 1e-3
-"""The Jacobian of a contingency is updated where voltages differ from the base case's by this."""
 
 
 class Rows(NamedTuple):
@@ -146,7 +144,7 @@ class Lineariser:
             newton = self._newton if place == BASE_CASE else self._point.base.newton()
             if place != BASE_CASE:
                 flow = flow._replace(solved=self._with_marginal_released(flow.solved))
-                newton.linearise(flow.solved, _MOVED)
+                newton.linearise(flow.solved)
             for batch in self._batches(keys[own]):
                 which, sign = (batch & 0xFFFFFFFF) >> 1, 2 * (batch & 1) - 1
                 parts.append(self._monitored(place, flow, newton, which, sign))

@@ -7,7 +7,7 @@ steps on that set follow. A point counts only when a checked sweep finds nothing
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -43,6 +43,12 @@ class Pace:
     keep: Callable[[Dispatched], None] = lambda point: None
 
 
+class Carried(NamedTuple):
+    """What the search of a similar problem has left: the contingencies that bound it."""
+
+    working_set: Sequence[int]
+
+
 class LeastViolation(NamedTuple):
     """The dispatch with the least violation, and the `model` that allows what is `unavoidable`.
 
@@ -69,15 +75,21 @@ class Optimum(NamedTuple):
     working_set: list[int]
 
 
-def least_violation(model: SecureModel, start: Dispatched, pace: Pace) -> LeastViolation:
-    """Minimise the sum of the violations, with no growth.
+def least_violation(
+    model: SecureModel, start: Dispatched, pace: Pace, like: LeastViolation | None = None
+) -> LeastViolation:
+    """Minimise the sum of the violations, with no growth, perhaps from that of a `like` problem.
 
     The worst case of each quantity comes first, which removes most violations with few rows.
     """
     variables = Variables.of(start.base.system, Growth.none(len(start.state.vm)))
     search, converged = _Search(Stepper(model, variables, start), pace), True
+    if like:
+        search.resume(
+            Carried(np.unique(like.unavoidable.case[like.unavoidable.case >= 0]).tolist())
+        )
     swept = search.sweep(_LEAST_VIOLATION, checked=False)
-    for worst_cases in (1, tuning.WORST_CASES):
+    for worst_cases in (1, tuning.WORST_CASES)[like is not None :]:
         if not (swept.failing or len(swept.excesses.violated.case)):
             break
         try:
@@ -115,6 +127,7 @@ def optimum(
     best: Optimum | None,
     pace: Pace,
     known: Excesses | None = None,
+    carried: Carried | None = None,
 ) -> Optimum | None:
     """The best secure point that is found from a start. It is no worse than the `best` so far.
 
@@ -123,6 +136,8 @@ def optimum(
     search = _Search(stepper := Stepper(model, variables, start), pace)
     stepper.penalty = tuning.FIRST_PENALTY
     stepper.include(best.working_set if best else ())
+    if carried:
+        search.resume(carried)
 
     def cost(point: Dispatched) -> float:
         return goal.value(variables.values(point.state, point.grown))
@@ -159,10 +174,18 @@ class _Search:
         self.stepper, self._pace = stepper, pace
         self._sweep_seconds = self._step_seconds = 0.0
         self._rounds, self._steps = 0, 2
+        self._may_restart = len(stepper.now.point.state.vm) < tuning.RESTART_BUSES
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
         self._began: tuple[Dispatched, Array] | None = None
         if len(stepper.model.places) <= tuning.FEW_CONTINGENCIES:
             stepper.include(stepper.model.places)
+
+    def resume(self, carried: Carried) -> None:
+        """Start near an optimum: with its contingencies, small moves, and no restart."""
+        stepper, self._may_restart = self.stepper, False
+        stepper.include(set(carried.working_set) & set(stepper.model.places))
+        stepper.limits *= tuning.RESUMED_MOVE
+        self._steps = tuning.RESUMED_STEPS
 
     @property
     def must_end(self) -> bool:
@@ -229,7 +252,7 @@ class _Search:
     def _restarts(self, goal: Goal) -> bool:
         """Widen the move limits of a search that has converged, unless that was in vain before."""
         stepper = self.stepper
-        if len(stepper.now.point.state.vm) >= tuning.RESTART_BUSES:
+        if not self._may_restart:
             return False
         value = goal.value(stepper.now.values)
         if goal.cost is None:

@@ -42,6 +42,8 @@ OLD_ROW_STEPS = 6
 RESTART_BUSES, RESTART_TIMES = 1000, 6.0
 """On a smaller grid, a search that has converged starts again with so many times its move limits,
 until that gains nothing. Narrow limits can hide a long, gentle slope."""
+RESUMED_MOVE, RESUMED_STEPS = 0.5, 4
+"""From a similar optimum: a share of the first move limits, and half of the first round."""
 HOPELESS_SHARE, HOPELESS_STEPS = 0.05, 3
 """A failing contingency is given up once so many steps have each made up less of what it lacks."""
 FEW_CONTINGENCIES = 12

@@ -144,9 +144,8 @@ class SecureRun(PowerFlowRun):
 
     def stored(self, point: Dispatched, net: Network) -> Network:
         """A network with this dispatch, its devices' settings and its growth."""
-        system, rows = point.base.system, self.case.rows
-        net = with_state(system.moves.applied(net), state_columns(self.case, point.state), rows)
-        if np.any(added := net.base_mva * system.growth):
+        net, rows = with_dispatch(net, point), self.case.rows
+        if np.any(added := net.base_mva * point.base.system.growth):
             loads = (
                 Change(
                     "buses", name, rows["buses"], net.buses[name].to_numpy()[rows["buses"]] + own
@@ -182,11 +181,8 @@ class SecureRun(PowerFlowRun):
             "answer"
         )
         if found is None:
-            base = self.analysis.base.solved
-            start = model.dispatched(base.system.state(base), base.system.settings, np.zeros(0), 0)
-            if kept := self._kept(_LEAST):
-                start = kept.solved(model)
-            if start is None or abs(start.base.solved.flow.balance).max() > 100 * TOLERANCE:
+            kept = self._kept(_LEAST)
+            if (start := kept.solved(model) if kept else base_dispatch(model)) is None:
                 self.diagnosis = Diagnosis("base case", _NO_BASE_CASE)
                 return None
             reserved = _LEFT_FOR_THE_REST * (self.options.time_limit or 0)
@@ -214,6 +210,20 @@ class SecureRun(PowerFlowRun):
     def _give_up(self, error: UnfinishedError) -> None:
         is_late, message = self.runner.out_of_time, f"no secure dispatch was found, as {error}"
         self.diagnosis = Diagnosis("time limit" if is_late else "solver", message)
+
+
+def base_dispatch(model: SecureModel) -> Dispatched | None:
+    """The base case of the model's analysis, if it can be brought within the generators' limits."""
+    base = model.analysis.base.solved
+    point = model.dispatched(base.system.state(base), base.system.settings, np.zeros(0), 0)
+    return point if point and abs(point.base.solved.flow.balance).max() < 100 * TOLERANCE else None
+
+
+def with_dispatch(net: Network, point: Dispatched) -> Network:
+    """A network with a dispatch and its devices' settings stored in it."""
+    system = point.base.system
+    columns = state_columns(system.case, point.state)
+    return with_state(system.moves.applied(net), columns, system.case.rows)
 
 
 def _refuse_controlled_and_free(system: System) -> None:

@@ -17,12 +17,17 @@ from ..run import SecureStart, SecurityKeywords
 SECURE_DISPATCH = '--dispatch secure (dispatch="secure")'
 
 
-class SecureKeywords(SecurityKeywords, ContingencyControlKeywords, total=False):
-    """Those of a sweep, and those that say how the grid responds to a contingency."""
+class ResponseKeywords(ContingencyControlKeywords, total=False):
+    """Those that say how the grid responds to a contingency."""
 
     q_limits: bool
     shares: SlackRule | Mapping[int, float] | None
     responding: Numbers | str | None
+
+
+class SecureKeywords(SecurityKeywords, ResponseKeywords, total=False):
+    """The same, with those of a sweep."""
+
     queue: Any
 
 

@@ -115,6 +115,16 @@ def binding_table(
     return pd.DataFrame(columns)
 
 
+def first_limit(analysis: ContingencyAnalysis, binding: Sequence[Binding]) -> tuple[Limit, int]:
+    """The limit with the highest price, and the place of its contingency."""
+    if not binding:
+        return Limit(), BASE_CASE
+    found = binding_table(analysis, binding, ("", 1.0), np.zeros(0, int))
+    row = found.iloc[first := int(found["shadow_price"].argmax())]
+    number = None if pd.isna(row["number"]) else int(row["number"])
+    return Limit(row["limit"], row["kind"], row["element"], number), binding[first].case
+
+
 def ranked(limits: pd.DataFrame) -> pd.DataFrame:
     """The dearest first."""
     limits = limits.sort_values("shadow_price", ascending=False, kind="stable")

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from ...._case.case import prepare
 from ...._case.contingency import cutting_off
-from ...._case.criteria import NORMAL_LIMITS
+from ...._case.criteria import EMERGENCY_LIMITS, NORMAL_LIMITS
 from ...._case.limits import Limit
 from ...._case.outages import outage_columns, radial_columns
 from ...._compat import resumable
@@ -25,25 +26,34 @@ from ...._parallel.records import table
 from ...._problem import Array
 from ...._results.flexible import Flexible
 from ...run import SecurityKeywords
+from ...secure.rules import SecureRules
+from ...secure.start import ResponseKeywords, refuse_unless_secure
 from ...sweep import Sweep
 from ..headroom.problem import as_model, chosen_buses, connection_problem
 from ..request import Connection, Kind, OutageRules, either
 from .clusters import clusters
-from .hourly import ClusterRow, HourResult, Year, solve_cluster
+from .hourly import HourResult, Year
+from .priority import Priority
 from .sizes import sizes
+from .task import ClusterRow, solve_cluster
 
 _CURTAILMENT = (0.25, 1, 5)
 MAX_ROWS = 20_000_000
 """The most hours times buses."""
 
 
-@takes(SecurityKeywords, defaults=NORMAL_LIMITS)
+class _Keywords(SecurityKeywords, ResponseKeywords, total=False):
+    """Those of a sweep over contingencies, and those that only a secure dispatch uses."""
+
+
+@takes(_Keywords, defaults=NORMAL_LIMITS)
 @resumable
 def flexible(
     net: Any,
     buses: Numbers,
-    profile: Any,
+    profile: Any = None,
     *,
+    holds: str | Sequence[str | None] | None = None,
     curtailment: float | Iterable[float] = _CURTAILMENT,
     curtailment_percent: float | Iterable[float] | None = None,
     kind: Kind = "load",
@@ -55,21 +65,30 @@ def flexible(
     queue: Any = None,
     count_failing: bool = True,
     count_radial: bool = False,
-    **keywords: Unpack[SecurityKeywords],
+    priority: Any = None,
+    secure: bool = False,
+    **keywords: Unpack[_Keywords],
 ) -> Flexible:
     """Find each hour's headroom at some buses, and the sizes of a firm and a flexible connection.
 
     Args:
         net: A Network, or anything that `read` takes.
         buses: The buses to try, each alone.
-        profile: A table with a row an hour, as a DataFrame or a CSV or Excel file; or a MATPOWER
-            change table, by its path or its name.
+        profile: A table of hours, as a DataFrame or a CSV or Excel file, or a list of them; or a
+            MATPOWER change table, by its path or its name. By default, the series that a PyPSA or
+            SimBench network brings.
+        holds: What the columns of the tables hold, such as "area_load_mw", or a list with that for
+            each table. It is needed where their headers do not say.
         curtailment, curtailment_percent: Two names for the shares of its energy, in per cent, that
             the connection may lose.
         shape: The profile's column with the connection's own shape. By default that is the column
             "shape", and without one the connection is constant.
         keep_pmin: Whether generators keep their minimum outputs. By default those are 0.
         size_mw: Also say what share of its energy a project of this size would lose.
+        priority: The generators that may not be curtailed for the connection, by their numbers or
+            names; or "series" for all whose output has a series.
+        secure: Give each hour one dispatch that survives every contingency. The contingencies,
+            limits, shares and controls then have the options and the defaults of `n_minus_1`.
 
     The other options are those of `headroom`.
     """
@@ -80,17 +99,25 @@ def flexible(
     percents = _percents(curtailment)
     if buses is None:
         raise InputError("buses is None: name the buses to try.")
+    if not secure:
+        refuse_unless_secure(keywords, SecurityKeywords, "--secure (secure=True)")
     selection, net = BusSelection(buses=buses), read(net).replace()
     with Sweep("flexible", net if keep_pmin else _uncommitted(net), keywords) as sweep:
         chosen = chosen_buses(sweep.case, selection, sweep.notes)
-        hours = read_profile(sweep.case.network, readable(profile), shape)
+        commits = not sweep.options.former_rules
+        hours = read_profile(sweep.case.network, readable(profile), shape, holds, commits)
+        first = Priority.of(net, hours, priority)
+        if hours.committed:
+            sweep.case = prepare(_in_service(sweep.case.network, hours.committed), sweep.options)
+        unused = hours.unused_series(sweep.case.network, sweep.case.numbers("buses"))
         if (count := len(hours) * len(chosen)) > MAX_ROWS:
             raise InputError(
                 f"{len(hours):,} hours at {len(chosen):,} buses are more than the limit of "
                 f"{MAX_ROWS:,} rows. Try fewer buses at a time."
             )
         sweep.notes += hours.notes
-        criteria, queued = sweep.opf_criteria(), sweep.queue(queue)
+        criteria = sweep.criteria(EMERGENCY_LIMITS, True) if secure else sweep.opf_criteria()
+        queued, response = sweep.queue(queue), SecureRules.of(sweep, criteria) if secure else None
         rules = OutageRules.of(sweep.options, count_failing, count_radial, optimises=True)
         inputs = (
             kind,
@@ -98,10 +125,14 @@ def flexible(
             criteria.identity,
             *([queued.added.view(float)] if queued else []),
             *([] if sweep.options.former_rules else [rules]),
+            *([first.units] if len(first.units) else []),
+            *([response.settings, criteria.limits(net, True)] if response else []),
         )
         problem = connection_problem(connection, sweep.case)
         sweep.start(as_model(connection, selection), problem, count, inputs)
-        year = Year.of(sweep.context, connection, rules, hours, queued, criteria, chosen)
+        year = Year.of(
+            sweep.context, connection, rules, hours, queued, criteria, chosen, first, response
+        )
 
         names = net.buses["name"].iloc[chosen]
         found = _table(_solved(sweep, year), names.index, year)
@@ -111,6 +142,21 @@ def flexible(
         sweep.network, events = net, criteria.contingencies
         tables = sizes(found, names, percents, hours.step_hours, connection)
         radial = radial_columns(events, cutting_off(sweep.case, events, chosen))
+        fields = sweep.finish(
+            found["status"].unique(),
+            buses=selection.buses,
+            profile=embedded(_plain(profile)),
+            holds=holds if holds is None or isinstance(holds, str) else tuple(holds),
+            curtailment=tuple(percents.tolist()),
+            shape=shape,
+            keep_pmin=bool(keep_pmin),
+            priority=tuple(net.generators.index[first.units].tolist()) or None,
+            secure=bool(secure),
+            **vars(connection),
+            **vars(rules),
+        )
+        fields["warnings"] += unused
+        fields["engine"] = "highs" if secure else fields["engine"]
         return Flexible(
             kind=kind,
             power_factor=connection.power_factor,
@@ -118,18 +164,7 @@ def flexible(
             outage_count=len(criteria.contingencies),
             hours=found,
             **tables | {"buses": tables["buses"].assign(**radial)},
-            **sweep.finish(
-                found["status"].unique(),
-                buses=selection.buses,
-                profile=embedded(
-                    as_plain_table(profile) if isinstance(profile, pd.DataFrame) else profile
-                ),
-                curtailment=tuple(percents.tolist()),
-                shape=shape,
-                keep_pmin=bool(keep_pmin),
-                **vars(connection),
-                **vars(rules),
-            ),
+            **fields,
         )
 
 
@@ -151,6 +186,17 @@ def _uncommitted(net: Network) -> Network:
     """The network with no minimum outputs, as no unit commitment is made hour by hour."""
     least = np.minimum(net.generators["pmin_mw"], 0.0)
     return net.replace(generators=net.generators.assign(pmin_mw=least))
+
+
+def _in_service(net: Network, numbers: Sequence[int]) -> Network:
+    running = net.generators["in_service"] | net.generators.index.isin(numbers)
+    return net.replace(generators=net.generators.assign(in_service=running))
+
+
+def _plain(profile: Any) -> Any:
+    if isinstance(profile, list | tuple):
+        return tuple(map(_plain, profile))
+    return as_plain_table(profile) if isinstance(profile, pd.DataFrame) else profile
 
 
 def _solved(sweep: Sweep, year: Year) -> list[HourResult]:
@@ -185,8 +231,9 @@ def _table(results: list[HourResult], buses: pd.Index, year: Year) -> pd.DataFra
 
     columns = ("status", "headroom_mw", *Limit._fields, "contingency", "left_out", "if_mended_mw")
     rows = table(HourResult, results, pd.RangeIndex(len(results)), *columns)
+    further = table(HourResult, results, rows.index, "sparing_mw", "unavoidable", "stopped_short")
     stated = rows["status"].map({"infeasible": 0.0, "unbounded": np.inf}).astype(float)
-    return pd.DataFrame(
+    found = pd.DataFrame(
         {
             "hour": by_hour(np.arange(1, len(profile) + 1)),
             "time": by_hour(np.array(profile.times or [""] * len(profile), object)),
@@ -200,3 +247,9 @@ def _table(results: list[HourResult], buses: pd.Index, year: Year) -> pd.DataFra
             "if_mended_mw": rows["if_mended_mw"].fillna(rows["headroom_mw"]).fillna(stated),
         }
     )
+    if year.spared:
+        found["sparing_mw"] = further["sparing_mw"].fillna(found["headroom_mw"])
+    if year.secure:
+        found["unavoidable"] = further["unavoidable"].fillna(0).astype(int)
+        found["stopped_short"] = further["stopped_short"] == 1
+    return found

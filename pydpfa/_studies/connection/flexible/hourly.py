@@ -1,4 +1,4 @@
-"""Headroom in a cluster of similar hours, each solved from the one before."""
+"""What all hours share, and the headroom of one hour, solved from the one before."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ from ...._parallel.clock import stopping
 from ...._problem import Array
 from ...queue import Queue
 from ...rows import BLACKOUT, Row, RowStatus, served
+from ...secure.rules import SecureRules
 from ...sweep import Context
 from ..headroom.feasibility import MANY, CentralPoint, feasibility_error
 from ..headroom.problem import connection_problem
@@ -33,6 +34,7 @@ from ..headroom.worst_case import (
     worst_of,
 )
 from ..request import Connection, OutageRules
+from .priority import SERIES, Priority
 
 _FEW = 2
 """With more contingencies than this, it pays to find each hour's centre to try them from."""
@@ -45,6 +47,8 @@ class HourResult:
     """One bus in one hour. `left_out` counts the contingencies that its load does not survive.
 
     If one of those leaves the bus nothing, `if_mended_mw` is what it would take without them.
+    `sparing_mw` is what it takes if no plant with a series gives way. Under a secure dispatch,
+    `unavoidable` counts the limits that stay violated.
     """
 
     status: RowStatus
@@ -56,6 +60,9 @@ class HourResult:
     contingency: int = BASE_CASE
     left_out: int = 0
     if_mended_mw: float | None = None
+    sparing_mw: float | None = None
+    unavoidable: int | None = None
+    stopped_short: bool | None = None
 
     @classmethod
     def of(cls, row: Row, contingency: int = BASE_CASE, left_out: int = 0) -> HourResult:
@@ -66,16 +73,12 @@ class HourResult:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
-class ClusterRow(Row):
-    """A cluster's row in a checkpoint. `figures` has every bus in each of its hours in turn."""
-
-    figures: tuple[HourResult, ...] = ()
-
-
 @dataclass(frozen=True)
 class Year(Context):
-    """What all hours share. `ranks` has, by bus, the contingencies' places, nearest first."""
+    """What all hours share. `ranks` has, by bus, the contingencies' places, nearest first.
+
+    The units that are `spared` get priority in a second solve, which shows what they lose.
+    """
 
     connection: Connection
     rules: OutageRules
@@ -85,6 +88,9 @@ class Year(Context):
     emergency: Event
     contingencies: Sequence[Event]
     ranks: dict[int, list[int]]
+    priority: Priority
+    spared: Priority | None
+    secure: SecureRules | None
 
     @classmethod
     def of(
@@ -96,8 +102,13 @@ class Year(Context):
         queue: Queue | None,
         criteria: Criteria,
         buses: Array,
+        priority: Priority,
+        secure: SecureRules | None,
     ) -> Year:
         net, proximity = criteria.network, Proximity(context.case, criteria.contingencies)
+        events, spared = [_in_proportion(net, event) for event in criteria.contingencies], None
+        if connection.kind == "generation" and profile.with_output:
+            spared = Priority.of(net, profile, [SERIES, *net.generators.index[priority.units]])
         return cls(
             **vars(context),
             connection=connection,
@@ -106,8 +117,11 @@ class Year(Context):
             queue=queue,
             normal=_in_proportion(net, criteria.to_normal),
             emergency=_in_proportion(net, criteria.to_emergency),
-            contingencies=[_in_proportion(net, event) for event in criteria.contingencies],
+            contingencies=events,
             ranks={bus: proximity.ranked(bus).tolist() for bus in buses.tolist()},
+            priority=priority,
+            spared=spared if spared and len(spared.units) > len(priority.units) else None,
+            secure=secure and replace(secure, criteria=replace(criteria, contingencies=events)),
         )
 
     def hour(self, k: int) -> Event:
@@ -132,24 +146,7 @@ def _in_proportion(net: Network, event: Event) -> Event:
     return Event(event.label, tuple(changes))
 
 
-def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
-    """Solve a cluster's hours in order, each from the one before. No cluster depends on another."""
-    hourly, figures = _HourSolver(year, solver), []
-    before, found = None, []
-    for hour in hours.tolist():
-        if stopping():
-            break
-        event = year.hour(hour)
-        if before is None or not event.does_as(before):
-            found = hourly.step(event)
-        figures += found
-        before = event
-    return ClusterRow(
-        status="optimal", figures=tuple(figures), max_violation_pu=hourly.worst_violation
-    )
-
-
-class _HourSolver:
+class HourSolver:
     """Keeps the last hour's points, and each bus's worst contingency in it."""
 
     def __init__(self, year: Year, solver: Solver) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...._case.limits import INFEASIBLE_HOUR, UNKNOWN, Limit
 from ...._problem import Array
-from ...._results.curtailment import longest_run
+from ...._results.curtailment import Series, longest_run
 from ...._results.flexible import series_of
 from ..request import Connection
 
@@ -60,6 +60,9 @@ def sizes(
                 "fits": sized and lost == 0,
                 "curtailed_percent": 100 * lost if sized else np.nan,
             }
+        sparing = series_of(own, "sparing_mw") if "sparing_mw" in own else None
+        if sparing:
+            buses[-1] |= _displaced(series, sparing, firm, 0.0, step_hours, cap_mw)
         for percent, size, size_mended in zip(percents, flexible, others, strict=True):
             lost_mwh = step_hours * series.curtailed_mw(size)
             step = step_hours if sized else np.nan
@@ -75,6 +78,8 @@ def sizes(
                     "ignoring_infeasible_hours_mw": size_mended,
                 }
             )
+            if sparing:
+                levels[-1] |= _displaced(series, sparing, size, percent, step_hours, cap_mw)
             found = _causes(own, size, step_hours)
             found.insert(0, "bus", bus)
             found.insert(1, "curtailment_percent", percent)
@@ -86,6 +91,22 @@ def sizes(
             [found for found in causes if len(found)] or causes[:1], ignore_index=True
         ),
     }
+
+
+def _displaced(
+    series: Series,
+    sparing: Series,
+    size_mw: float,
+    percent: float,
+    step_hours: float,
+    cap_mw: float,
+) -> dict[str, float]:
+    """What a plant delivers only because others give way, and its size if they do not."""
+    if np.isnan(size_mw):
+        return {"displaced_mwh": np.nan, "with_priority_mw": np.nan}
+    lost = sparing.curtailed_mw(size_mw) - series.curtailed_mw(size_mw)
+    size = min(float(sparing.size_mw(percent)), cap_mw)
+    return {"displaced_mwh": step_hours * lost.sum(), "with_priority_mw": size}
 
 
 def _causes(hours: pd.DataFrame, size_mw: float, step_hours: float) -> pd.DataFrame:

@@ -1,0 +1,74 @@
+"""The task of a worker: a cluster of similar hours, in order."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...._network.events import Event
+from ...._opf.solver import Solver
+from ...._parallel.clock import stopping
+from ...._problem import Array
+from ...rows import Row
+from .hourly import HourResult, HourSolver, Year
+from .priority import Priority
+
+if TYPE_CHECKING:
+    from .secure import SecureHours
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClusterRow(Row):
+    """A cluster's row in a checkpoint. `figures` has every bus in each of its hours in turn."""
+
+    figures: tuple[HourResult, ...] = ()
+
+
+def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
+    """Solve a cluster's hours in order, each from the one before. No cluster depends on another."""
+    hourly = _WithPriority(year, solver, year.priority)
+    sparing = year.spared and _WithPriority(year, solver, year.spared)
+    before, found, figures = None, [], []
+    for hour in hours.tolist():
+        if stopping():
+            break
+        event = year.hour(hour)
+        if before is None or not event.does_as(before):
+            found = hourly.step(event)
+            if sparing and any(own.headroom_mw for own in found):
+                found = list(map(_beside, found, sparing.step(event)))
+        figures += found
+        before = event
+    errors = [own.inner.worst_violation for own in (hourly, sparing) if own]
+    worst = max((error for error in errors if error is not None), default=None)
+    return ClusterRow(status="optimal", figures=tuple(figures), max_violation_pu=worst)
+
+
+def _beside(found: HourResult, sparing: HourResult) -> HourResult:
+    size = np.inf if sparing.status == "unbounded" else sparing.headroom_mw or 0.0
+    return replace(found, sparing_mw=min(size, found.headroom_mw or 0.0))
+
+
+class _WithPriority:
+    """Solves hours in which some units are not curtailed for the connection."""
+
+    def __init__(self, year: Year, solver: Solver, priority: Priority) -> None:
+        self._year, self._solver, self._priority = year, solver, priority
+        self.inner: HourSolver | SecureHours = HourSolver(year, solver)
+        if year.secure:
+            from .secure import SecureHours
+
+            self.inner = SecureHours(year)
+
+    def step(self, hour: Event) -> list[HourResult]:
+        year, priority = self._year, self._priority
+        if not len(priority.units):
+            return self.inner.step(hour)
+        found = self.inner.step(priority.in_full(year.case.network, hour))
+        if any(own.status == "infeasible" for own in found):
+            return self.inner.step(
+                priority.as_far_as_possible(year.case, self._solver, hour, year.normal)
+            )
+        return found

@@ -1,0 +1,56 @@
+"""How the grid responds to a contingency, for a study that builds many cases."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from ..._case.case import Case
+from ..._case.controls import (
+    CONTINGENCY_CONTROL_DEFAULTS,
+    Controls,
+    control_settings,
+    q_limited_buses,
+)
+from ..._case.criteria import Criteria
+from ..._powerflow.slack import in_subsystem, participation_of, recorded_shares
+from ..run import StudyRun
+
+if TYPE_CHECKING:
+    from ..._powerflow.system import System
+
+
+@dataclass(frozen=True)
+class SecureRules:
+    """`settings` has the keywords on controls, shares and reactive limits."""
+
+    criteria: Criteria
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, run: StudyRun, criteria: Criteria) -> SecureRules:
+        given = run.keywords
+        settings = control_settings(given, CONTINGENCY_CONTROL_DEFAULTS)
+        settings |= recorded_shares(run.network, given.get("shares"), given.get("responding"))
+        found = cls(criteria, settings | {"q_limits": bool(given.get("q_limits", True))})
+        run.settings |= found.settings
+        return found
+
+    @property
+    def controls(self) -> Controls:
+        return Controls.of(self.settings["controls"])
+
+    @property
+    def controls_after(self) -> Controls:
+        after = self.settings["controls_after"]
+        return self.controls if after is None else Controls.of(after)
+
+    def system(self, case: Case) -> System:
+        from ..._powerflow.system import System
+
+        shares, responding = self.settings["shares"], self.settings["responding"]
+        if isinstance(responding, str):
+            shares, responding = in_subsystem(case, self.criteria.subsystem(responding), shares)
+        participation = participation_of(case, "room" if shares is None else shares, responding)
+        q_limited = q_limited_buses(case, self.settings["swing_limits"]) & self.settings["q_limits"]
+        return System.of(case, participation, q_limited, self.controls)
