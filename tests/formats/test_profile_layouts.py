@@ -56,10 +56,16 @@ def series(profile, table, number, column):
         ("Bus 2,Bus 3 / 60,5 / 20,5", "bus_pd_mw"),
         ("Year,Month,Day,Period,1,2 / 2020,1,1,1,60,5 / 2020,1,1,2,20,5", "area_load_mw"),
         ("hour,bus,pd_mw / 1,2,60 / 1,3,45 / 2,2,20 / 2,3,40", None),
-        ("bus,time,MW / South,00:00,1 / South,01:00,1 / Mill Lane,01:00,20 / Mill Lane,00:00,60", "bus_pd_mw"),
+        (
+            "bus,time,MW / South,00:00,1 / South,01:00,1 / Mill Lane,01:00,20 / Mill Lane,00:00,60",
+            "bus_pd_mw",
+        ),
         ("hour,area,load_mw / 1,1,60 / 2,1,20", None),
         ("Zeit,Demand / 31.01.2016 00:00,75 / 31.01.2016 01:00,25", "load_mw"),
-        ("SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,Flag / 2020-01-01,1,75,9,A / 2020-01-01,2,25,9,A", "ND=load_mw"),
+        (
+            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,Flag / 2020-01-01,1,75,9,A / 2020-01-01,2,25,9,A",
+            "ND=load_mw",
+        ),
     ],
 )
 def test_ways_to_give_a_bus_its_load(read, text, holds):
@@ -68,7 +74,9 @@ def test_ways_to_give_a_bus_its_load(read, text, holds):
 
 def test_a_bus_load_keeps_its_power_factor_and_a_shape_its_peak(read):
     assert series(read("bus_2_load_mw / 60 / 20"), "buses", 2, "qd_mvar") == [12, 4]
-    found = read("Datetime,AEP_MW / 2016-01-31 00:00,15000 / 2016-01-31 01:00,7500", holds="load_shape")
+    found = read(
+        "Datetime,AEP_MW / 2016-01-31 00:00,15000 / 2016-01-31 01:00,7500", holds="load_shape"
+    )
     assert series(found, "buses", 2, "pd_mw") == [40, 20]
 
 
@@ -82,14 +90,19 @@ def test_a_bus_load_keeps_its_power_factor_and_a_shape_its_peak(read):
 )
 def test_a_row_a_day(read, header, step):
     count = int(24 / step)
-    days = [f"2020-06-0{day + 1},{','.join(str(day * count + k) for k in range(count))}" for day in (1, 0)]
+    days = [
+        f"2020-06-0{day + 1},{','.join(str(day * count + k) for k in range(count))}"
+        for day in (1, 0)
+    ]
     found = read(" / ".join([f"date,{header}", *days]), holds="bus_2_pd_mw")
     assert series(found, "buses", 2, "pd_mw") == list(range(2 * count))
     assert (found.step_hours, found.times[count]) == (step, "2020-06-02 00:00")
 
 
 def test_a_row_for_each_day_and_unit(read):
-    rows = [f"2020,6,1,{name},{','.join([str(mw)] * 24)}" for name, mw in (("Wind", 7), ("Coal", 9))]
+    rows = [
+        f"2020,6,1,{name},{','.join([str(mw)] * 24)}" for name, mw in (("Wind", 7), ("Coal", 9))
+    ]
     found = read(" / ".join([f"Year,Month,Day,unit,{HOURS}", *rows]), holds="generator_pmax_mw")
     assert series(found, "generators", 3, "pmax_mw") == [7] * 24
 
@@ -133,7 +146,11 @@ def test_units_follow_their_series(read):
     found = read("generator_2_pmax_pu,generator_Wind_pg_mw,generator_1_pmin_mw / 0,5,100 / 0.5,6,")
     assert series(found, "generators", 2, "in_service") == [False, True]
     assert series(found, "generators", 2, "pmax_mw") == [0, 40]
-    assert series(found, "generators", 3, "pmin_mw") == series(found, "generators", 3, "pmax_mw") == [5, 6]
+    assert (
+        series(found, "generators", 3, "pmin_mw")
+        == series(found, "generators", 3, "pmax_mw")
+        == [5, 6]
+    )
     assert series(found, "generators", 1, "pmin_mw") == [100, 0]
     kept_off = read("generator_2_pmax_mw,generator_2_in_service / 9,no / 9,")
     assert series(kept_off, "generators", 2, "in_service") == [False, True]
@@ -158,8 +175,16 @@ def test_a_series_that_does_nothing_gets_a_warning(read):
         (["generator_3_pmin_mw / 60"], None, "more than the unit has"),
         (["Wind / 1 / 2", "load_scale / 1"], None, "a.csv has 2 steps.*b.csv has 1"),
         (["Wind,load_scale / 1,1", "Wind / 1"], None, "all give generator_3_pmax_mw"),
-        (["time,Wind / 2020-01-31 00:00,1", "time,Wind / 2020-01-31 02:00,1"], None, "does not begin"),
-        (["time,Wind / 2025-04-11T00:00Z,1 / 2025-04-11T01:00Z,1 / 2025-04-11T03:00Z,1"], None, "line 4"),
+        (
+            ["time,Wind / 2020-01-31 00:00,1", "time,Wind / 2020-01-31 02:00,1"],
+            None,
+            "does not begin",
+        ),
+        (
+            ["time,Wind / 2025-04-11T00:00Z,1 / 2025-04-11T01:00Z,1 / 2025-04-11T03:00Z,1"],
+            None,
+            "line 4",
+        ),
     ],
 )
 def test_errors_say_what_to_do(read, texts, holds, complaint):

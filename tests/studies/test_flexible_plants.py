@@ -91,9 +91,13 @@ def test_secure_hours_equal_cold_redispatch():
     net = pydpfa.read("case9")
     given = {"branches": [2, 3, 5, 6, 8, 9], "emergency_voltages": (0.9, 1.1), **QUIET}
     scales = [1.0, 0.9, 0.75, 0.6]
-    found = pydpfa.flexible(net, 5, pd.DataFrame({"load_scale": scales}), secure=True, keep_pmin=True, **given)
+    found = pydpfa.flexible(
+        net, 5, pd.DataFrame({"load_scale": scales}), secure=True, keep_pmin=True, **given
+    )
     cold = [
-        pydpfa.capacity(net.with_scaled_load(scale), 5, redispatch=True, **given).buses["redispatch_mw"][5]
+        pydpfa.capacity(net.with_scaled_load(scale), 5, redispatch=True, **given).buses[
+            "redispatch_mw"
+        ][5]
         for scale in scales
     ]
     assert list(found.hours["headroom_mw"]) == pytest.approx(cold, rel=0.01)
@@ -104,9 +108,14 @@ def test_the_command_takes_several_files_and_its_result_repeats(tmp_path, capsys
     pydpfa.write(solar_farm(50, lines=2, running=False), tmp_path / "case.m")
     (tmp_path / "load.csv").write_text("hour,2\n1,50\n2,40\n")
     (tmp_path / "solar.csv").write_text("hour,Solar\n1,60\n2,80\n")
-    files = f"--profile={tmp_path}/load.csv --holds=bus_pd_mw --profile={tmp_path}/solar.csv".split()
+    files = (
+        f"--profile={tmp_path}/load.csv --holds=bus_pd_mw --profile={tmp_path}/solar.csv".split()
+    )
     options = ["--buses=2", "--flow-limit=mw", "--secure", "--priority=Solar", "--json", "--jobs=1"]
-    assert main(["flexible", str(tmp_path / "case.m"), *files, *options, f"--out={tmp_path}/r.json"]) == 0
+    assert (
+        main(["flexible", str(tmp_path / "case.m"), *files, *options, f"--out={tmp_path}/r.json"])
+        == 0
+    )
     printed = [row["headroom_mw"] for row in json.loads(capsys.readouterr().out)["hours"]]
     assert printed == pytest.approx([110, 140], abs=0.02)
     (tmp_path / "load.csv").unlink()

@@ -46,7 +46,8 @@ def answer(
         return None
     point, last, mended = found.point, found.last, found
     binding = binding_limits(model, variables, point, last) if last else ()
-    if len(growth.upper) and any(limit.unavoidable for limit in binding):
+    may_mend = len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
+    if may_mend and found.converged:
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
         unfinished = found._replace(converged=False)
         mended = optimum(free, variables, goal, point, unfinished, unkept, None, carried) or found
@@ -55,7 +56,8 @@ def answer(
         grown=point.grown,
         mended=mended.point.grown,
         error=max(found.error, mended.error),
-        converged=found.converged and mended.converged,
+        converged=found.converged,
+        is_mended=mended.converged,
         steps=found.steps + (mended.steps if mended is not found else 0),
         binding=binding,
         point=DispatchRecord.of(point),

@@ -90,7 +90,8 @@ class Answer:
     """A secure point. `error` is the independent check's worst finding there.
 
     `pg` has the outputs, and `grown` the growth. `mended` is the growth if the unavoidable
-    violations are ignored. `load_prices` has the goal's derivatives by each bus's P, and by its Q.
+    violations are ignored, and only a lower bound unless it `is_mended`.
+    `load_prices` has the goal's derivatives by each bus's P, and by its Q.
     A map of many buses keeps no `point`.
     """
 
@@ -99,6 +100,7 @@ class Answer:
     mended: Array
     error: float
     converged: bool
+    is_mended: bool
     steps: int
     binding: tuple[Binding, ...]
     point: DispatchRecord | None = None

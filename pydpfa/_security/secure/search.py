@@ -144,14 +144,16 @@ def optimum(
 
     try:
         swept = search.sweep(goal, checked=False) if known is None else Swept(known, [], math.inf)
-        for _ in range(tuning.MOST_ROUNDS):
+        for _ in range(tuning.MOST_ROUNDS + tuning.MOST_RETREATS):
             search.widen(goal, swept, may_return=True)
             converged, last = search.improve(goal), stepper.last
             is_final = converged or search.must_end
             if is_final and not search.correct():
                 if search.must_end or stepper.penalty >= tuning.LAST_PENALTY:
-                    break
-                stepper.penalty *= 10
+                    if not (best and search.retreat(best.point)):
+                        break
+                else:
+                    stepper.penalty *= 10
                 swept = Swept(Excesses.joined([]), [], math.inf)
                 stepper.limits = np.maximum(stepper.limits, 0.1 * variables.first_move)
                 continue
@@ -174,7 +176,8 @@ class _Search:
         self.stepper, self._pace = stepper, pace
         self._sweep_seconds = self._step_seconds = 0.0
         self._rounds, self._steps = 0, 2
-        self._may_restart = len(stepper.now.point.state.vm) < tuning.RESTART_BUSES
+        self._is_small = self._may_restart = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
+        self._seconds, self._is_ending, self._retreats = pace.seconds_left(), False, 0
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
         self._began: tuple[Dispatched, Array] | None = None
         if len(stepper.model.places) <= tuning.FEW_CONTINGENCIES:
@@ -190,13 +193,22 @@ class _Search:
     @property
     def must_end(self) -> bool:
         """Whether only the steps and the time are left that it takes to reach a checked point."""
-        left, needed = self._pace.seconds_left(), 4 * self._sweep_seconds + 10 * self._step_seconds
-        is_late = left is not None and left < needed
-        return (
-            is_late
-            or self.stepper.count >= tuning.MOST_STEPS
-            or self._rounds >= tuning.MOST_ROUNDS - 5
-        )
+        if self._seconds is not None:
+            needed = 3 * self._sweep_seconds + 10 * self._step_seconds
+            needed = min(max(needed, 0.2 * self._seconds), 0.6 * self._seconds)
+            self._is_ending |= (self._pace.seconds_left() or 0.0) < needed
+        self._is_ending |= self.stepper.count >= tuning.MOST_STEPS
+        return self._is_ending or self._rounds >= tuning.MOST_ROUNDS - 5
+
+    def retreat(self, secure: Dispatched) -> bool:
+        """Go back a part of the way to a secure point, and end there. Returns whether it has."""
+        stepper, self._is_ending, self._retreats = self.stepper, True, self._retreats + 1
+        way = stepper.variables.values(secure.state, secure.grown) - stepper.now.values
+        trial = stepper.trial(min(0.15 * self._retreats, 0.5) * way)
+        if trial and self._retreats <= tuning.MOST_RETREATS:
+            stepper.move_to(trial.point)
+            return True
+        return False
 
     def sweep(self, goal: Goal, checked: bool) -> Swept:
         began, model = now(), self.stepper.model
@@ -205,10 +217,9 @@ class _Search:
         )
         if (found := sweep(task, self._pace.mapper)) is None:
             raise UnfinishedError("the contingencies could not all be solved in time.")
-        self._sweep_seconds, self._rounds = (
-            max(now() - began, self._sweep_seconds),
-            self._rounds + 1,
-        )
+        # The check about doubles the time of a sweep.
+        self._sweep_seconds = max((now() - began) * (2 - checked), self._sweep_seconds)
+        self._rounds += 1
         return found
 
     def widen(self, goal: Goal, swept: Swept, may_return: bool = False) -> None:
@@ -231,7 +242,9 @@ class _Search:
         # The steps between two sweeps take at least about as long as one sweep.
         least = len(model.places) // (2 * len(stepper.working_set) + 200)
         self._steps = min(max(self._steps, min(least, 6), 2), _MOST_STEPS_A_ROUND)
-        if may_return and is_wrong and self._began:
+        # On a large grid, a round takes too long to give up for a violation that steps can mend.
+        may_return &= not self.must_end and (is_wrong if self._is_small else fails)
+        if may_return and self._began:
             stepper.move_to(self._began[0])
             stepper.limits = self._began[1]
         self._began = stepper.now.point, stepper.limits.copy()

@@ -156,7 +156,7 @@ class Stepper:
                 - step.prices @ (rows.gradient @ step.change)
                 - step.tie_prices @ (problem.ties @ step.change)
             )
-            trial = self._trial(step.change)
+            trial = self.trial(step.change)
             if trial is None or (lost := self._lost(trial)):
                 if trial:
                     rows = Rows.joined([rows, *self._collapses(trial, lost, step.change)])
@@ -317,7 +317,8 @@ class Stepper:
             (growth.most - ties @ values).clip(0),
         )
 
-    def _trial(self, change: Array) -> Evaluated | None:
+    def trial(self, change: Array) -> Evaluated | None:
+        """The working set after a change of the variables, if the base case has a power flow."""
         now, variables = self.now, self.variables
         values = now.values + change
         grown = values[variables.growing].clip(0, variables.growth.upper)

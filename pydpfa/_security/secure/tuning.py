@@ -39,8 +39,8 @@ LARGE_EXCESS = 4.0
 
 OLD_ROW_STEPS = 6
 """The earlier linearisations of a binding limit are kept for so many steps."""
-RESTART_BUSES, RESTART_TIMES = 1000, 6.0
-"""On a smaller grid, a search that has converged starts again with so many times its move limits,
+SMALL_GRID, RESTART_TIMES = 1000, 6.0
+"""On a grid of fewer buses, a search that has converged starts again with so many times its move limits,
 until that gains nothing. Narrow limits can hide a long, gentle slope."""
 RESUMED_MOVE, RESUMED_STEPS = 0.5, 4
 """From a similar optimum: a share of the first move limits, and half of the first round."""
@@ -50,6 +50,8 @@ FEW_CONTINGENCIES = 12
 """So few are all solved at every step."""
 MOST_STEPS, MOST_ROUNDS, MOST_CORRECTIONS = 400, 40, 12
 """Of the whole search; of its sweeps over all contingencies; and of one return to the limits."""
+MOST_RETREATS = 6
+"""A search that must end, and cannot return to the limits, steps back so many times."""
 MARGINAL_SHARE, MARGINAL_VOLTAGE, MARGINAL_MVAR = 0.5, 0.003, 1e-3
 """A bus is only just at its reactive limit if its voltage is within this share of its move limit
 from the set point, and at most so far. In the base case it is within so many p.u. of that limit."""

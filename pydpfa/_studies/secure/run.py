@@ -44,7 +44,10 @@ _NOT_THE_LEAST = (
     "The search for the least violation stopped short. Another dispatch may remove some of the "
     "violations that are listed as unavoidable."
 )
-STOPPED_SHORT = (
+NOT_MENDED = (
+    "A search that ignores the unavoidable violations stopped short, so its figure may be too low."
+)
+_STOPPED_SHORT = (
     "The search stopped short of an optimum. This is the best secure point that it had found."
 )
 
@@ -130,7 +133,7 @@ class SecureRun(PowerFlowRun):
                     start = kept.solved(least.model, variables.growth)
                 with runner.stage(title):
                     found = answer(least, variables, goal, self._pace(stage), start, by_load)
-                if found and found.converged and least.converged:
+                if found and found.is_mended and least.converged:
                     runner.keep(stage, "answer", found)
             if found is None or found.point is None:
                 return None
@@ -139,7 +142,8 @@ class SecureRun(PowerFlowRun):
             self._give_up(error)
             return None
         self.count(found.steps, found.error)
-        self.warnings += () if found.converged else (STOPPED_SHORT,)
+        self.warnings += () if found.converged else (_STOPPED_SHORT,)
+        self.notes += [NOT_MENDED] if found.converged and not found.is_mended else []
         return found, point
 
     def stored(self, point: Dispatched, net: Network) -> Network:

@@ -20,7 +20,7 @@ from ...._security.secure.model import Dispatched
 from ...._security.secure.records import Answer
 from ...._security.transfer_limit import CUT_OFF
 from ...run import PowerFlowRun
-from ...secure.run import SecureRun
+from ...secure.run import NOT_MENDED, SecureRun
 from ...secure.start import beside
 from ...secure.tables import binding_table
 from .mapping import Held, Request, load_compiled, transfer_of
@@ -87,6 +87,7 @@ def _answers(
     answers = run.runner.map("redispatch", redispatched, task, items, Answer, run.key)
     for answer in filter(None, answers):
         run.count(answer.steps, answer.error)
+        run.notes += [NOT_MENDED] if answer.converged and not answer.is_mended else []
     return answers, None
 
 
