@@ -5,6 +5,7 @@
     python benchmarks/secure.py opf case_ACTIVSg2000   in lightsim2grid sweeps
     python benchmarks/secure.py redispatch             the same, for each of 50 buses
     python benchmarks/secure.py pypsa CASE             beside PyPSA's DC study
+    python benchmarks/secure.py flexible CASE          secure hours, beside cold ones
 
 Times are elapsed time. The peers need `pip install lightsim2grid matpowercaseframes pypsa`.
 """
@@ -19,6 +20,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from capacity import lightsim_sweep
 from common import machine, pglib_cases
 
@@ -90,6 +92,28 @@ def redispatch(args: argparse.Namespace) -> None:
     print(f"{each:.1f} s a bus, {each / sweep:.2f} sweeps of {sweep:.1f} s")
 
 
+def flexible(args: argparse.Namespace) -> None:
+    """Hours whose load is spread evenly from half of the case's to all of it."""
+    net, given = pydpfa.read(args.case), {"progress": False, "jobs": args.jobs}
+    net = net.replace(generators=net.generators.assign(pmin_mw=0.0))
+    scales = np.random.default_rng(0).uniform(0.5, 1, args.hours)
+    profile = pd.DataFrame({"load_scale": scales})
+    secure = pydpfa.flexible(net, args.bus, profile, secure=True, **given)
+    free = pydpfa.flexible(net, args.bus, profile, criteria="n-1", **given)
+    each = [own.seconds / args.hours for own in (secure, free)]
+    print(f"Secure: {each[0]:.2f} s an hour. A dispatch for each contingency: {each[1]:.2f} s.")
+    colds = (
+        pydpfa.capacity(
+            net.with_scaled_load(own), args.bus, redispatch=True, dispatch="computed", **given
+        )
+        for own in scales[:30]
+    )
+    cold = np.array([own.buses["redispatch_mw"].item() for own in colds])
+    hours = secure.hours[:30].assign(load_scale=scales[:30], cold_mw=cold)
+    print(hours[["load_scale", "headroom_mw", "cold_mw", "unavoidable"]].to_string())
+    print(f"{np.isclose(hours['headroom_mw'], cold, 0.01, 0.01).sum()} of {len(cold)} within 1%")
+
+
 def pypsa_study(args: argparse.Namespace) -> None:
     """PyPSA has linear costs here, and only the outages that split nothing."""
     import pypsa
@@ -130,7 +154,7 @@ def pypsa_study(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    runs = {own.__name__: own for own in (reference, pglib, opf, redispatch)}
+    runs = {own.__name__: own for own in (reference, pglib, opf, redispatch, flexible)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=[*runs, "pypsa"])
     parser.add_argument("case", nargs="?", default="case_ACTIVSg2000")
@@ -139,6 +163,8 @@ def main() -> None:
     parser.add_argument("--most", type=int, default=3000)
     parser.add_argument("--time-limit", type=float, help="seconds for each PGLib run")
     parser.add_argument("--buses", type=int, default=50)
+    parser.add_argument("--bus", type=int, default=110)
+    parser.add_argument("--hours", type=int, default=30)
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     print(machine())

@@ -86,12 +86,7 @@ class Flexible(Study):
             text += f" Without the infeasible hours: {mended}."
         elif self._is_blocked[self.hours["bus"] == bus].any():
             mended = self._listed(bus, "if_mended_mw", "if_mended_mw")
-            ignored = (
-                "unavoidable violations"
-                if "unavoidable" in self.hours
-                else "contingencies that fail already"
-            )
-            text += f" If the {ignored} are ignored: {mended}."
+            text += f" If the contingencies that fail already are ignored: {mended}."
         return text
 
     def _displaced(self, bus: int) -> str:

@@ -57,13 +57,13 @@ def series(profile, table, number, column):
         ("Year,Month,Day,Period,1,2 / 2020,1,1,1,60,5 / 2020,1,1,2,20,5", "area_load_mw"),
         ("hour,bus,pd_mw / 1,2,60 / 1,3,45 / 2,2,20 / 2,3,40", None),
         (
-            "bus,time,MW / South,00:00,1 / South,01:00,1 / Mill Lane,01:00,20 / Mill Lane,00:00,60",
+            "bus,hour,MW / South,1,1 / South,2,1 / Mill Lane,2,20 / Mill Lane,1,60",
             "bus_pd_mw",
         ),
         ("hour,area,load_mw / 1,1,60 / 2,1,20", None),
         ("Zeit,Demand / 31.01.2016 00:00,75 / 31.01.2016 01:00,25", "load_mw"),
         (
-            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,TSD,Flag / 2020-01-01,1,75,9,A / 2020-01-01,2,25,9,A",
+            "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND,Flag / 2020-01-01,1,75,A / 2020-01-01,2,25,A",
             "ND=load_mw",
         ),
     ],

@@ -80,7 +80,7 @@ def test_a_secure_hour_keeps_the_flow_within_one_line():
 def test_a_secure_hour_names_what_is_unavoidable():
     profile = pd.DataFrame({"bus_2_pd_mw": [50, 120, 6000]})
     found = pydpfa.flexible(solar_farm(lines=2, running=False), 2, profile, secure=True, **IN_MW)
-    assert hours(found) == [50, 1, 0] and hours(found, "if_mended_mw") == [50, 80, 0]
+    assert hours(found) == [50, 1, 0]
     assert list(found.hours["unavoidable"]) == [0, 2, 0]
     assert list(found.hours["status"]) == ["optimal", "optimal", "infeasible"]
     assert "some violations are unavoidable, and may stay: 1 hour" in found.summary

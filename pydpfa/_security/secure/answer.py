@@ -25,12 +25,13 @@ def answer(
     start: Dispatched | None = None,
     by_load: bool = False,
     carried: Carried | None = None,
+    mends: bool = True,
 ) -> Answer | None:
     """The best secure point that is found. There is one if the least violation has been checked,
     and the load need not grow.
 
     The search begins at the least violation, unless a better `start` is known. With `by_load`, the
-    answer has the prices of the loads.
+    answer has the prices of the loads. One that `mends` also ignores the unavoidable violations.
     """
     model, growth, best = least.model, variables.growth, None
     first: Dispatched | None = least.point._replace(grown=growth.start)
@@ -46,11 +47,11 @@ def answer(
         return None
     point, last, mended = found.point, found.last, found
     binding = binding_limits(model, variables, point, last) if last else ()
-    may_mend = len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
+    may_mend = mends and len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
     if may_mend and found.converged:
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
         unfinished = found._replace(converged=False)
-        mended = optimum(free, variables, goal, point, unfinished, unkept, None, carried) or found
+        mended = optimum(free, variables, goal, point, unfinished, unkept) or found
     return Answer(
         pg=point.state.pg,
         grown=point.grown,
@@ -62,7 +63,7 @@ def answer(
         binding=binding,
         point=DispatchRecord.of(point),
         load_prices=load_prices(model, variables, point, last) if by_load and last else None,
-        working_set=tuple(sorted({own.case for own in binding} - {BASE_CASE})),
+        working_set=tuple(sorted({*(last.rows.case.tolist() if last else ())} - {BASE_CASE})),
     )
 
 

@@ -176,7 +176,7 @@ class _Search:
         self.stepper, self._pace = stepper, pace
         self._sweep_seconds = self._step_seconds = 0.0
         self._rounds, self._steps = 0, 2
-        self._is_small = self._may_restart = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
+        self._is_small = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
         self._seconds, self._is_ending, self._retreats = pace.seconds_left(), False, 0
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
         self._began: tuple[Dispatched, Array] | None = None
@@ -184,8 +184,8 @@ class _Search:
             stepper.include(stepper.model.places)
 
     def resume(self, carried: Carried) -> None:
-        """Start near an optimum: with its contingencies, small moves, and no restart."""
-        stepper, self._may_restart = self.stepper, False
+        """Start near an optimum: with its contingencies, and with smaller moves."""
+        stepper = self.stepper
         stepper.include(set(carried.working_set) & set(stepper.model.places))
         stepper.limits *= tuning.RESUMED_MOVE
         self._steps = tuning.RESUMED_STEPS
@@ -265,7 +265,7 @@ class _Search:
     def _restarts(self, goal: Goal) -> bool:
         """Widen the move limits of a search that has converged, unless that was in vain before."""
         stepper = self.stepper
-        if not self._may_restart:
+        if not self._is_small:
             return False
         value = goal.value(stepper.now.values)
         if goal.cost is None:

@@ -40,8 +40,8 @@ LARGE_EXCESS = 4.0
 OLD_ROW_STEPS = 6
 """The earlier linearisations of a binding limit are kept for so many steps."""
 SMALL_GRID, RESTART_TIMES = 1000, 6.0
-"""On a grid of fewer buses, a search that has converged starts again with so many times its move limits,
-until that gains nothing. Narrow limits can hide a long, gentle slope."""
+"""On a grid of fewer buses, a search that has converged starts again with so many times its move
+limits, until that gains nothing. Narrow limits can hide a long, gentle slope."""
 RESUMED_MOVE, RESUMED_STEPS = 0.5, 4
 """From a similar optimum: a share of the first move limits, and half of the first round."""
 HOPELESS_SHARE, HOPELESS_STEPS = 0.05, 3

@@ -123,7 +123,7 @@ class SecureHours:
             with contextlib.suppress(UnfinishedError):
                 start = last.point.within(case.grid).solved(least.model, variables.growth)
         carried = last.carried if last and start else None
-        found = answer(least, variables, goal, Pace(), start, carried=carried)
+        found = answer(least, variables, goal, Pace(), start, carried=carried, mends=False)
         if found and found.point:
             self._answers[bus] = _LastAnswer(found.point, Carried(found.working_set))
             self.worst_violation = max(self.worst_violation or 0.0, found.error)
@@ -137,12 +137,12 @@ class SecureHours:
         if found is None:
             return HourResult("optimal", 0.0, **kinds.CUT_OFF.columns, **counts)
         at = analysis.system.case.positions("buses", np.array([bus]))
-        size, mended = base * float(found.grown[0]), base * float(found.mended[0])
+        size = mended = base * float(found.grown[0])
         limit, place = first_limit(
             analysis, [own for own in found.binding if own.kind != prices.CAP]
         )
         if (cap := year.connection.cap_mw) and size >= cap - 1e-4:
-            size, limit, place = cap, kinds.CAP, BASE_CASE
+            size, mended, limit, place = cap, cap, kinds.CAP, BASE_CASE
         if blocked := self._blocked(least, int(at[0])):
             size, (limit, place) = 0.0, blocked
             mended *= limit is kinds.COLLAPSE
