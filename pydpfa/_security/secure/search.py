@@ -134,7 +134,7 @@ def optimum(
     `known` has limits that are likely to bind, and saves the first sweep.
     """
     search = _Search(stepper := Stepper(model, variables, start), pace)
-    stepper.penalty = tuning.FIRST_PENALTY
+    stepper.penalty, retries = tuning.FIRST_PENALTY, tuning.COSTLY_RETRIES
     stepper.include(best.working_set if best else ())
     if carried:
         search.resume(carried)
@@ -147,8 +147,8 @@ def optimum(
         for _ in range(tuning.MOST_ROUNDS + tuning.MOST_RETREATS):
             search.widen(goal, swept, may_return=True)
             converged, last = search.improve(goal), stepper.last
-            is_final = converged or search.must_end
-            if is_final and not search.correct():
+            is_final, reached = converged or search.must_end, cost(stepper.now.point)
+            if is_final and not search.correct(goal):
                 if search.must_end or stepper.penalty >= tuning.LAST_PENALTY:
                     if not (best and search.retreat(best.point)):
                         break
@@ -161,6 +161,9 @@ def optimum(
             swept = search.sweep(goal, checked=is_final)
             if swept.is_secure:
                 point, is_done = stepper.now.point, converged and search.is_complete(goal, swept)
+                if cost(point) - reached > tuning.COSTLY * goal.enough(reached) and retries:
+                    # The return to the limits has left the optimum, so the search goes on.
+                    is_done, retries = False, retries - 1
                 if best is None or goal.margin_cost or cost(point) < cost(best.point):
                     best = Optimum(point, swept.error, last, is_done, 0, stepper.working_set)
                 best = best._replace(last=last, converged=is_done)
@@ -292,7 +295,7 @@ class _Search:
         if hopeless:
             self.stepper.leave_out(hopeless)
 
-    def correct(self) -> bool:
+    def correct(self, goal: Goal) -> bool:
         """Bring the working set within its limits, by the least move. Returns whether it is."""
         stepper, limits = self.stepper, self.stepper.limits
         stepper.back_off = {}
@@ -300,7 +303,7 @@ class _Search:
         for _ in range(tuning.MOST_CORRECTIONS):
             if is_within := not (stepper.now.failing or stepper.excesses(_CORRECTION).total(1)):
                 break
-            self._step(_CORRECTION)
+            self._step(replace(_CORRECTION, spared=goal.cost))
         stepper.limits = limits
         return is_within
 
@@ -334,7 +337,7 @@ class _Search:
                 # What the last step meant to remove must go, or it would pass for unavoidable.
                 model, stepper.model = stepper.model, stepper.model.allowing(stuck)
                 try:
-                    self.correct()
+                    self.correct(goal)
                 finally:
                     stepper.model = model
             self._pace.keep(stepper.now.point)

@@ -41,7 +41,8 @@ class Goal:
     The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`.
     Violations count in so many `worst_cases` of a quantity. A `margin` inside each limit is kept
     where that costs less than `margin_cost` for each share of the limit. A step ends at a
-    variable's `kink`, where its cost has one.
+    variable's `kink`, where its cost has one. A correction only returns to the limits. It raises
+    the `spared` cost as little as it can, and does not try to lower it.
     """
 
     cost: Callable[[Array], Array] | None = None
@@ -52,6 +53,7 @@ class Goal:
     margin_cost: float = 0.0
     kink: Array | float = np.nan
     is_correction: bool = False
+    spared: Callable[[Array], Array] | None = None
 
     def enough(self, value: float) -> float:
         return self.least_gain + self.tolerance * abs(value)
@@ -289,14 +291,14 @@ class Stepper:
             slope *= 10
             slope[:, variables.blocks["vm"].places] /= tuning.FIRST_MOVE_VOLTAGE
             back_off += [self.back_off.get(key, 0.0) for key in (rows.keys // 2).tolist()]
-        if goal.cost:
+        if cost := goal.cost or goal.spared:
             ahead = np.array([goal.kink - values, values - goal.kink])
             reach = np.where(
                 ahead > _AT_KINK * self.limits, np.fmin(ahead, self.limits), self.limits
             )
             room, (up, down) = np.minimum(room, reach), _SECANT * reach
-            costs = np.array([goal.cost(values + up), goal.cost(values - down)])
-            slope += (costs - goal.cost(values)) / [up, down]
+            costs = np.array([cost(values + up), cost(values - down)])
+            slope += ((costs - cost(values)) / [up, down]).clip(-np.inf if goal.cost else 0)
         growth = variables.growth
         ties = sparse.hstack(
             [sparse.csr_array((len(growth.most), variables.growing.start)), growth.rows], "csr"

@@ -50,6 +50,8 @@ FEW_CONTINGENCIES = 12
 """So few are all solved at every step."""
 MOST_STEPS, MOST_ROUNDS, MOST_CORRECTIONS = 400, 40, 12
 """Of the whole search; of its sweeps over all contingencies; and of one return to the limits."""
+COSTLY, COSTLY_RETRIES = 10.0, 2
+"""A return to the limits that loses so many times the tolerance is followed by further steps."""
 MOST_RETREATS = 6
 """A search that must end, and cannot return to the limits, steps back so many times."""
 MARGINAL_SHARE, MARGINAL_VOLTAGE, MARGINAL_MVAR = 0.5, 0.003, 1e-3
