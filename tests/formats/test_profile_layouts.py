@@ -53,6 +53,7 @@ def series(profile, table, number, column):
         ("hour,bus_Mill Lane_pd_mw / 1,60 / 2,20", None),
         ("hour,Mill lane,South / 1,60,5 / 2,20,5", "bus_pd_mw"),
         ("hour;2;3 / 1;60,0;5 / 2;20,0;5", "bus_load_mw"),
+        ("hour,2.0,3.0 / 1,60,5 / 2,20,5", "bus_pd_mw"),
         ("Bus 2,Bus 3 / 60,5 / 20,5", "bus_pd_mw"),
         ("Year,Month,Day,Period,1,2 / 2020,1,1,1,60,5 / 2020,1,1,2,20,5", "area_load_mw"),
         ("hour,bus,pd_mw / 1,2,60 / 1,3,45 / 2,2,20 / 2,3,40", None),
@@ -94,7 +95,7 @@ def test_a_row_a_day(read, header, step):
         f"2020-06-0{day + 1},{','.join(str(day * count + k) for k in range(count))}"
         for day in (1, 0)
     ]
-    found = read(" / ".join([f"date,{header}", *days]), holds="bus_2_pd_mw")
+    found = read(" / ".join([f"Tag,{header}", *days]), holds="bus_2_pd_mw")
     assert series(found, "buses", 2, "pd_mw") == list(range(2 * count))
     assert (found.step_hours, found.times[count]) == (step, "2020-06-02 00:00")
 

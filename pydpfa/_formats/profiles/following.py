@@ -29,7 +29,7 @@ def in_plain_terms(net: Network, table: pd.DataFrame, notes: list[str]) -> pd.Da
         element, number, quantity = _parts(name)
         prefix = f"{element}_{number}_"
         if name == "load_shape":
-            if not (peak := np.nanmax(values)) > 0:
+            if not (peak := np.nan_to_num(values).max()) > 0:
                 raise InputError("load_shape is never above 0. Give the load in each hour.")
             notes.append(f"The load is the case's own where its series has its peak of {peak:g}.")
             put("load_scale", values / peak)

@@ -56,16 +56,16 @@ def read_table(source: Source, names: ElementNames, holds: Holds, shape: str) ->
     if not count:
         widths = [sum(bool(str(cell or "").strip()) for cell in row) for _, row in sheet.rows[:30]]
         at = widths.index(max(widths))
-        if not holds or (holds.single and all(map(cells.is_number, sheet.rows[at][1][-1:]))):
+        row = sheet.rows[at][1]
+        is_values = cells.is_number(row[-1]) and not _steps_of_day(list(map(_label, row)))
+        if not holds or (holds.single and is_values):
             raise sheet.error(
                 f"no row names the columns. Add a header from: {', '.join(known)}. Or say what "
                 "the file's own columns hold, with --holds."
             )
     line, header = sheet.rows[at]
     below = sheet.rows[at + 1][1] if len(sheet.rows) > at + 1 else [None]
-    labels = _with_times_named(
-        [cells.key(own) if own is not None else "" for own in header], below[0]
-    )
+    labels = _with_times_named(list(map(_label, header)), below[0])
     sheet.rows[at] = line, labels
     texts = (*timeline.COLUMNS, "scenario", *ELEMENTS)
     kinds: dict[str, type] = {
@@ -89,7 +89,7 @@ def by_step(
 ) -> pd.DataFrame:
     """The table with its columns of time, its `SHAPE`, and its series under their plain names."""
     first = frame.iloc[0, 0] if frame.size else None
-    labels = _with_times_named([cells.key(label) for label in frame], first)
+    labels = _with_times_named(list(map(_label, frame)), first)
     frame = frame.set_axis(labels, axis=1).drop(columns="scenario", errors="ignore")
     _refuse_repeats(frame.columns)
     elements = [label for label in frame if label in ELEMENTS]
@@ -117,6 +117,11 @@ def by_step(
         found.insert(found.shape[1], SHAPE, frame[shape], allow_duplicates=True)
     _refuse_repeats(found.columns)
     return found
+
+
+def _label(cell: Any) -> str:
+    """A spreadsheet may have made 7.0 of the number 7."""
+    return "" if cell is None else cells.key(re.sub(r"^([0-9]+)[.,]0$", r"\1", str(cell).strip()))
 
 
 def _with_times_named(labels: list[str], first_cell: Any) -> list[str]:
@@ -188,8 +193,9 @@ def _from_days(frame: pd.DataFrame, steps: list[str]) -> pd.DataFrame:
     rows = frame[others].iloc[np.repeat(np.arange(len(frame)), len(steps))]
     rows = rows.rename(columns=dict.fromkeys(timeline.WHOLE, "date"))
     rows = rows.assign(value=frame[steps].to_numpy().ravel())
-    if set(others) & set(timeline.COLUMNS):
-        rows["period"] = np.tile(np.arange(1, len(steps) + 1), len(frame))
+    if set(others).isdisjoint(timeline.COLUMNS):
+        return rows
+    rows["period"] = np.tile(np.arange(1, len(steps) + 1), len(frame))
     return rows[rows["value"].notna()]
 
 
@@ -211,7 +217,7 @@ def _from_elements(
     if (blank := frame[[column, *clock]].isna().any(axis=1)).any():
         where = f"{frame.index.name} {frame.index[blank][0]}"
         raise InputError(f"{where} lacks its {element} or its time. Fill it in.")
-    labels = frame[column].map(lambda cell: cells.key(str(cell).removesuffix(".0")))
+    labels = frame[column].map(_label)
     which, distinct = pd.factorize(labels)
     times = frame[clock].reset_index(drop=True)
     repeat = times.assign(element=which).groupby([*clock, "element"]).cumcount()

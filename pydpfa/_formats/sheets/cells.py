@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -57,7 +58,8 @@ class Sheet:
 
 def key(label: Any) -> str:
     """A header or sheet name, whatever its case and spacing: "Pd (MW)" is pd_mw."""
-    return "_".join(re.findall(r"[^\W_]+", str(label).lower().replace("p.u", "pu")))
+    text = unicodedata.normalize("NFC", str(label)).lower().replace("p.u", "pu")
+    return "_".join(re.findall(r"[^\W_]+", text))
 
 
 def header_at(rows: Sequence[tuple[int, Sequence[Any]]], known: Collection[str]) -> tuple[int, int]:
