@@ -83,7 +83,8 @@ class Network:
         """A copy with some of the constructor's arguments replaced."""
         keys = (*TABLES, "base_mva", "name", "notes")
         net = Network(**{key: getattr(self, key) for key in keys} | changes)
-        net._encoding, net._series = self._encoding, self._series
+        if self._encoding or self._series:
+            net._encoding, net._series = self._encoding, self._series
         return net
 
     def with_outage(self, *branches: Branch, generators: Numbers = ()) -> Network:

@@ -218,7 +218,7 @@ class Capacity(Secured, Study):
         return (
             f"The cut-offs waive {counted(len(self.waived), 'violation')}{where}. The worst is "
             f"{limit_after(worst['limit'], worst['outage'])}, which {mw(worst['size_mw'])} at bus "
-            f"{worst.name[0]} takes {change}."
+            f"{worst.name[0]} takes {change.removesuffix('.')}."
         )
 
     def _fit(self, found: pd.DataFrame) -> str:

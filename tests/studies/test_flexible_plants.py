@@ -121,3 +121,10 @@ def test_the_command_takes_several_files_and_its_result_repeats(tmp_path, capsys
     (tmp_path / "load.csv").unlink()
     saved = pydpfa.load(tmp_path / "r.json")
     assert hours(pydpfa.flexible(saved.network, **saved.settings, **QUIET)) == printed
+
+
+def test_bad_shares_are_refused_and_make_no_hour_infeasible():
+    with pytest.raises(pydpfa.InputError, match="shares"):
+        pydpfa.flexible(solar_farm(lines=2), 2, SOLAR, secure=True, shares="evenly", **QUIET)
+    with pytest.raises(pydpfa.InputError, match="not used without a secure dispatch"):
+        pydpfa.flexible(solar_farm(), 2, SOLAR, shares="pmax", **QUIET)

@@ -131,33 +131,17 @@ class Stepper:
         rows = self._rows(lineariser, found, goal)
         self.count += 1
         if goal.is_correction:
-            violated = rows.where(
-                (rows.excess > 0) & (rows.age == 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
-            )
-            for key, excess in zip(
-                (violated.keys // 2).tolist(), violated.excess.tolist(), strict=True
-            ):
-                self.back_off[key] = (
-                    2 * self.back_off[key] + excess
-                    if key in self.back_off
-                    else min(excess / 10, 3e-5)
-                )
-        enough = goal.enough(
-            goal.value(now.values) if goal.cost else self.penalty * found.total(goal.worst_cases)
-        )
+            self._back_off_further(rows)
+        violation = self.penalty * found.total(goal.worst_cases)
+        enough = goal.enough(goal.value(now.values) if goal.cost else violation)
         for attempt in range(_MOST_TRIES):
             problem = self._problem(rows, goal)
             if (step := self.master.solve(problem)) is None:
                 self.limits *= tuning.NARROW
                 continue
             self.last = Linearised(rows, step, problem.slope)
-            rise, fall = step.change.clip(0), (-step.change).clip(0)
-            spent = problem.slope[0] @ rise + problem.slope[1] @ fall
-            gain = (
-                -spent
-                - step.prices @ (rows.gradient @ step.change)
-                - step.tie_prices @ (problem.ties @ step.change)
-            )
+
+            # A step that loses a power flow, or breaks a limit without a row, is solved again.
             trial = self.trial(step.change)
             if trial is None or (lost := self._lost(trial)):
                 if trial:
@@ -171,48 +155,63 @@ class Stepper:
                 self._unexpected(rows, step, worst),
                 ~np.isin(worst.keys, rows.pairs),
             )
-            missed = worst.where(is_new)
-            self._watched = np.union1d(self._watched, missed.keys)
+            self._watched = np.union1d(self._watched, worst.keys[is_new])
             if (unexpected[is_new] > 1).any():
-                rows = Rows.joined([rows, *lineariser.monitored(missed.keys)])
+                rows = Rows.joined([rows, *lineariser.monitored(worst.keys[is_new])])
                 continue
-            error = (
-                goal.value(trial.values)
-                - goal.value(now.values)
-                - spent
-                + tuning.MOVE_COST * (rise + fall).sum()
-            )
-            error += (errors := step.prices * self._errors(rows, step, trial)).sum()
+
+            gain, error, errors = self._gain_and_error(goal, problem, step, trial)
             quality = 1 - error / max(gain, enough)
-            surprise = (unexpected > tuning.LARGE_EXCESS).any()
+            is_poor = (unexpected > tuning.LARGE_EXCESS).any()
             if goal.cost is None and not (goal.is_correction or trial.failing or now.failing):
                 # With violation as the only objective, a step can also be judged by it.
                 worse = after.weighted(goal.worst_cases) - found.weighted(goal.worst_cases)
                 if self.penalty * worse > enough > gain:
                     return True
-                surprise |= self.penalty * worse > enough
+                is_poor |= self.penalty * worse > enough
             if quality < tuning.BAD_STEP and gain > enough:
                 wrong = np.unique(rows.pairs[(errors > 0.05 * error) & (rows.kind == MONITORED)])
                 rows = Rows.joined([rows, *self._from_trial(trial, rows, wrong, step.change)])
                 if attempt:
                     self._narrow(step.change)
                 continue
-            self._adapt(step.change, tuning.POOR_STEP / 2 if surprise else quality)
+
+            self._adapt(step.change, tuning.POOR_STEP / 2 if is_poor else quality)
             self._remember(rows, step, trial.values - now.values)
             self.now = trial
-            stuck = self.stuck(found).total(goal.worst_cases)
-            cleared = found.total(goal.worst_cases) - stuck
-            left = (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(
-                initial=0
-            )
-            if (
-                goal.cost
-                and left > max(0.7 * found.excess.max(initial=0), 0)
-                and self.penalty < tuning.LAST_PENALTY
-            ):
-                self.penalty *= 3
+            if goal.cost and self._raises_penalty(rows, step, found):
                 return False
+            cleared = found.total(goal.worst_cases) - self.stuck(found).total(goal.worst_cases)
             return bool(gain < enough and cleared < tuning.NEAR_VOLTAGE + 0.1 * enough)
+        return True
+
+    def _back_off_further(self, rows: Rows) -> None:
+        """A limit that a correction has missed is aimed at from further inside."""
+        is_limit = (rows.age == 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
+        violated = rows.where(is_limit & (rows.excess > 0))
+        keys, excesses = (violated.keys // 2).tolist(), violated.excess.tolist()
+        for key, excess in zip(keys, excesses, strict=True):
+            before = self.back_off.get(key)
+            self.back_off[key] = min(excess / 10, 3e-5) if before is None else 2 * before + excess
+
+    def _gain_and_error(
+        self, goal: Goal, problem: StepProblem, step: Step, trial: Evaluated
+    ) -> tuple[float, float, Array]:
+        """The predicted fall of the Lagrangian, its error, and each row's part in that."""
+        rows, change = problem.rows, step.change
+        spent = problem.slope[0] @ change.clip(0) + problem.slope[1] @ (-change).clip(0)
+        priced = step.prices @ (rows.gradient @ change) + step.tie_prices @ (problem.ties @ change)
+        expected = spent - tuning.MOVE_COST * abs(change).sum()
+        error = goal.value(trial.values) - goal.value(self.now.values) - expected
+        errors = step.prices * self._errors(rows, step, trial)
+        return -spent - priced, error + errors.sum(), errors
+
+    def _raises_penalty(self, rows: Rows, step: Step, found: Excesses) -> bool:
+        """Raise the penalty if a step has chosen to keep most of the worst violation."""
+        left = (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(initial=0)
+        if left <= 0.7 * found.excess.max(initial=0) or self.penalty >= tuning.LAST_PENALTY:
+            return False
+        self.penalty *= 3
         return True
 
     def stuck(self, found: Excesses) -> Excesses:

@@ -23,7 +23,7 @@ BASE_CASE_WEIGHT = 100.0
 VIOLATION_WEIGHT = 10.0
 """While violation is the only objective, its weight against the cost of moving."""
 FIRST_PENALTY, LAST_PENALTY = 300.0, 3e6
-"""The weight of violation against any other objective. It rises tenfold while it is too low."""
+"""The weight of violation against any other objective. It rises while it is too low."""
 MOVE_COST = 1e-5
 """For each p.u. that a variable moves. It keeps still whatever gains nothing."""
 

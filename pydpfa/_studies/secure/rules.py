@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from ..._case.case import Case
+from ..._case.case import Case, prepare
 from ..._case.controls import (
     CONTINGENCY_CONTROL_DEFAULTS,
     Controls,
@@ -13,6 +13,7 @@ from ..._case.controls import (
     q_limited_buses,
 )
 from ..._case.criteria import Criteria
+from ..._errors import InputError, listed
 from ..._powerflow.slack import in_subsystem, participation_of, recorded_shares
 from ..run import StudyRun
 
@@ -34,6 +35,8 @@ class SecureRules:
         settings |= recorded_shares(run.network, given.get("shares"), given.get("responding"))
         found = cls(criteria, settings | {"q_limits": bool(given.get("q_limits", True))})
         run.settings |= found.settings
+        system = found.system(prepare(run.case.network, run.options, power_flow=True))
+        run.notes += [*system.notes, *what_is_not_applied(system)]
         return found
 
     @property
@@ -54,3 +57,21 @@ class SecureRules:
         participation = participation_of(case, "room" if shares is None else shares, responding)
         q_limited = q_limited_buses(case, self.settings["swing_limits"]) & self.settings["q_limits"]
         return System.of(case, participation, q_limited, self.controls)
+
+
+def what_is_not_applied(system: System) -> list[str]:
+    """Notes on the limits that a secure dispatch lacks. A free transformer may have no control."""
+    devices, case = system.devices, system.case
+    controlled = devices.at[system.acting & ~devices.is_shunt]
+    if len(both := controlled[case.grid.branches.adjustable[controlled]]):
+        raise InputError(
+            f"{case.network.name}: branch {listed(case.numbers('branches')[both])} is freed by "
+            "taps or shifts, and also follows its own control. Drop those options, or lock the "
+            "control: --controls remote,svcs,shunts."
+        )
+    if not len(case.grid.capabilities.generator):
+        return []
+    return [
+        "A secure dispatch keeps each generator's limits on P and on Q, but no capability curve "
+        "and no power factor of a dispatchable load."
+    ]

@@ -11,13 +11,11 @@ import numpy as np
 
 from ..._case.controls import CONTINGENCY_CONTROL_DEFAULTS, Controls
 from ..._case.state import state_columns
-from ..._errors import InputError, listed
 from ..._network import Network
 from ..._network.events import Change, Event
 from ..._network.state import with_state
 from ..._opf.dispatch import Dispatch, StartingDispatch, computed_dispatch
 from ..._parallel.digest import digest
-from ..._powerflow.system import System
 from ..._results.diagnosis import Diagnosis
 from ..._results.secure import SecureFields
 from ..._security.secure.answer import answer
@@ -29,6 +27,7 @@ from ..._security.secure.sweep import SweepTask, Swept, sweep_cases
 from ..._security.secure.variables import Variables
 from ..._verify import TOLERANCE
 from ..run import PowerFlowRun
+from .rules import what_is_not_applied
 from .tables import dispatch_table, unavoidable_table
 
 _LEAST = "least violation"
@@ -77,12 +76,7 @@ class SecureRun(PowerFlowRun):
         self.settings["q_limits"] = bool(self._q_limits)
         shares, responding, queue = map(keywords.get, ("shares", "responding", "queue"))
         self.analysis = self.contingency_analysis(shares, responding, queue, bool(self._q_limits))
-        _refuse_controlled_and_free(self.analysis.system)
-        if len(self.case.grid.capabilities.generator):
-            self.notes.append(
-                "A secure dispatch keeps each generator's limits on P and on Q, but no capability "
-                "curve and no power factor of a dispatchable load."
-            )
+        self.notes += what_is_not_applied(self.analysis.system)
 
     def _start(self, dispatch: Dispatch) -> StartingDispatch:
         found = computed_dispatch(self.network, self.options)
@@ -228,14 +222,3 @@ def with_dispatch(net: Network, point: Dispatched) -> Network:
     system = point.base.system
     columns = state_columns(system.case, point.state)
     return with_state(system.moves.applied(net), columns, system.case.rows)
-
-
-def _refuse_controlled_and_free(system: System) -> None:
-    devices, case = system.devices, system.case
-    controlled = devices.at[system.acting & ~devices.is_shunt]
-    if len(both := controlled[case.grid.branches.adjustable[controlled]]):
-        raise InputError(
-            f"{case.network.name}: branch {listed(case.numbers('branches')[both])} is freed by "
-            "taps or shifts, and also follows its own control. Drop those options, or lock the "
-            "control: --controls remote,svcs,shunts."
-        )

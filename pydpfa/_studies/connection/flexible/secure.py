@@ -50,11 +50,8 @@ class SecureHours:
 
     def __init__(self, year: Year) -> None:
         assert year.secure
-        self._year, self._rules, self._runner = (
-            year,
-            year.secure,
-            Runner(Sharing(1, progress=False)),
-        )
+        self._year, self._rules = year, year.secure
+        self._runner = Runner(Sharing(jobs=1, progress=False))
         self._least: LeastViolation | None = None
         self._answers: dict[int, _LastAnswer] = {}
         self.worst_violation: float | None = None
