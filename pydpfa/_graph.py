@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import threading
 
 import numpy as np
@@ -91,3 +92,13 @@ def _laplacian(count: int, start: np.ndarray, end: np.ndarray) -> _Laplacian:
 @functools.lru_cache(maxsize=4)
 def _remembered(count: int, edges: bytes) -> _Laplacian:
     return _Laplacian(count, *np.frombuffer(edges, np.int64).reshape(2, -1))
+
+
+def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The sum of the values in each of so many groups, along the last axis."""
+    if values.ndim == 1:
+        return np.bincount(group, values, count)
+    rows = math.prod(values.shape[:-1])
+    places = (count * np.arange(rows)[:, None] + group).ravel()
+    found = np.bincount(places, values.ravel(), rows * count)
+    return found.reshape(*values.shape[:-1], count).astype(float, copy=False)

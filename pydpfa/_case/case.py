@@ -58,10 +58,10 @@ class Case:
 
     def by_row(self, table: str, values: Array, elsewhere: Any) -> Array:
         """Values in the grid's order, spread over all rows of the network's table."""
-        if (count := len(getattr(self.network, table).index)) == len(values):
+        if (count := len(getattr(self.network, table).index)) == values.shape[-1]:
             return values
-        spread = np.full(count, elsewhere)
-        spread[self.rows[table]] = values
+        spread = np.full((*values.shape[:-1], count), elsewhere)
+        spread[..., self.rows[table]] = values
         return spread
 
     def noting(self, *notes: str) -> Case:

@@ -61,9 +61,9 @@ class Event:
         """The changed network. It is not validated again, which would cost as much as a solve."""
         changed = copy.copy(net)
         for table, name in dict.fromkeys((c.table, c.column) for c in self.changes):
-            frame = getattr(changed, table).copy(deep=False)
-            frame[name] = self.column(net, table, name)
-            setattr(changed, table, frame)
+            if getattr(changed, table) is getattr(net, table):
+                setattr(changed, table, getattr(net, table).copy(deep=False))
+            getattr(changed, table)[name] = self.column(net, table, name)
         return changed
 
     def then(self, other: Event) -> Event:

@@ -47,16 +47,17 @@ def with_state(
             np.s_[:] if table == "buses" else cells(getattr(net, table), "in_service")[rows[table]]
         )
 
-    used = {table: own[in_service(table)] for table, own in rows.items()}
+    used = {table: own[in_service(table)] for table, own in rows.items() if len(own)}
     changes = [
         Change(table, column, used[table], new[in_service(table)])
         for (table, column), new in values.items()
+        if table in used
     ]
     vm = Event("", tuple(changes)).column(net, "buses", "vm_pu")
-    for table, column, end in _SET_POINTS:
+    for table, column, end in (own for own in _SET_POINTS if own[0] in used):
         buses = net.buses.index.get_indexer(cells(getattr(net, table), end)[used[table]])
         changes.append(Change(table, column, used[table], vm[buses]))
-    for table in ("generators", "svcs"):
+    for table in sorted(used.keys() & {"generators", "svcs"}):
         frame = getattr(net, table)
         own, far = (cells(frame, name)[used[table]] for name in ("bus", "regulated_bus"))
         buses = net.buses.index.get_indexer(np.where(far > 0, far, own))

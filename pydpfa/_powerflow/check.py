@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._network.events import INTACT, Event
 from .._verify.power_flow import NetworkState, PowerFlowCheck, StateCheck
 from .records import NO_GROWTH, LoadingDirection, Solved
+from .stacked import Stacked
 from .system import System
 
 
@@ -29,22 +32,33 @@ def checked(
     contingency: Event = INTACT,
 ) -> StateCheck:
     """The check of a power flow. The settings of its devices are part of its answer."""
-    system = solved.system
+    return _after(rules, contingency, solved.system).of(_network_state(solved, direction))
+
+
+def checked_each(
+    rules: PowerFlowCheck, flows: Stacked, contingencies: Sequence[Event]
+) -> StateCheck:
+    """The same for several contingencies that only open branches, and leave every bus energised."""
+    rules = _after(rules, INTACT, flows.system).after_each(contingencies)
+    return rules.of(_network_state(flows, NO_GROWTH))
+
+
+def _after(rules: PowerFlowCheck, contingency: Event, system: System) -> PowerFlowCheck:
     event = contingency.then(system.shares).then(system.locks).then(system.moves)
-    return (rules.after(event) if event.changes else rules).of(_network_state(solved, direction))
+    return rules.after(event) if event.changes else rules
 
 
-def _network_state(solved: Solved, direction: LoadingDirection) -> NetworkState:
+def _network_state(solved: Solved | Stacked, direction: LoadingDirection) -> NetworkState:
     """A power flow by the rows of the network's tables."""
     system = solved.system
     case, equations, buses = system.case, system.equations, len(system.q_limited)
     added, is_reference = np.zeros(buses, complex), np.zeros(buses, bool)
-    added[direction.bus] = solved.flow.factor * direction.growth
+    added[direction.bus] = solved.flow.factor.flat[0] * direction.growth
     is_reference[system.effect.references[system.effect.references >= 0]] = True
     outputs, tables = system.outputs(solved), ("generators", "dclines", "dclines", "svcs")
     if any(len(case.rows[table]) < len(getattr(case.network, table).index) for table in tables):
         parts = (zip(tables, system.sources.split(values), strict=True) for values in outputs)
-        p, q = (np.concatenate([case.by_row(*own, 0.0) for own in part]) for part in parts)
+        p, q = (np.concatenate([case.by_row(*own, 0.0) for own in part], axis=-1) for part in parts)
     else:
         p, q = outputs
     return NetworkState(

@@ -6,14 +6,14 @@ which the power flow is lost.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._problem import Array
 from .newton import FAST, FIXED_TYPES
 from .records import LoadingDirection, Solved
 from .solver import Newton, Sensitivities
+from .stacked import Stacked, Weights
 from .system import System
 
 _SCALED_BACK = (0.05, 0.15, 0.3, 0.45, 0.6, 0.75, 0.9)
@@ -67,12 +67,11 @@ def _at_nose(newton: Newton, solved: Solved, precision: float) -> Margin:
     share, limited = 1 + float(solved.flow.factor[0]), _at_reactive_limit(newton, solved, precision)
     if limited is not None:
         solved, weights = limited
-    newton.linearise(solved)
-    if limited is None:
+    else:
         weights = _fastest(newton, solved)
     # At the margin this quantity is fixed. So load at a bus lowers the margin by as much as it
     # takes more of all load to move the quantity as far.
-    found = newton.sensitivities(solved, weights[None])
+    found = newton.sensitivities(Stacked.of(solved), weights)
     by_share = (found.by_load.conj() @ scaling.growth).real
     with np.errstate(divide="ignore", invalid="ignore"):
         return Margin(
@@ -112,7 +111,7 @@ def _scaled_back(newton: Newton, intact: Solved, system: System) -> Solved | Non
 
 def _at_reactive_limit(
     newton: Newton, solved: Solved, precision: float
-) -> tuple[Solved, Array] | None:
+) -> tuple[Solved, Weights] | None:
     """If a reactive limit ends the power flow: the state with that bus as PQ, and its voltage."""
     system, factor = solved.system, solved.flow.factor[0] + 4 * precision
     if (ahead := _solved(newton, system, solved, factor, FIXED_TYPES)) is None:
@@ -126,19 +125,22 @@ def _at_reactive_limit(
     q_status[pv.bus[passing]] = np.where(q > qmax, 1, -1)[passing]
     if not (q_status[pv.bus] == 0).any():
         return None
-    weights = np.zeros((len(q_status), 2))
-    weights[pv.regulated[excess.argmax()], 1] = 1
+    weights = _quantity(solved, [pv.regulated[excess.argmax()]], [1j])
     return solved._replace(flow=solved.flow._replace(q_status=q_status)), weights
 
 
-def _fastest(newton: Newton, solved: Solved) -> Array:
-    """The weights of the voltage, or the angle across a branch, that more load moves most."""
+def _fastest(newton: Newton, solved: Solved) -> Weights:
+    """The voltage, or the angle across a branch, that more load moves most."""
     system = solved.system
-    tangent, weights = newton.tangent(solved, _scaling(system)), np.zeros((len(solved.flow.vm), 2))
+    newton.linearise(solved)
+    tangent = newton.tangent(solved, _scaling(system))
     start, end = system.topology.bus.reshape(-1, 2)[system.equations.on].T
     angles, voltages = abs(tangent.va[start] - tangent.va[end]) / _RADIANS, abs(tangent.vm)
     if angles.max(initial=0) > voltages.max():
-        weights[[start[angles.argmax()], end[angles.argmax()]], 0] = 1, -1
-    else:
-        weights[voltages.argmax(), 1] = 1
-    return weights
+        return _quantity(solved, [start[angles.argmax()], end[angles.argmax()]], [1, -1])
+    return _quantity(solved, [voltages.argmax()], [1j])
+
+
+def _quantity(solved: Solved, buses: list[Any], weights: list[complex]) -> Weights:
+    rows, on_balance = np.zeros(len(buses), int), np.zeros((1, len(solved.flow.balance)))
+    return Weights.of(rows[:1], rows, np.array(buses), np.array(weights, complex), on_balance)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Array
-from .._sparse import lu
-from . import newton
+from . import newton, stacked
 from .newton import FAST, FIXED_TYPES, ROBUST
 from .records import (
     NO_GROWTH,
@@ -21,6 +20,7 @@ from .records import (
     RemoteControls,
     Solved,
 )
+from .stacked import Stacked, Weights
 from .system import System
 
 MISMATCH = 1e-9
@@ -93,6 +93,28 @@ class Newton:
         found = self.solve(system, guess, direction, FAST, tolerance)
         return found or self.solve(system, guess, direction, ROBUST, tolerance)
 
+    def solve_each(
+        self, system: System, on: Array, live: Array, guess: Flow, tolerance: float
+    ) -> tuple[Stacked, Array]:
+        """Solve for each row of `on` and `live`, from one guess and from the present Jacobian.
+
+        Also returns which of them have plainly succeeded. Try the others one by one.
+        """
+        self._turn_to(system)
+        equations, count = system.equations, len(on)
+        flows = Flow(*(np.tile(own, (count, 1)) for own in guess))
+        outputs = Outputs(
+            np.empty(live.shape, complex),
+            np.zeros(live.shape),
+            np.empty((count, len(equations.slack.bus))),
+            np.empty((count, len(equations.angles.bus))),
+        )
+        iterations, jacobians = np.empty(count, int), (self.jacobian, self.jacobian.copy())
+        posed = system.topology, equations, on, live, NO_GROWTH, FAST, tolerance
+        stacked.solve_each(*posed, *jacobians, flows, outputs, iterations)
+        is_solved = (iterations >= 0) & (flows.vm.min(axis=1) >= _LOW_VOLTAGE)
+        return Stacked(system, on, live, flows, outputs), is_solved
+
     def linearise(self, solved: Solved, threshold: float = 0.0) -> None:
         """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
         flow, outputs, system = solved
@@ -107,35 +129,20 @@ class Newton:
         angle, relative_vm = change.take(system.topology.pattern.position, axis=0).T
         return Flow(at.vm * relative_vm, angle.copy(), at.q_status, rise, np.ones(1))
 
-    def sensitivities(
-        self, solved: Solved, weights: Array, on_balance: Array | float = 0.0
-    ) -> Sensitivities:
-        """The derivatives of some quantities, by the adjoint method. Call `linearise` first.
-
-        Each quantity is a weighted sum of the unknowns. `weights` is by quantity and bus, with the
-        weight of the angle and that of the logarithm of the voltage. `on_balance` is by quantity
-        and island.
-        """
-        equations, pattern = solved.system.equations, solved.system.topology.pattern
-        jacobian, x = self.jacobian, weights.take(pattern.order, axis=1)
-        # The distributed slack adds its response, so many times that it cancels at the reference.
-        islands, response = equations.island[pattern.order], jacobian.response
-        on_balance = np.broadcast_to(on_balance, (len(x), equations.island_count))
-        for island, at in enumerate(jacobian.reference[: equations.island_count]):
-            if at >= 0:
-                own = response * (islands == island)[:, None]
-                total = x.reshape(len(x), -1) @ own.ravel() + on_balance[:, island]
-                x[:, at, 0] -= total / response[at, 0]
-        lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
-        x = x.take(pattern.position, axis=1)
+    def sensitivities(self, flows: Stacked, weights: Weights) -> Sensitivities:
+        """The derivatives of some quantities, each from the Jacobian of its own power flow."""
+        system, equations = flows.system, flows.system.equations
+        self._turn_to(system)
+        by_load = np.empty((len(weights.member), len(equations.live)), complex)
+        stacked.differentiate(
+            system.topology, equations, *flows[1:], 0.0, self.jacobian, weights, by_load
+        )
         # A set point enters the row of each bus that holds it, with that row's gain.
         pv, remote = equations.pv, equations.remote
         gain = np.full(len(pv.bus), newton.HUGE)
         gain[remote.member] = remote.share * newton.GAIN
-        gain *= (solved.flow.q_status[pv.bus] == 0) * equations.live[pv.bus] / pv.vm
-        by_set_point = x[:, pv.bus, 1] * gain
-        x *= -1.0 * equations.live[:, None]
-        return Sensitivities(x.view(complex)[..., 0], by_set_point)
+        gain = (flows.flow.q_status[:, pv.bus] == 0) * (-gain / pv.vm)
+        return Sensitivities(by_load, by_load.imag[:, pv.bus] * gain[weights.member])
 
     def seems_lower(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """The test below for a flow that began near the operating point. Few of those need it."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._case.case import Case
 from .._case.contingency import Effect
+from .._graph import sums
 from .._network.events import Event
 from .._network.schema import PQ
 from .._problem import Array
@@ -93,13 +94,22 @@ class Sources:
         )
 
     @property
+    def firsts(self) -> tuple[int, int, int, int]:
+        """The places at which the generators, the from ends, the to ends and the SVCs begin."""
+        generators, lines = self.counts
+        return 0, generators, generators + lines, generators + 2 * lines
+
+    @property
     def svcs(self) -> slice:
-        return slice(self.counts[0] + 2 * self.counts[1], None)
+        return slice(self.firsts[-1], None)
 
     def split(self, values: Array) -> list[Array]:
         """The values of the generators, of the from ends, of the to ends and of the SVCs."""
-        generators, lines = self.counts
-        return np.split(values, generators + lines * np.arange(3))
+        _, sent, received, svcs = self.firsts
+        return [
+            values[..., a:b]
+            for a, b in ((0, sent), (sent, received), (received, svcs), (svcs, None))
+        ]
 
     def fixed_output(self, count: int) -> Array:
         """By bus, the stored active output and the reactive output that regulates nothing."""
@@ -113,20 +123,24 @@ class Sources:
         return np.bincount(self.bus[self.svcs], (self.q * ~self.regulates)[self.svcs], count)
 
     def reactive(self, at_bus: Array, vm: Array) -> Array:
-        """Each source's reactive output, given each PV bus's total and each bus's voltage."""
-        is_svc, scale = np.zeros(len(self.bus), bool), np.ones(len(self.bus))
-        is_svc[self.svcs], scale[self.svcs] = True, vm[self.bus[self.svcs]] ** 2
-        qmin, qmax = (
-            np.maximum(self.qmin * scale, -UNLIMITED),
-            np.minimum(self.qmax * scale, UNLIMITED),
-        )
-        q, active = self.q * scale * self.on, self.on & self.regulates
-        q[active] = _in_proportion(at_bus, self.bus[active], qmin[active], qmax[active])
+        """Each source's reactive output, given each PV bus's total and each bus's voltage.
+
+        Those two may have a row for each of several power flows.
+        """
+        is_svc, active = np.arange(len(self.bus)) >= self.svcs.start, self.on & self.regulates
+        scale = np.where(is_svc, vm.take(self.bus, -1) ** 2, 1.0)
+        qmin = np.maximum(self.qmin * scale, -UNLIMITED)
+        qmax = np.minimum(self.qmax * scale, UNLIMITED)
+
+        def shared(total: Array, among: Array) -> Array:
+            return _in_proportion(total, self.bus, qmin * among, qmax * among, among)
+
+        q = np.where(active, shared(at_bus, active), self.q * scale * self.on)
         if (svcs := active & is_svc).any():
             # Generators may be let past their limits, but an SVC never is.
-            q[svcs], others = q[svcs].clip(qmin[svcs], qmax[svcs]), active & ~is_svc
-            rest = at_bus - np.bincount(self.bus[svcs], q[svcs], len(at_bus))
-            q[others] = _in_proportion(rest, self.bus[others], qmin[others], qmax[others])
+            q, others = np.where(svcs, q.clip(qmin, qmax), q), active & ~is_svc
+            rest = at_bus - sums(self.bus, q * svcs, at_bus.shape[-1])
+            q = np.where(others, shared(rest, others), q)
         return q
 
 
@@ -148,10 +162,14 @@ def _regulating(case: Case, effect: Effect, bus: Array, on: Array, vm: Array) ->
     return regulates
 
 
-def _in_proportion(total: Array, bus: Array, qmin: Array, qmax: Array) -> Array:
-    """From the output nearest to 0, each source of a bus goes the same share of the way."""
-    count, start = len(total), np.minimum(np.maximum(qmin, 0), qmax)
-    rest = (total - np.bincount(bus, start, count))[bus]
+def _in_proportion(total: Array, bus: Array, qmin: Array, qmax: Array, among: Array) -> Array:
+    """From the output nearest to 0, each source `among` a bus's goes the same share of the way."""
+
+    def at_own_bus(values: Array) -> Array:
+        return sums(bus, values, total.shape[-1]).take(bus, -1)
+
+    start = np.minimum(np.maximum(qmin, 0), qmax)
+    rest = total.take(bus, -1) - at_own_bus(start)
     reach = np.where(rest > 0, qmax - start, start - qmin)
-    reach += np.bincount(bus, reach, count)[bus] == 0
-    return start + rest * reach / np.bincount(bus, reach, count)[bus]
+    reach += among & (at_own_bus(reach) == 0)
+    return start + rest * reach / np.where(among, at_own_bus(reach), 1)

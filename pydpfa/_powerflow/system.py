@@ -11,15 +11,17 @@ from .._case.case import Case
 from .._case.contingency import Effect, effect
 from .._case.controls import LOCKED, Controls
 from .._errors import InputError, listed
-from .._network.events import INTACT, Event
+from .._graph import sums
+from .._network.events import INTACT, Change, Event
 from .._network.schema import tie_reactance
 from .._problem import Array, State
 from .._sparse.pattern import INDEX
 from .balancing import able_to_balance, distributed_slack, held_angles, reference_pairs
 from .devices import Devices
-from .records import Equations, Solved, Topology
+from .records import Equations, HeldAngles, Solved, Topology
 from .slack import Participation
 from .sources import Sources
+from .stacked import Stacked
 from .voltage_control import ControlPoint, locking, sharing, voltage_controls, yielding
 
 _EVERY = np.s_[:]
@@ -111,12 +113,16 @@ class System:
             own[2 * branch : 2 * branch + 2] *= left
             mutual[2 * branch : 2 * branch + 2] *= left
             equations = equations._replace(own=own, mutual=mutual)
-        # Generators at dead buses are passed over, so most outages need no new controls.
-        if lost.changes_injections or len(lost.dclines) or self._moves_controls(lost, live):
+        if self._changes_sources(lost):
             sources = Sources.of(self.case, lost, self.shares.then(self.locks))
             rules = self.participation, self.q_limited, self.topology, self.growth
             equations = equations._replace(**_injections(self.case, lost, sources, *rules))
         return replace(self, effect=lost, sources=sources, equations=equations)
+
+    def only_opens(self, lost: Effect) -> bool:
+        """Whether a contingency changes nothing in the equations but `on` and `live`."""
+        holds_angles = len(lost.buses) and len(self.equations.angles.bus)
+        return not (lost.reduced or holds_angles or self._changes_sources(lost))
 
     def under(self, controls: Controls, before: Solved) -> System:
         """The intact system under other controls, with all devices where a power flow has them."""
@@ -135,6 +141,45 @@ class System:
         )
         return replace(system, locks=locks, sources=sources, equations=equations)
 
+    def without_held_angles(self) -> System:
+        angles = HeldAngles(*(own[:0] for own in self.equations.angles))
+        return replace(self, equations=self.equations._replace(angles=angles))
+
+    def scheduled(self, state: State, growth: Array | float) -> System:
+        """The intact system with a state's outputs, set points and free ratios as its schedule.
+
+        This is far quicker than `of`, but leaves the case as it is, so the result cannot be
+        checked, and no contingency can follow it. Reactive power is shared in proportion.
+        """
+        case, old, equations, count = self.case, self.sources, self.equations, len(state.vm)
+        lines, island = case.grid.dclines, case.island
+        received = state.dc_p * (1 - lines.loss1) - lines.loss0
+        p = np.concatenate([state.pg, -state.dc_p, received, 0 * state.svc_b])
+        q = np.concatenate([state.qg, state.dc_q_from, state.dc_q_to, state.svc_b])
+        sources = replace(old, p=p, q=q, vm=state.vm[old.regulated])
+        load = equations.demand + old.fixed_output(count) - self.growth + growth
+        susceptance = sources.fixed_susceptance(count) - old.fixed_susceptance(count)
+        equations = equations._replace(
+            demand=load - sources.fixed_output(count),
+            shunt=equations.shunt - 1j * susceptance,
+            pv=equations.pv._replace(vm=state.vm[equations.pv.regulated]),
+            remote=equations.remote._replace(offset=0 * equations.remote.offset),
+            slack=distributed_slack(
+                case, sources, self.participation, island, len(case.references)
+            ),
+        )
+        if len(free := np.flatnonzero(case.grid.branches.adjustable)):
+            rows, turned = case.rows["branches"][free], np.degrees(state.shift[free])
+            event = Event(
+                "",
+                (
+                    Change("branches", "tap_pu", rows, state.tap[free]),
+                    Change("branches", "shift_deg", rows, turned),
+                ),
+            )
+            equations = _with_branches(equations, case, event, free)
+        return replace(self, sources=sources, equations=equations, growth=growth)
+
     def set_to(self, settings: Array) -> System:
         """The system with its stepped devices at other settings."""
         if not len(which := np.flatnonzero(settings != self.settings)):
@@ -147,10 +192,8 @@ class System:
             shunt.imag[buses] = -mvar - svcs[buses]
             equations = equations._replace(shunt=shunt)
         if len(branches := devices.at[which[~is_shunt]]):
-            own, mutual = (part.reshape(-1, 2).copy() for part in (equations.own, equations.mutual))
             event = self.effect.event.then(event) if self.effect.reduced else event
-            own[branches], mutual[branches] = _admittances(case, event, branches)
-            equations = equations._replace(own=own.ravel(), mutual=mutual.ravel())
+            equations = _with_branches(equations, case, event, branches)
         return replace(self, settings=settings, equations=equations)
 
     @property
@@ -170,16 +213,20 @@ class System:
             * (self.equations.own[terminals] * near + self.equations.mutual[terminals] * far).conj()
         )
 
-    def outputs(self, solved: Solved) -> tuple[Array, Array]:
+    def outputs(self, solved: Solved | Stacked) -> tuple[Array, Array]:
         """The active and the reactive output of each of the `sources`."""
         slack, angles, outputs = self.equations.slack, self.equations.angles, solved.outputs
-        live, p = self.equations.live[self.sources.bus], self.sources.p * self.sources.on
-        p[slack.source] += outputs.added
+        live, q = (
+            self.equations.live[self.sources.bus],
+            self.sources.reactive(outputs.q, solved.flow.vm),
+        )
+        p = self.sources.p * self.sources.on + sums(slack.source, outputs.added, len(live))
         if len(slack.converter) or len(angles.bus):
-            np.subtract.at(p, slack.far_source, slack.far_factor * outputs.added[slack.converter])
-            p[angles.source] += outputs.exchange
-            np.subtract.at(p, angles.reference_source, outputs.exchange)
-        return p * live, self.sources.reactive(outputs.q, solved.flow.vm) * live
+            drawn = slack.far_factor * outputs.added[..., slack.converter]
+            p += sums(angles.source, outputs.exchange, len(live))
+            p -= sums(angles.reference_source, outputs.exchange, len(live))
+            p -= sums(slack.far_source, drawn, len(live))
+        return p * live, q * live
 
     def state(self, solved: Solved) -> State:
         """A power flow as a state of the case's grid, with each reference bus at the angle 0."""
@@ -191,10 +238,17 @@ class System:
         susceptance = q_svc / flow.vm[self.case.grid.svcs.bus] ** 2
         return State(flow.vm, va, pg, qg, tap, shift, susceptance, -p_from, q_from, q_to)
 
-    def _moves_controls(self, lost: Effect, live: Array) -> bool:
-        """Whether there is a new island or reference bus, or a control has lost what it needs."""
+    def _changes_sources(self, lost: Effect) -> bool:
+        """Whether an injection changes, an island or a reference is new, or a control is cut off.
+
+        Generators at dead buses are passed over, so most outages need no new controls.
+        """
+        if lost.changes_injections or len(lost.dclines):
+            return True
         if lost.references is self.case.references:
             return False
+        live = self.equations.live.copy()
+        live[lost.buses] = False
         buses, pv = self.equations.slack.bus, self.equations.pv
         responding = np.bincount(self.equations.island[buses], live[buses])
         if not (responding.all() and np.array_equal(lost.references, self.case.references)):
@@ -270,6 +324,13 @@ def _admittances(case: Case, event: Event, at: Array | slice) -> tuple[Array, Ar
     own_to = series + cells("g_to_pu") + 1j * (cells("b_to_pu") + half)
     mutual = np.column_stack([-series / ratio.conj(), -series / ratio])
     return np.column_stack([own_from, own_to]), mutual
+
+
+def _with_branches(equations: Equations, case: Case, event: Event, branches: Array) -> Equations:
+    """The equations with some branches' admittances as an event leaves them."""
+    own, mutual = (part.reshape(-1, 2).copy() for part in (equations.own, equations.mutual))
+    own[branches], mutual[branches] = _admittances(case, event, branches)
+    return equations._replace(own=own.ravel(), mutual=mutual.ravel())
 
 
 def _notes(

@@ -116,7 +116,7 @@ class ContingencyAnalysis:
         before = PreContingency.of(solved, self.controls_after)
         self.base = base = BaseCase(monitors, condition, before, newton.jacobian)
         self.bounds = monitors.bounds(case, self.emergency)
-        self._shared_limits = Limits(self.emergency, self.bounds)
+        self.shared_limits = Limits(self.emergency, self.bounds)
         self._own_limits = OwnLimits(self.criteria, monitors, self._kept)
         gated = self.criteria.limits(case.network, True, filter(None, self.criteria.flowgates))
         self.tightest = monitors.bounds(case, gated)
@@ -165,10 +165,21 @@ class ContingencyAnalysis:
             solved = base.solve(newton, outage, tolerance)
         if solved is None:
             return outage
-        has_own = outage.rebuilt or outage.event.label in self.criteria.flowgates
-        limits = self._own_limits if has_own else self._shared_limits
-        condition = Condition(outage, limits, self.monitors.reserve(solved.system))
+        condition = self.condition(outage, solved.system)
         return CaseFlow(condition, solved, base.read(condition, solved))
+
+    def condition(self, outage: Outage, system: System) -> Condition:
+        limits = self._own_limits if self.has_own_limits(outage) else self.shared_limits
+        return Condition(outage, limits, self.monitors.reserve(system))
+
+    def has_own_limits(self, outage: Outage) -> bool:
+        return bool(outage.rebuilt) or outage.event.label in self.criteria.flowgates
+
+    def is_new_or_worse(self, base: BaseCase, which: Array, sign: Array, values: Array) -> Array:
+        """Whether a contingency's violations are not simply those of the base case."""
+        before = base.values[which]
+        is_new = sign * (before - base.condition.bounds.at(which, sign)) <= 0
+        return is_new | (sign * (values - before) > self.notable[which])
 
     def outage_columns(self, places: Iterable[int], name: str = "outage") -> dict[str, Any]:
         return outage_columns(self.criteria.network, self.criteria.contingencies, places, name)
@@ -225,18 +236,13 @@ class ContingencyAnalysis:
         if isinstance(flow := self.flow(base, outage, newton := base.newton()), Outage):
             self.failing[number] = flow
             return "no power flow was found"
-        (condition, solved, reading), bounds, system = (
-            flow,
-            flow.condition.bounds,
-            flow.solved.system,
-        )
+        condition, solved, reading = flow
+        bounds, system = condition.bounds, solved.system
         if (error := base.check(condition, solved, reading)) > TOLERANCE:
             return f"its power flow fails the check, by {error:.0e} p.u."
 
         which, sign = bounds.exceeded(reading.values)
-        is_new = sign * (base.values[which] - base.condition.bounds.at(which, sign)) <= 0
-        is_worse = sign * (reading.values[which] - base.values[which]) > self.notable[which]
-        kept = is_new | is_worse
+        kept = self.is_new_or_worse(base, which, sign, reading.values[which])
         found = self._violations(condition, reading.values, which[kept], sign[kept])
         moves, unchanged = Moves.between(base.system, system), int((~kept).sum())
         result = ContingencyResult(condition, found, moves, unchanged, newton.iterations, error)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,17 +11,18 @@ import numpy as np
 
 from .._case.criteria import Criteria
 from .._memory import Recent
-from .._network.events import INTACT
-from .._powerflow.check import check_of, checked
+from .._network.events import INTACT, Event
+from .._powerflow.check import check_of, checked, checked_each
 from .._powerflow.margin import by_way_of_less_load
 from .._powerflow.newton import FAST, ROBUST
 from .._powerflow.outage import Outage, PreContingency
 from .._powerflow.records import NO_GROWTH, Jacobian, LoadingDirection, Solved
 from .._powerflow.solver import MISMATCH, Newton
+from .._powerflow.stacked import Stacked
 from .._powerflow.stepping import settle
 from .._powerflow.system import System
 from .._problem import Array
-from .._verify.power_flow import OperatingLimits, PowerFlowCheck, beyond, disagreement
+from .._verify.power_flow import OperatingLimits, PowerFlowCheck, StateCheck, beyond, disagreement
 from .monitors import Bounds, Monitors, Reading
 
 
@@ -114,13 +116,13 @@ class BaseCase:
         """The power flow after a contingency, without a connection."""
         system = outage.applied(self.before)
         for mode in (FAST, ROBUST):
-            if solved := _settled(
+            if solved := settled(
                 newton, newton.solve(system, self.solved.flow, mode=mode, tolerance=tolerance)
             ):
                 return solved
         if system.case.options.former_rules:
             return None
-        return _settled(newton, by_way_of_less_load(newton, self.solved, system))
+        return settled(newton, by_way_of_less_load(newton, self.solved, system))
 
     def read(self, condition: Condition, solved: Solved) -> Reading:
         """The monitored values in a power flow without a connection."""
@@ -141,20 +143,37 @@ class BaseCase:
         equations, and that every limit is as far away as the `reading` says. With `allowed`, it
         also tests that no limit is exceeded by more than that.
         """
-        case, monitors, on = self.system.case, self.monitors, solved.system.equations.on
         event = condition.outage.event if condition.outage else INTACT
-        state = checked(self._check, solved, direction, event)
+        state, on = checked(self._check, solved, direction, event), solved.system.equations.on
+        return self._worst(state, condition.limits, reading.values, on, base_vm, allowed)
+
+    def check_each(
+        self, events: Sequence[Event], limits: Limits, flows: Stacked, values: Array
+    ) -> float:
+        """The same for several contingencies that only open branches, and cut no bus off."""
+        return self._worst(checked_each(self._check, flows, events), limits, values, flows.on)
+
+    def _worst(
+        self,
+        state: StateCheck,
+        limits: Limits,
+        values: Array,
+        on: Array,
+        base_vm: Array | None = None,
+        allowed: Array | None = None,
+    ) -> float:
+        case, monitors = self.system.case, self.monitors
         before = case.by_row("buses", self.solved.flow.vm if base_vm is None else base_vm, 1.0)
-        found = state.excesses(condition.limits.by_row, case.options.flow_limit, before)
+        found = state.excesses(limits.by_row, case.options.flow_limit, before)
         if case.options.former_rules:
             found.pop("angle", None)
         return max(
             *state.residuals().values(),
-            disagreement(found, monitors.by_kind(condition.bounds.excess(reading.values), on)),
+            disagreement(found, monitors.by_kind(limits.bounds.excess(values), on)),
             0.0 if allowed is None else beyond(found, monitors.by_kind(allowed, on)),
         )
 
 
-def _settled(newton: Newton, solved: Solved | None) -> Solved | None:
+def settled(newton: Newton, solved: Solved | None) -> Solved | None:
     """The power flow once its devices have stepped, unless that is the lower solution."""
     return None if not solved or newton.seems_lower(solved := settle(newton, solved)) else solved

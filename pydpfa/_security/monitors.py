@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,13 +11,15 @@ import numpy as np
 from .._case import limits as kinds
 from .._case.case import Case
 from .._case.criteria import Criteria
-from .._case.limits import describe, within_half_turn
-from .._powerflow.records import Solved, resized
+from .._case.limits import describe
+from .._graph import sums
+from .._powerflow.records import Solved
+from .._powerflow.stacked import Stacked
 from .._powerflow.system import System
 from .._problem import Array
-from .._sparse.compiled import in_place
+from .._sparse.pattern import INDEX
 from .._verify.power_flow import FAR, Excesses, OperatingLimits
-from . import tuning
+from . import meters, tuning
 
 EXCEEDED = 5e-7
 """How far a quantity must be past its limit, in per unit, for that to be more than rounding."""
@@ -139,10 +140,25 @@ class Monitors:
         return tuple(np.flatnonzero(self.is_reserve).tolist())
 
     @functools.cached_property
-    def _reserves(self) -> list[Array | slice]:
-        """The places of the upward and the downward reserves. A slice is the quicker to fill."""
-        places = (self.places[kind] for kind in (UPWARD, DOWNWARD))
-        return [np.s_[own[0] : own[-1] + 1] if np.ptp(own) < len(own) else own for own in places]
+    def _meters(self) -> meters.Meters:
+        branches, places = self.case.grid.branches, self.places
+        return meters.Meters(
+            terminal_bus=np.column_stack([branches.from_bus, branches.to_bus])
+            .astype(INDEX)
+            .ravel(),
+            by_current=np.array(branches.by_current),
+            active=self.case.options.flow_limit == "mw",
+            ends=2 - self.from_end_only,
+            upward=places[UPWARD],
+            downward=places[DOWNWARD],
+            further=len(branches.r) + len(self.case.island) + 2 * len(self.case.references),
+            interfaces=len(self.interfaces),
+            terminals=self.terminals,
+            members=self.members,
+            watched=self.watched.astype(INDEX),
+            angled=self.angled.astype(INDEX),
+            impedance=self._impedance,
+        )
 
     @functools.cached_property
     def _impedance(self) -> Array:
@@ -167,43 +183,35 @@ class Monitors:
             lower[self.places[kind]], upper[self.places[kind]] = lowest, highest
         return Bounds(lower - EXCEEDED, upper + EXCEEDED)
 
-    def reserve(self, system: System) -> Array:
-        """The responding generators' upward and downward reserve, by island."""
-        slack, live, island = system.equations.slack, system.equations.live, system.equations.island
-        own = live[slack.bus]
-        totals = [
-            np.bincount(island[slack.bus[own]], way[own], self.islands) for way in slack.reserve
-        ]
-        return np.minimum(totals, _MOST_RESERVE)
+    def reserve(self, system: System, live: Array | None = None) -> Array:
+        """The responding generators' upward and downward reserve, by island.
+
+        With several rows of `live` buses, there is such a pair of rows for each.
+        """
+        slack, live = system.equations.slack, system.equations.live if live is None else live
+        own = slack.reserve.clip(max=_MOST_RESERVE) * live[..., None, slack.bus]
+        islands = system.equations.island[slack.bus]
+        return np.minimum(sums(islands, own, self.islands), _MOST_RESERVE)
 
     def read(self, solved: Solved, reserve: Array, base_vm: Array) -> Reading:
         """The values in a power flow. `base_vm` has the voltages before the contingency."""
-        system, places = solved.system, self.places
-        topology, equations, ends = system.topology, system.equations, 2 - self.from_end_only
-        values, power = np.empty(len(self.kind)), np.empty(len(topology.bus), complex)
-        branches, active = self.case.grid.branches, self.case.options.flow_limit == "mw"
-        voltage = solved.outputs.voltage
-        network = topology.bus, equations.own, equations.mutual, equations.on, equations.live
-        _read(*network, voltage, branches.by_current, active, ends, values, power)
-        if reduced := system.effect.reduced:
+        equations, flow = solved.system.equations, solved.flow
+        values, power = np.empty(len(self.kind)), np.empty(len(equations.own), complex)
+        network = self._meters, equations.own, equations.mutual, equations.on, equations.live
+        state = solved.outputs.voltage, flow.va, flow.balance, reserve
+        meters.read(*network, *state, base_vm, values, power)
+        if reduced := solved.system.effect.reduced:
             values[reduced[0]] /= reduced[1]
-        balance, (upward, downward) = solved.flow.balance, self._reserves
-        if len(balance) < self.islands:
-            balance = resized(balance, self.islands)
-        values[upward], values[downward] = balance - reserve[0], balance + reserve[1]
-        if self.interfaces:
-            into = power.real[self.terminals]
-            values[places[INTERFACE]] = np.bincount(self.members, into, len(self.interfaces))
-        if len(self.watched):
-            vm = values[places[VOLTAGE][self.watched]]
-            values[places[DEVIATION]] = vm - base_vm[self.watched]
-        if len(self.angled):
-            angle = (solved.flow.va[branches.from_bus] - solved.flow.va[branches.to_bus])[
-                self.angled
-            ]
-            angle = within_half_turn(angle) / self._impedance
-            values[places[ANGLE]] = np.where(equations.on[self.angled], angle, np.nan)
         return Reading(values, power)
+
+    def read_each(self, flows: Stacked, base_vm: Array) -> Array:
+        """A row of values for each of several power flows."""
+        equations, flow = flows.system.equations, flows.flow
+        values = np.empty((len(flows.on), len(self.kind)))
+        network = self._meters, equations.own, equations.mutual, flows.on, flows.live
+        state = flows.outputs.voltage, flow.va, flow.balance, self.reserve(flows.system, flows.live)
+        meters.read_each(*network, *state, base_vm, values, np.empty_like(equations.own))
+        return values
 
     def rated(self, system: System, reading: Reading) -> Array:
         """At each terminal, the complex number whose size its rating bounds."""
@@ -234,26 +242,30 @@ class Monitors:
         case, places = self.case, self.places
 
         def by_row(table: str, kind: int, values: Array) -> Array:
-            if (count := len(getattr(case.network, table).index)) == values.shape[1]:
+            if (count := len(getattr(case.network, table).index)) == values.shape[-1]:
                 return np.fmax(values, FAR)
-            spread = np.full((2, count), FAR)
-            spread[:, case.rows[table][self.at[places[kind]]]] = np.fmax(values, FAR)
+            spread = np.full((*values.shape[:-1], count), FAR)
+            spread[..., case.rows[table][self.at[places[kind]]]] = np.fmax(values, FAR)
             return spread
 
-        flows, voltages = excess[:, : len(on)], excess[:, len(on) : len(on) + len(case.island)]
-        reserve = np.zeros((2, len(case.network.buses)))
-        reserve[:, : self.islands] = excess[0, places[DOWNWARD]], excess[1, places[UPWARD]]
+        def of(kind: int) -> Array:
+            return excess.take(places[kind], -1)
+
+        branches = on.shape[-1]
+        voltages = excess[..., branches : branches + len(case.island)]
+        reserve = np.zeros((*excess.shape[:-1], len(case.network.buses.index)))
+        reserve[..., : self.islands] = of(DOWNWARD)[0], of(UPWARD)[1]
         found = {
-            "rating": by_row("branches", FLOW, np.where(on, flows, FAR)),
+            "rating": by_row("branches", FLOW, np.where(on, excess[..., :branches], FAR)),
             "voltage": by_row("buses", VOLTAGE, voltages),
             "reserve": np.fmax(reserve, FAR),
         }
         if self.interfaces:
-            found["interface"] = np.fmax(excess[:, places[INTERFACE]], FAR)
+            found["interface"] = np.fmax(of(INTERFACE), FAR)
         if len(self.watched):
-            found["deviation"] = by_row("buses", DEVIATION, excess[:, places[DEVIATION]])
+            found["deviation"] = by_row("buses", DEVIATION, of(DEVIATION))
         if len(self.angled):
-            found["angle"] = by_row("branches", ANGLE, excess[:, places[ANGLE]] * self._impedance)
+            found["angle"] = by_row("branches", ANGLE, of(ANGLE) * self._impedance)
         return found
 
     def offset(self, which: Array, reserve: Array) -> Array:
@@ -286,40 +298,3 @@ class Monitors:
             for name, values in describe(case, kind, at, sign[rows] > 0, labels, numbers).items():
                 columns.setdefault(name, np.empty(len(which), values.dtype))[rows] = values
         return columns
-
-
-@in_place
-def _read(
-    terminal_bus: Array,
-    own: Array,
-    mutual: Array,
-    on: Array,
-    live: Array,
-    voltage: Array,
-    by_current: Array,
-    active: bool,
-    ends: int,
-    values: Array,
-    power: Array,
-) -> None:
-    """Write each terminal's power, and the values of the voltages and the flows.
-
-    A flow is the greatest at so many `ends` of its branch.
-    """
-    branches = len(on)
-    for bus in range(len(voltage)):
-        square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
-        values[branches + bus] = math.sqrt(square) if live[bus] else np.nan
-    for branch in range(branches):
-        greatest = 0.0
-        for terminal in (2 * branch, 2 * branch + 1):
-            taken = 0j
-            if on[branch]:
-                near, far = voltage[terminal_bus[terminal]], voltage[terminal_bus[terminal ^ 1]]
-                current = own[terminal] * near + mutual[terminal] * far
-                taken = near * current.conjugate()
-                rated = current if by_current[branch] else taken
-                square = taken.real**2 if active else rated.real**2 + rated.imag**2
-                greatest = max(greatest, square) if terminal & 1 < ends else greatest
-            power[terminal] = taken
-        values[branch] = math.sqrt(greatest)

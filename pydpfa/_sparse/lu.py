@@ -88,25 +88,21 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
 
 
 @compiled
-def solve_transposed(pattern: Pattern, lower: Array, upper: Array, several: Array) -> None:
-    """The same for the transposed matrix, and for several right-hand sides."""
-    for k in range(len(several)):
-        _solve_transposed(pattern, lower, upper, several[k])
-
-
-@inlined
-def _solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
+def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
+    """The same for the transposed matrix."""
     starts, rows, count = pattern.starts, pattern.rows, len(x)
     for row in range(count):
-        if x[row, 0] == 0 and x[row, 1] == 0:
+        first, second = x[row, 0], x[row, 1]
+        if first == 0 and second == 0:
             continue
         for block in range(starts[row] + _ONE, starts[row + 1]):
             a, b, c, d = _get(upper, block)
-            x[rows[block], 0] -= a * x[row, 0] + c * x[row, 1]
-            x[rows[block], 1] -= b * x[row, 0] + d * x[row, 1]
-    for column in range(count - 1, -1, -1):
+            x[rows[block], 0] -= a * first + c * second
+            x[rows[block], 1] -= b * first + d * second
+    for back in range(count):
+        column = np.uint32(count - 1 - back)
         first, second = x[column, 0], x[column, 1]
-        for block in range(starts[column] + _ONE, starts[column + 1]):
+        for block in range(starts[column] + _ONE, starts[column + _ONE]):
             a, b, c, d = _get(lower, block)
             first -= a * x[rows[block], 0] + c * x[rows[block], 1]
             second -= b * x[rows[block], 0] + d * x[rows[block], 1]

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from .._graph import sums
 from .._network import Network
 from .._network.arrays import elements
 from .._network.events import Event
@@ -31,7 +33,8 @@ class NetworkState(NamedTuple):
 
     `island` is −1 at a bus that is not energised. `added` is complex load beyond the network's own.
     `p` and `q` are the outputs of the generators, the DC lines' from ends, their to ends, and the
-    SVCs.
+    SVCs. The voltages and outputs may have a row for each of several contingencies, if those all
+    leave the same islands.
     """
 
     vm: Array
@@ -134,19 +137,30 @@ class PowerFlowCheck:
             changed._injections = changed._read_injections()
         return changed
 
+    def after_each(self, events: Sequence[Event]) -> PowerFlowCheck:
+        """The same rules in several contingencies that only switch branches."""
+        changed = copy.copy(self)
+        cells = np.tile(self._cells("branches", "in_service"), (len(events), 1))
+        for own, event in zip(cells, events, strict=True):
+            for change in event.changes:
+                assert (change.table, change.column) == ("branches", "in_service")
+                own[change.at] = change.values
+        changed._columns = self._columns | {("branches", "in_service"): cells}
+        return changed
+
     def of(self, state: NetworkState) -> StateCheck:
         """The check of one power flow."""
         (start, end), branches = self._tables["branches"].ends, self._branches
         present, island = self._cells("buses", "type") != ISOLATED, state.island
         closed = self._cells("branches", "in_service") & present[start] & present[end]
         on, voltage = closed & (island[start] >= 0), state.vm * np.exp(1j * state.va)
-        near, far = on * voltage[start] / branches.ratio, on * voltage[end]
+        near, far = on * voltage.take(start, -1) / branches.ratio, on * voltage.take(end, -1)
         current = (near - far) * branches.series
         into_from = current + near * branches.shunt_from
         into_to = far * branches.shunt_to - current
         # No closed branch may leave an island, and no isolated bus may be energised.
         is_torn = (closed & (island[start] != island[end])).any() or (island[~present] >= 0).any()
-        flows = np.array([near * into_from.conj(), far * into_to.conj()])
+        flows = near * into_from.conj(), far * into_to.conj()
         return StateCheck(self, state, on, flows, bool(is_torn))
 
     def _cells(self, table: str, column: str) -> Array:
@@ -229,7 +243,12 @@ class StateCheck:
     """One power flow under a check. `flows` has the power into both ends of each branch."""
 
     def __init__(
-        self, rules: PowerFlowCheck, state: NetworkState, on: Array, flows: Array, is_torn: bool
+        self,
+        rules: PowerFlowCheck,
+        state: NetworkState,
+        on: Array,
+        flows: tuple[Array, Array],
+        is_torn: bool,
     ) -> None:
         self._rules, self._state, self._on, self._flows = rules, state, on, flows
         self._is_torn, self._live, sources = is_torn, state.island >= 0, rules._injections
@@ -258,17 +277,14 @@ class StateCheck:
         `returning` to voltage control.
         """
         state, sources, running = self._state, self._rules._injections, self._running
-        count, ends = len(state.vm), self._rules._tables["branches"].ends.ravel()
+        count, ends = len(state.island), self._rules._tables["branches"].ends.ravel()
         drawn = sources.load + state.added + sources.shunt * state.vm**2
-        active = np.bincount(sources.bus, state.p, count) - drawn.real
-        active -= np.bincount(ends, self._flows.real.ravel(), count)
-        reactive = np.bincount(sources.bus, state.q, count) - drawn.imag
-        reactive -= np.bincount(ends, self._flows.imag.ravel(), count)
+        flows = np.concatenate(self._flows, axis=-1)
+        active = sums(sources.bus, state.p, count) - drawn.real - sums(ends, flows.real, count)
+        reactive = sums(sources.bus, state.q, count) - drawn.imag - sums(ends, flows.imag, count)
 
-        regulating, scale = (
-            self._regulating(),
-            np.where(sources.is_svc, state.vm[sources.bus] ** 2, 1),
-        )
+        regulating = self._regulating()
+        scale = np.where(sources.is_svc, state.vm.take(sources.bus, -1) ** 2, 1)
         above_qmin, below_qmax = state.q - sources.qmin * scale, sources.qmax * scale - state.q
         outside = -np.minimum(above_qmin, below_qmax)
         off_schedule = abs(state.q - sources.q * scale * running)
@@ -282,11 +298,11 @@ class StateCheck:
             share=sources.share,
             above_stated=state.q - sources.q,
         )
-        regulators = Regulators(*(column[regulating] for column in regulators))
+        regulators = Regulators(*(column.compress(regulating, -1) for column in regulators))
         voltage = control_errors(regulators, state.vm, state.island, returning)
         return {
-            "active balance": _worst(abs(active[self._live])),
-            "reactive balance": _worst(abs(reactive[self._live])),
+            "active balance": _worst(abs(active.compress(self._live, -1))),
+            "reactive balance": _worst(abs(reactive.compress(self._live, -1))),
             "voltage": max(_worst(voltage), _worst(self._angle_errors())),
             "generator": _worst(outputs),
             "topology": np.inf if self._is_torn else 0.0,
@@ -333,28 +349,26 @@ class StateCheck:
         buses, state = self._rules._injections.bus[self._held], self._state
         if not len(buses):
             return buses
-        turned = state.va[buses] - np.radians(self._rules._cells("buses", "va_deg")[buses])
-        last = np.zeros(len(state.vm))
-        last[state.island[buses]] = turned
-        return abs(np.angle(np.exp(1j * (turned - last[state.island[buses]]))))
+        turned = state.va - np.radians(self._rules._cells("buses", "va_deg"))
+        last = np.zeros(len(state.island), int)
+        last[state.island[buses]] = buses
+        apart = turned[..., buses] - turned[..., last[state.island[buses]]]
+        return abs(np.angle(np.exp(1j * apart)))
 
     def _active_errors(self) -> Array:
         """How far outputs are from their fixed schedules, and DC lines from their losses."""
         sources, state, cells = self._rules._injections, self._state, self._rules._cells
-        moved, free, held = (
-            state.p - sources.p * self._running,
-            self._responds.copy(),
-            self._held,
-        )
+        moved, free, held = state.p - sources.p * self._running, self._responds.copy(), self._held
         if self._rules._holds_angle is not None:
-            last = np.zeros(len(state.vm), int)
+            last = np.zeros(len(state.island), int)
             last[self._island[held]] = sources.bus[held]
             free |= held & self._in_island(held & (sources.bus != last[self._island]))
         if not self._has_converters:
-            return abs(moved[~free])
-        (at_from, at_to), ends = moved[self._is_converter].reshape(2, -1), free[self._is_converter]
-        free[self._is_converter] = np.tile(ends.reshape(2, -1).any(axis=0), 2)
-        return abs(np.append(moved[~free], at_to + at_from * (1 - cells("dclines", "loss_factor"))))
+            return abs(moved.compress(~free, -1))
+        at_from, at_to = np.split(moved[..., self._is_converter], 2, axis=-1)
+        free[self._is_converter] = np.tile(free[self._is_converter].reshape(2, -1).any(axis=0), 2)
+        lost = at_to + at_from * (1 - cells("dclines", "loss_factor"))
+        return abs(np.append(moved[..., ~free], lost))
 
     def excesses(self, limits: OperatingLimits, flow_limit: FlowLimit, base_vm: Array) -> Excesses:
         """How far each limit is exceeded. `base_vm` has the voltages before the contingency."""
@@ -364,33 +378,35 @@ class StateCheck:
         sources, responds = rules._injections, self._responds
         counted = responds | self._held
         lowest, highest = np.where(responds, sources.p_range, sources.p)[:, counted]
-        beyond_range = [
-            np.bincount(self._island[counted], side, len(vm))
-            for side in (lowest - state.p[counted], state.p[counted] - highest)
-        ]
+        p, island, count = state.p.compress(counted, -1), self._island[counted], len(state.island)
+        beyond_range = [sums(island, side, count) for side in (lowest - p, p - highest)]
         found = {
             "voltage": _outside(vm, limits.vmin_pu, limits.vmax_pu),
             "reserve": np.fmax(beyond_range, FAR),
         }
         if flow_limit != "none":
-            size = abs(flows.real if flow_limit == "mw" else flows)
+            sizes = [abs(own.real if flow_limit == "mw" else own) for own in flows]
             by_current = rules._cells("branches", "rate_is_current") & (flow_limit == "source")
             if flow_limit == "current" or by_current.any():
-                size /= np.where(by_current | (flow_limit == "current"), vm[ends], 1)
-            size = np.where(
-                self._on, size[0] if limits.from_end_only else np.maximum(*size), np.nan
-            )
+                for own, end in zip(sizes, ends, strict=True):
+                    own /= np.where(by_current | (flow_limit == "current"), vm.take(end, -1), 1)
+            size = sizes[0] if limits.from_end_only else np.maximum(*sizes)
+            size = np.where(self._on, size, np.nan)
             if ("branches", "circuits") in rules._columns:
                 # The circuits that are left have only their share of the rating.
                 size *= rules._tables["branches"]["circuits"] / rules._cells("branches", "circuits")
             found["rating"] = _outside(size, -np.inf, limits.rate_mva / rules._base)
         if (angle_limits := rules._branches.angle_limits) is not None:
-            angle = (state.va[ends[0]] - state.va[ends[1]] + np.pi) % (2 * np.pi) - np.pi
+            angle = state.va.take(ends[0], -1) - state.va.take(ends[1], -1)
+            angle -= 2 * np.pi * np.rint(angle / (2 * np.pi))
             found["angle"] = _outside(np.where(self._on, angle, np.nan), *angle_limits)
         if limits.interfaces:
             rate = np.array([interface.rate_mw for interface in limits.interfaces]) / rules._base
-            into = [np.where(i.forward, *flows.real[:, i.branches]) for i in limits.interfaces]
-            found["interface"] = _outside(np.array([mw.sum() for mw in into]), -rate, rate)
+            into = [
+                np.where(i.forward, *(own.real[..., i.branches] for own in flows)).sum(axis=-1)
+                for i in limits.interfaces
+            ]
+            found["interface"] = _outside(np.stack(into, axis=-1), -rate, rate)
         if min(limits.drop_pu.min(), limits.rise_pu.min()) < np.inf:
             found["deviation"] = _outside(vm - base_vm, -limits.drop_pu, limits.rise_pu)
         return found

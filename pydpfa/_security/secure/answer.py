@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 from ..._case.outages import BASE_CASE
 from ..._problem import Array
 from ..transfer import Transfer
+from .dispatcher import Dispatched
 from .goals import connection_growth, largest_connection
-from .model import Dispatched
 from .prices import binding_limits, load_prices
 from .records import Answer, DispatchRecord
 from .search import Carried, LeastViolation, Optimum, Pace, optimum
@@ -37,7 +37,7 @@ def answer(
     first: Dispatched | None = least.point._replace(grown=growth.start)
     if growth.start.any():
         settings, added = least.point.base.system.settings, growth.load @ growth.start
-        first = model.dispatched(least.point.state, settings, growth.start, added)
+        first = model.dispatcher.dispatched(least.point.state, settings, growth.start, added)
     elif first and least.error < math.inf:
         best = Optimum(first, least.error, None, False, 0, [])
     known = None if start or not best else least.near

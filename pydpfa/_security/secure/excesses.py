@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -81,3 +81,10 @@ def grouped(cases: Array) -> dict[int, Array]:
     order = np.argsort(cases, kind="stable")
     distinct, starts = np.unique(cases[order], return_index=True)
     return dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=False))
+
+
+def among(values: Array, others: Any) -> Array:
+    """Whether each value is one of the others. `np.isin` takes several times as long on a few."""
+    if not len(others := np.sort(others)):
+        return np.zeros(len(values), bool)
+    return others.take(others.searchsorted(values), mode="clip") == values

@@ -8,7 +8,9 @@ import numpy as np
 
 from ..._case.outages import BASE_CASE
 from ..._problem import Array
-from .model import Dispatched, SecureModel
+from ..monitors import EXCEEDED
+from .dispatcher import Dispatched
+from .model import SecureModel
 from .records import Binding
 from .rows import COLLAPSE, MONITORED, REACTIVE, Lineariser, Rows
 from .steps import Linearised
@@ -32,11 +34,12 @@ def load_prices(
 ) -> Array:
     """The derivatives of the goal by each bus's active load, and by its reactive load."""
     rows, prices = _priced(last)
-    flows = {c: own for c in set(rows.case.tolist()) if (own := model.flow(point, c))}
+    collapsing = rows.case[rows.kind == COLLAPSE].tolist()
+    flows = model.dispatcher.flows(point, rows.case.tolist(), singly=collapsing)
     lineariser = Lineariser(model, variables, point, flows, 0 * variables.lower, by_load=True)
     parts = [lineariser.base_case(), *lineariser.monitored(rows.pairs[rows.kind == MONITORED])]
-    for place in rows.case[rows.kind == COLLAPSE].tolist():
-        if margin := model.margin(point, place, flows.get(place)):
+    for place in collapsing:
+        if margin := model.dispatcher.margin(point, place, flows.singles.get(place)):
             parts.append(lineariser.collapse(place, margin))
     by_load = Rows.joined(parts)
     _, found, priced = np.intersect1d(by_load.keys // 2, rows.keys // 2, return_indices=True)
@@ -46,9 +49,9 @@ def load_prices(
 
 def shown(model: SecureModel, point: Dispatched, place: int, which: Array, values: Array) -> Array:
     """Values or bounds of one case as a result shows them. See `Condition.shown`."""
-    monitors = model.analysis.monitors
-    is_reduced = place != BASE_CASE and model.outage(point, place).effect.reduced
-    if (is_reduced or monitors.is_reserve[which].any()) and (flow := model.flow(point, place)):
+    monitors, dispatcher = model.analysis.monitors, model.dispatcher
+    is_reduced = place != BASE_CASE and dispatcher.outage(point, place).effect.reduced
+    if (is_reduced or monitors.is_reserve[which].any()) and (flow := dispatcher.flow(point, place)):
         return flow.condition.shown(monitors, which, values)
     return values
 
@@ -74,12 +77,12 @@ def _of_rows(model: SecureModel, point: Dispatched, last: Linearised) -> Iterato
             output = point.base.solved.outputs.q[holding].sum()
             at = int(holding[0]), int(sign[0])
             yield Binding(BUS_REACTIVE, place, *at, round(float(output), 4), float(prices[k]))
-        elif rows.kind[k] == MONITORED and (flow := model.flow(point, place)):
-            bounds = model.bounds(place, flow)
-            is_wider = bounds.at(which, sign) != flow.condition.bounds.at(which, sign)
-            bound = flow.condition.shown(model.analysis.monitors, which, bounds.stated(which, sign))
+        elif rows.kind[k] == MONITORED:
+            stated = model.dispatcher.bounds(point, place).at(which, sign)
+            bound = model.bounds(rows.case[k : k + 1], which, sign, stated)
+            amount = shown(model, point, place, which, (bound - sign * EXCEEDED).round(12))
             price = prices[k] / model.scale[which]
-            yield Binding(LIMIT, *names, bound.item(), price.item(), is_wider.item())
+            yield Binding(LIMIT, *names, amount.item(), price.item(), (bound != stated).item())
 
 
 def _of_variables(variables: Variables, point: Dispatched, last: Linearised) -> Iterator[Binding]:

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._network.state import STATE_COLUMNS
 from ..._problem import Array, Grid, State
+from .dispatcher import Dispatched
 from .excesses import Excesses
-from .model import Dispatched, SecureModel
+from .model import SecureModel
 from .search import LeastViolation, UnfinishedError
 from .variables import Growth
 
@@ -36,7 +37,7 @@ class DispatchRecord:
     def solved(self, model: SecureModel, growth: Growth | None = None) -> Dispatched:
         state = State(**dict(zip(STATE_COLUMNS, self.state, strict=True)))  # type: ignore[arg-type]
         added = growth.load @ self.grown if growth else 0.0
-        if (point := model.dispatched(state, self.settings, self.grown, added)) is None:
+        if (point := model.dispatcher.dispatched(state, self.settings, self.grown, added)) is None:
             raise UnfinishedError("a dispatch that was found has no power flow when solved again.")
         return point
 

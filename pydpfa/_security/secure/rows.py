@@ -2,23 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._case.outages import BASE_CASE
 from ..._powerflow.margin import Margin
-from ..._powerflow.records import HeldAngles, Solved
-from ..._powerflow.solver import Newton, Sensitivities
+from ..._powerflow.stacked import Stacked
 from ..._problem import Array
-from ..analysis import CaseFlow
-from ..monitors import DEVIATION, FLOW, VOLTAGE
+from ..monitors import DEVIATION, FLOW
 from . import tuning
-from .excesses import grouped, pair_keys
-from .gradients import Quantities
-from .model import Dispatched, SecureModel
+from .dispatcher import Dispatched
+from .excesses import pair_keys
+from .flows import CaseFlows, Group
+from .gradients import Quantities, rated_power
+from .model import SecureModel
 from .variables import Variables
 
 MONITORED, REACTIVE, BALANCE, COLLAPSE = range(4)
@@ -45,7 +44,13 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(
-        cls, kind: int, case: int, quantity: Array, sign: Array, excess: Array, gradient: Array
+        cls,
+        kind: int,
+        case: Array | int,
+        quantity: Array,
+        sign: Array,
+        excess: Array,
+        gradient: Array,
     ) -> Rows:
         kinds, cases, zeros = (np.full(len(excess), own) for own in (kind, case, 0))
         return cls(kinds, cases, quantity, sign, zeros, zeros, excess, gradient)
@@ -55,7 +60,9 @@ class Rows(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def where(self, chosen: Array) -> Rows:
-        return Rows(*(column[chosen] for column in self))
+        return (
+            self if chosen.dtype == bool and chosen.all() else Rows(*(own[chosen] for own in self))
+        )
 
     @property
     def pairs(self) -> Array:
@@ -79,152 +86,137 @@ class Lineariser:
         model: SecureModel,
         variables: Variables,
         point: Dispatched,
-        flows: Mapping[int, CaseFlow],
+        flows: CaseFlows,
         move_limits: Array,
         by_load: bool = False,
     ) -> None:
         self._model, self._variables, self._point, self._flows = model, variables, point, flows
         self._by_load, self._monitors = by_load, model.analysis.monitors
         # In the base case the set points and outputs are chosen, so no limit or angle holds them.
-        solved, equations = point.base.solved, point.base.system.equations
-        pv, q_status = equations.pv, solved.flow.q_status.copy()
+        solved, pv = point.base.solved, point.base.system.equations.pv
+        q_status = solved.flow.q_status.copy()
         can_hold = np.bincount(pv.regulated, q_status[pv.bus] == 0) > 0
         q_status[pv.bus[~can_hold[pv.regulated]]] = 0
-        no_angles = HeldAngles(*(own[:0] for own in equations.angles))
-        system = replace(solved.system, equations=equations._replace(angles=no_angles))
-        solved = solved._replace(flow=solved.flow._replace(q_status=q_status), system=system)
-        self._base, self._newton = point.flow._replace(solved=solved), point.base.newton()
-        self._newton.linearise(solved)
+        flow, system = solved.flow._replace(q_status=q_status), solved.system.without_held_angles()
+        self._base = Stacked.of(solved._replace(flow=flow, system=system))
+        self._newton = point.base.newton()
         (at, places), reach = variables.blocks["vm"], np.zeros(len(q_status))
         reach[at] = np.minimum(tuning.MARGINAL_SHARE * move_limits[places], tuning.MARGINAL_VOLTAGE)
-        lower, upper = pv.limits(solved.flow.vm)
-        q = solved.outputs.q[pv.bus]
+        (lower, upper), q = pv.limits(solved.flow.vm), solved.outputs.q[pv.bus]
+        is_at_limit = np.minimum(q - lower, upper - q) < tuning.MARGINAL_MVAR
         self._reach = np.zeros(len(q_status))
-        self._reach[pv.bus] = reach[pv.regulated] * (
-            np.minimum(q - lower, upper - q) < tuning.MARGINAL_MVAR
-        )
+        self._reach[pv.bus] = reach[pv.regulated] * is_at_limit
 
     def base_case(self) -> Rows:
         """The balance of each island, and the reactive limits of each regulated bus's sources."""
-        solved, pv = self._base.solved, self._base.solved.system.equations.pv
-        balances = Quantities(self._base, len(balance := solved.flow.balance))
-        balances.add_balances()
-        islands, gradient = np.arange(len(balance)), self._gradient(balances, self._newton)
+        solved, pv = self._point.base.solved, self._base.system.equations.pv
+        islands = np.arange(len(balance := solved.flow.balance))
+        balances = Quantities(self._base, 0 * islands)
+        balances.add_balances(islands, islands)
+        gradient = self._gradient(balances)
         parts = [Rows.of(BALANCE, BASE_CASE, islands, np.ones_like(islands), balance, gradient)]
 
         held, group = np.unique(pv.regulated.astype(int), return_inverse=True)
         limits = self._reactive_limits(pv.bus)
         q, lower, upper = (np.bincount(group, own) for own in (solved.outputs.q[pv.bus], *limits))
+        susceptance = np.where((upper - q < q - lower)[group], pv.bmax, pv.bmin)
+        back_off = np.minimum(tuning.BACK_OFF, (upper - lower) / 4)
         for among in self._batches(np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))):
-            members, outputs = (
-                np.flatnonzero(np.isin(group, among)),
-                Quantities(self._base, len(among)),
-            )
-            is_high = (upper - q < q - lower)[group[members]]
-            susceptance = np.where(is_high, pv.bmax[members], pv.bmin[members])
-            outputs.add_reactive(
-                np.searchsorted(among, group[members]), pv.bus[members], susceptance
-            )
-            gradient = self._gradient(outputs, self._newton)
-            back_off = np.minimum(tuning.BACK_OFF, (upper - lower)[among] / 4)
+            row, outputs = np.full(len(held), -1), Quantities(self._base, 0 * among)
+            row[among] = np.arange(len(among))
+            own = row[group] >= 0
+            outputs.add_reactive(row[group[own]], pv.bus[own], susceptance[own])
+            gradient = self._gradient(outputs)
             for sign, limit in ((1, upper), (-1, lower)):
-                excess, signs = sign * (q - limit)[among] + back_off, np.full(len(among), sign)
-                parts.append(
-                    Rows.of(REACTIVE, BASE_CASE, held[among], signs, excess, sign * gradient)
-                )
-        rows = Rows.joined(parts)
-        return rows.where(np.isfinite(rows.excess))
+                excess, signs = (sign * (q - limit) + back_off)[among], np.full(len(among), sign)
+                rows = Rows.of(REACTIVE, BASE_CASE, held[among], signs, excess, sign * gradient)
+                parts.append(rows.where(np.isfinite(excess)))
+        return Rows.joined(parts)
 
     def monitored(self, keys: Array) -> list[Rows]:
         """The rows of some pairs. A flow has one for each end that could be the higher."""
-        cases, parts = (keys >> 32) - 1, []
-        for place, own in grouped(cases).items():
-            if (flow := self._base if place == BASE_CASE else self._flows.get(place)) is None:
-                continue
-            newton = self._newton if place == BASE_CASE else self._point.base.newton()
-            if place != BASE_CASE:
-                flow = flow._replace(solved=self._with_marginal_released(flow.solved))
-                newton.linearise(flow.solved)
-            for batch in self._batches(keys[own]):
-                which, sign = (batch & 0xFFFFFFFF) >> 1, 2 * (batch & 1) - 1
-                parts.append(self._monitored(place, flow, newton, which, sign))
+        parts = []
+        for group, own, member in self._flows.split((keys >> 32) - 1):
+            is_base = group.places[0] == BASE_CASE
+            stacked = self._base if is_base else self._with_marginal_released(group.stacked)
+            for batch in self._batches(np.arange(len(own))):
+                which, sign = (keys[own[batch]] & 0xFFFFFFFF) >> 1, 2 * (keys[own[batch]] & 1) - 1
+                pairs = member[batch], which, sign
+                parts.append(self._monitored(group._replace(stacked=stacked), *pairs))
         return parts
 
     def collapse(self, place: int, margin: Margin) -> Rows:
         """The row that keeps a contingency's loading margin above the load itself."""
-        found = Sensitivities(
-            margin.share * margin.sensitivity.by_load, margin.sensitivity.by_set_point
-        )
-        islands = np.zeros((1, margin.solved.system.equations.island_count))
-        gradient = (
-            found.by_load
-            if self._by_load
-            else self._variables.gradient(margin.solved, found, islands)
-        )
+        found = margin.sensitivity._replace(by_load=margin.share * margin.sensitivity.by_load)
+        gradient, first = found.by_load, np.zeros(1, int)
+        if not self._by_load:
+            islands = np.zeros((1, margin.solved.system.equations.island_count))
+            gradient = self._variables.gradient(Stacked.of(margin.solved), first, found, islands)
         excess = np.array([1 + tuning.LOADING_MARGIN - margin.share])
-        return Rows.of(COLLAPSE, place, np.zeros(1, int), np.ones(1, int), excess, gradient)
+        return Rows.of(COLLAPSE, place, first, first + 1, excess, gradient)
 
-    def _with_marginal_released(self, solved: Solved) -> Solved:
-        """A contingency in which the buses that are only just at a reactive limit count as PV.
+    def _with_marginal_released(self, flows: Stacked) -> Stacked:
+        """Contingencies in which the buses that are only just at a reactive limit count as PV.
 
         Those that are at the limit in the base case stay within it there, and so here too. If they
         counted as PQ, a step that takes them off it would seem to change nothing.
         """
-        pv, flow = solved.system.equations.pv, solved.flow
+        pv, flow = flows.system.equations.pv, flows.flow
         q_status = flow.q_status.copy()
-        q_status[pv.bus[abs(flow.vm[pv.regulated] - pv.vm) < self._reach[pv.bus]]] = 0
-        return solved._replace(flow=flow._replace(q_status=q_status))
+        q_status[:, pv.bus] *= abs(flow.vm[:, pv.regulated] - pv.vm) >= self._reach[pv.bus]
+        return flows._replace(flow=flow._replace(q_status=q_status))
 
-    def _monitored(
-        self, place: int, flow: CaseFlow, newton: Newton, which: Array, sign: Array
-    ) -> Rows:
-        monitors, values, end = (
-            self._monitors,
-            flow.reading.values[which],
-            np.zeros(len(which), int),
-        )
-        if len(flows := np.flatnonzero(monitors.kind[which] == FLOW)):
-            ends = abs(
-                monitors.rated(flow.solved.system, flow.reading).reshape(-1, 2)[which[flows]]
-            )
-            end[flows] = ends[:, 1] > ends[:, 0]
-            is_close = ends.min(axis=1) > (1 - tuning.NEAR_FLOW) * ends.max(axis=1)
-            bound = self._model.bounds(place, flow).upper[which[flows]]
-            is_close &= (ends.max(axis=1) < (1 + tuning.NEAR_FLOW) * bound) & (
-                not monitors.from_end_only
-            )
-            twice = flows[is_close]
-            which, sign = np.append(which, which[twice]), np.append(sign, sign[twice])
-            values, end = (
-                np.append(values, ends.min(axis=1)[is_close]),
-                np.append(end, 1 - end[twice]),
-            )
-        quantities = Quantities(flow, len(which))
+    def _monitored(self, group: Group, member: Array, which: Array, sign: Array) -> Rows:
+        monitors, stated = self._monitors, group.bounds.at(which, sign)
+        bound = self._model.bounds(group.places[member], which, sign, stated)
+        pair, end, values = self._ends(group, member, which, bound)
+        member, which, sign = member[pair], which[pair], sign[pair]
+        quantities = Quantities(group.stacked, member)
         quantities.add_monitored(monitors, which, end)
-        gradient = self._gradient(quantities, newton)
-        if len(rows := np.flatnonzero(monitors.kind[which] == DEVIATION)):
-            before = Quantities(self._base, len(rows))
-            before.add_monitored(
-                monitors, monitors.places[VOLTAGE][monitors.at[which[rows]]], end[rows]
-            )
-            gradient[rows] -= self._gradient(before, self._newton)
+        gradient = self._gradient(quantities)
+        if len(rows := (monitors.kind[which] == DEVIATION).nonzero()[0]):
+            before = Quantities(self._base, 0 * rows)
+            before.add_monitored(monitors, which[rows], end[rows])
+            gradient[rows] -= self._gradient(before)
         factor = sign / self._model.scale[which]
-        excess = factor * (values - self._model.bounds(place, flow).at(which, sign))
-        found = Rows.of(MONITORED, place, which, sign, excess, factor[:, None] * gradient)
+        excess = factor * (values - bound[pair])
         # A limit that holds, and that no variable moves, is no constraint.
         matters = (excess > 0) | (abs(gradient).max(axis=1, initial=0) > _UNMOVED)
+        gradient *= factor[:, None]
+        found = Rows.of(MONITORED, group.places[member], which, sign, excess, gradient)
         return found._replace(end=end).where(np.isfinite(excess) & matters)
+
+    def _ends(
+        self, group: Group, member: Array, which: Array, bound: Array
+    ) -> tuple[Array, Array, Array]:
+        """For each row: the place of its pair, the end of its branch, and its value."""
+        pair, values, monitors = np.arange(len(which)), group.values[member, which], self._monitors
+        end, (flows,) = 0 * pair, (monitors.kind[which] == FLOW).nonzero()
+        if monitors.from_end_only or not len(flows):
+            return pair, end, values
+        terminals = 2 * which[flows, None] + [0, 1]
+        power, scale = rated_power(monitors, group.stacked, member[flows, None], terminals)
+        sizes = scale * abs(power)
+        end[flows], lower, higher = sizes[:, 1] > sizes[:, 0], sizes.min(axis=1), values[flows]
+        is_close = lower > (1 - tuning.NEAR_FLOW) * higher
+        is_close &= higher < (1 + tuning.NEAR_FLOW) * bound[flows]
+        twice = flows[is_close]
+        pair, end = np.append(pair, twice), np.append(end, 1 - end[twice])
+        order = np.argsort(pair, kind="stable")
+        return pair[order], end[order], np.append(values, lower[is_close])[order]
 
     def _reactive_limits(self, buses: Array) -> list[Array]:
         """The sources' own limits, which hold in the base case even if no power flow keeps them."""
-        sources, vm = self._base.solved.system.sources, self._base.solved.flow.vm
+        sources, vm = self._base.system.sources, self._base.flow.vm[0]
         scale, active = np.ones(len(sources.bus)), sources.on & sources.regulates
         scale[sources.svcs] = vm[sources.bus[sources.svcs]] ** 2
         limits = ((scale * own)[active] for own in (sources.qmin, sources.qmax))
         return [np.bincount(sources.bus[active], own, len(vm))[buses] for own in limits]
 
-    def _gradient(self, quantities: Quantities, newton: Newton) -> Array:
-        return quantities.gradient(newton, self._variables)[self._by_load]
+    def _gradient(self, quantities: Quantities) -> Array:
+        if self._by_load:
+            return quantities.by_load(self._newton)
+        return quantities.gradient(self._newton, self._variables)
 
     def _batches(self, items: Array) -> list[Array]:
         size = max(_AT_ONCE // len(self._point.state.vm), 1)

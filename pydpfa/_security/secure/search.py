@@ -19,8 +19,9 @@ from ..._problem import Array
 from ..._startup import now
 from ..._verify import TOLERANCE
 from . import tuning
+from .dispatcher import Dispatched
 from .excesses import Excesses
-from .model import Dispatched, SecureModel
+from .model import SecureModel
 from .steps import Goal, Linearised, Stepper
 from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
 from .variables import Growth, Variables
@@ -332,7 +333,7 @@ class _Search:
                 stepper.leave_out(hopeless)
                 stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
                 converged = self.improve(goal)
-            stuck = stepper.stuck(stepper.excesses(goal))
+            stuck = stepper.stuck(stepper.excesses(goal, every_violation=True))
             if converged and (is_last or not len(stuck.case)):
                 # What the last step meant to remove must go, or it would pass for unavoidable.
                 model, stepper.model = stepper.model, stepper.model.allowing(stuck)

@@ -19,11 +19,12 @@ from scipy import sparse
 from ..._case.outages import BASE_CASE
 from ..._powerflow.margin import Margin
 from ..._problem import Array
-from ..analysis import CaseFlow
 from . import tuning
-from .excesses import Excesses
+from .dispatcher import Dispatched
+from .excesses import Excesses, among
+from .flows import CaseFlows
 from .master import Master, Step, StepProblem
-from .model import Dispatched, SecureModel
+from .model import SecureModel
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
 from .variables import Variables
 
@@ -63,16 +64,19 @@ class Goal:
 
 
 class Evaluated(NamedTuple):
-    """A dispatch with the `flows` of the working set. The `failing` contingencies have none.
+    """A dispatch with the `flows` of the base case and the working set.
 
     `margins` are those of the contingencies that are near voltage collapse, or beyond it.
     """
 
     point: Dispatched
     values: Array
-    flows: dict[int, CaseFlow]
-    failing: list[int]
+    flows: CaseFlows
     margins: dict[int, Margin]
+
+    @property
+    def failing(self) -> list[int]:
+        return self.flows.failing
 
 
 class Linearised(NamedTuple):
@@ -88,41 +92,37 @@ class Stepper:
 
     def __init__(self, model: SecureModel, variables: Variables, start: Dispatched) -> None:
         self.model, self.variables, self.master = model, variables, Master()
-        self.now = Evaluated(
-            start, variables.values(start.state, start.grown), {BASE_CASE: start.flow}, [], {}
-        )
         self.last: Linearised | None = None
         self.penalty, self.count = tuning.VIOLATION_WEIGHT, 0
         self.limits, self._direction = variables.first_move.copy(), np.zeros(len(variables.lower))
-        self._watched, self._old = np.zeros(0, int), list[Rows]()
+        self._watched = np.zeros(0, int)
+        self._old: Rows | None = None
         self.back_off: dict[int, float] = {}
         self._weak: set[int] = set()
         """The contingencies that have failed at some time. Their margins are followed."""
+        self.now = self._evaluated(start, [BASE_CASE])
 
     @property
     def working_set(self) -> list[int]:
-        return sorted({*self.now.flows, *self.now.failing} - {BASE_CASE} - self.model.left_out)
+        solved = self.now.flows.places.tolist()
+        return sorted({*solved, *self.now.failing} - {BASE_CASE} - self.model.left_out)
 
     def include(self, places: Iterable[int]) -> None:
         """Add contingencies to the working set."""
-        new = set(places) - {*self.now.flows, *self.now.failing}
-        added = self._evaluated(self.now.point, sorted(new))
-        self.now = self.now._replace(
-            flows=self.now.flows | added.flows,
-            failing=self.now.failing + added.failing,
-            margins=self.now.margins | added.margins,
-        )
+        now = self.now
+        added = self._evaluated(now.point, set(places) - {*now.flows.places.tolist(), *now.failing})
+        self.now = now._replace(flows=now.flows + added.flows, margins=now.margins | added.margins)
 
     def leave_out(self, places: Iterable[int]) -> None:
         self.model = dataclasses.replace(self.model, left_out=self.model.left_out | set(places))
         self.move_to(self.now.point)
 
     def move_to(self, point: Dispatched) -> None:
-        self.now, self._old = self._evaluated(point, self.working_set), []
+        self.now, self._old = self._evaluated(point, [BASE_CASE, *self.working_set]), None
 
-    def excesses(self, goal: Goal, at: Evaluated | None = None) -> Excesses:
-        within, flows = self.model.near + goal.margin, (at or self.now).flows
-        return Excesses.joined(self.model.excesses(c, flow, within) for c, flow in flows.items())
+    def excesses(self, goal: Goal, every_violation: bool = False) -> Excesses:
+        within = self.model.near + goal.margin
+        return self.model.excesses(self.now.flows, within, goal.worst_cases + 2, every_violation)
 
     def step(self, goal: Goal) -> bool:
         """Take one step. Returns whether the goal is reached, as no step gains enough."""
@@ -148,13 +148,10 @@ class Stepper:
                     rows = Rows.joined([rows, *self._collapses(trial, lost, step.change)])
                 self._narrow(step.change)
                 continue
-            after = self.excesses(goal, trial)
-            after = after.where(np.isin(after.case, list(now.flows)))
-            worst = after.violated.worst(1)
-            unexpected, is_new = (
-                self._unexpected(rows, step, worst),
-                ~np.isin(worst.keys, rows.pairs),
-            )
+            after = self.model.excesses(trial.flows, 0.0, goal.worst_cases + len(now.failing))
+            after = after.where(~among(after.case, now.failing)) if now.failing else after
+            worst = after.worst(1)
+            unexpected, is_new = self._unexpected(rows, step, worst), ~among(worst.keys, rows.pairs)
             self._watched = np.union1d(self._watched, worst.keys[is_new])
             if (unexpected[is_new] > 1).any():
                 rows = Rows.joined([rows, *lineariser.monitored(worst.keys[is_new])])
@@ -187,7 +184,7 @@ class Stepper:
 
     def _back_off_further(self, rows: Rows) -> None:
         """A limit that a correction has missed is aimed at from further inside."""
-        is_limit = (rows.age == 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
+        is_limit = (rows.age == 0) & among(rows.kind, (MONITORED, COLLAPSE))
         violated = rows.where(is_limit & (rows.excess > 0))
         keys, excesses = (violated.keys // 2).tolist(), violated.excess.tolist()
         for key, excess in zip(keys, excesses, strict=True):
@@ -221,9 +218,9 @@ class Stepper:
             return found
         rows, step, _ = self.last
         is_left = (rows.excess + rows.gradient @ step.change > 0) & (rows.kind == MONITORED)
-        has_row = np.isin(found.keys, rows.pairs)
-        by_quantity = np.isin(found.quantity, rows.quantity[is_left])
-        return found.where(np.where(has_row, np.isin(found.keys, rows.pairs[is_left]), by_quantity))
+        has_row = among(found.keys, rows.pairs)
+        by_quantity = among(found.quantity, rows.quantity[is_left])
+        return found.where(np.where(has_row, among(found.keys, rows.pairs[is_left]), by_quantity))
 
     def still_failing(self) -> list[int]:
         """The failing contingencies that the last step did not expect to mend."""
@@ -254,7 +251,7 @@ class Stepper:
         keys = np.union1d(found.keys[urgent[: tuning.MOST_ROWS]], self._watched)
         collapses = itertools.starmap(lineariser.collapse, self.now.margins.items())
         rows = Rows.joined([lineariser.base_case(), *lineariser.monitored(keys), *collapses])
-        return Rows.joined([rows, *(self._still_valid(old, rows) for old in self._old)])
+        return Rows.joined([rows, self._still_valid(self._old, rows)]) if self._old else rows
 
     def _still_valid(self, old: Rows, rows: Rows) -> Rows:
         """The old rows that lie below the present ones, and those that have no present one.
@@ -265,7 +262,7 @@ class Stepper:
         order = np.argsort(rows.keys)
         place = order[np.searchsorted(rows.keys[order], old.keys).clip(max=len(order) - 1)]
         is_below = old.excess < rows.excess[place] - tuning.BACK_OFF / 10
-        is_unseen = (old.kind == COLLAPSE) | np.isin(old.case, self.now.failing)
+        is_unseen = (old.kind == COLLAPSE) | among(old.case, self.now.failing)
         is_known = rows.keys[place] == old.keys
         old = old._replace(excess=np.where(is_known, old.excess, old.excess.clip(max=0)))
         return old.where(np.where(is_known, is_below, is_unseen))
@@ -324,24 +321,21 @@ class Stepper:
         values = now.values + change
         grown = values[variables.growing].clip(0, variables.growth.upper)
         state, settings = variables.state(now.point.state, values), now.point.base.system.settings
-        point = self.model.dispatched(state, settings, grown, variables.growth.load @ grown)
-        return point and self._evaluated(point, self.working_set)
+        point = self.model.dispatcher.dispatched(
+            state, settings, grown, variables.growth.load @ grown
+        )
+        return point and self._evaluated(point, [BASE_CASE, *self.working_set])
 
     def _evaluated(self, point: Dispatched, places: Iterable[int]) -> Evaluated:
-        found = {place: self.model.flow(point, place) for place in (BASE_CASE, *places)}
-        flows = {place: flow for place, flow in found.items() if flow}
-        failing = [place for place in found if place not in flows]
-        self._weak.update(failing)
+        dispatcher, places = self.model.dispatcher, set(places)
+        flows = dispatcher.flows(point, places, tuning.STEP_MISMATCH, singly=self._weak)
+        self._weak.update(flows.failing)
         margins = {
-            c: own for c in self._weak & {*found} if (own := self.model.margin(point, c, found[c]))
+            place: margin
+            for place in sorted(self._weak & places)
+            if (margin := dispatcher.margin(point, place, flows.singles.get(place)))
         }
-        return Evaluated(
-            point,
-            self.variables.values(point.state, point.grown),
-            flows,
-            failing,
-            dict(sorted(margins.items())),
-        )
+        return Evaluated(point, self.variables.values(point.state, point.grown), flows, margins)
 
     def _lost(self, trial: Evaluated) -> list[int]:
         """The contingencies that a trial newly takes well beyond their collapse."""
@@ -365,15 +359,11 @@ class Stepper:
     def _errors(self, rows: Rows, step: Step, trial: Evaluated) -> Array:
         """How much further each binding row's quantity has moved than its linearisation said."""
         errors = np.zeros(len(rows.kind))
-        for k in np.flatnonzero((step.prices != 0) & (rows.kind == MONITORED)):
-            place, q = rows.case[k], rows.quantity[k]
-            if place in trial.flows and place in self.now.flows:
-                moved = (
-                    trial.flows[place].reading.values[q] - self.now.flows[place].reading.values[q]
-                )
-                errors[k] = (
-                    rows.sign[k] * moved / self.model.scale[q] - rows.gradient[k] @ step.change
-                )
+        (own,) = ((step.prices != 0) & (rows.kind == MONITORED)).nonzero()
+        pairs = rows.case[own], rows.quantity[own]
+        moves = trial.flows.values(*pairs) - self.now.flows.values(*pairs)
+        moves *= rows.sign[own] / self.model.scale[pairs[1]]
+        errors[own] = moves - rows.gradient[own] @ step.change
         for k in np.flatnonzero((step.prices != 0) & (rows.kind == COLLAPSE)):
             if (place := rows.case[k]) in trial.margins and place in self.now.margins:
                 moved = self.now.margins[place].share - trial.margins[place].share
@@ -408,11 +398,11 @@ class Stepper:
 
     def _remember(self, rows: Rows, step: Step, change: Array) -> None:
         """Keep the rows that bind, as the next dispatch sees them, and watch their pairs."""
-        binds = (step.prices != 0) & np.isin(rows.kind, (MONITORED, COLLAPSE))
+        binds = (step.prices != 0) & among(rows.kind, (MONITORED, COLLAPSE))
         old = rows.where((binds | (rows.age > 0)) & (rows.age < tuning.OLD_ROW_STEPS))
-        self._old = [old._replace(excess=old.excess + old.gradient @ change, age=old.age + 1)]
+        self._old = old._replace(excess=old.excess + old.gradient @ change, age=old.age + 1)
         is_close = rows.excess + rows.gradient @ change > -tuning.NEAR_VOLTAGE
         known = rows.pairs[
-            (binds | (is_close & np.isin(rows.pairs, self._watched))) & (rows.kind == MONITORED)
+            (binds | (is_close & among(rows.pairs, self._watched))) & (rows.kind == MONITORED)
         ]
         self._watched = np.union1d(known, np.setdiff1d(self._watched, rows.pairs))

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 from ..._case.outages import BASE_CASE
 from ..._parallel.clock import stopping
-from ..._powerflow.solver import MISMATCH
 from ..._problem import Array
 from ..._verify import TOLERANCE
+from .dispatcher import Dispatched, Dispatcher
 from .excesses import Excesses
-from .model import Dispatched, SecureModel
+from .flows import Group
+from .model import SecureModel
 
 _ROUGH_MISMATCH = 1e-4
 """That of a sweep which only looks for the contingencies that matter, in per unit."""
@@ -68,18 +69,22 @@ def sweep(task: SweepTask, mapper: Mapper) -> Swept | None:
 
 
 def sweep_cases(task: SweepTask, places: Sequence[int]) -> Swept:
-    model, point, found, failing = task.model, task.point, [], []
-    error = 0.0 if task.checked else math.inf
-    for place in places:
-        if (
-            flow := model.flow(point, place, MISMATCH if task.checked else _ROUGH_MISMATCH)
-        ) is None:
-            failing.append(place)
-            continue
-        found.append(model.excesses(place, flow, task.within))
-        if task.checked:
-            error = max(error, point.base.check(*flow))
-    return Swept(_kept(task, Excesses.joined(found)), failing, error)
+    dispatcher, point, error = task.model.dispatcher, task.point, math.inf
+    if task.checked:
+        flows = dispatcher.flows(point, places, singly=dispatcher.radial)
+        error = max((_check(dispatcher, point, group) for group in flows.groups), default=0.0)
+    else:
+        flows = dispatcher.flows(point, places, _ROUGH_MISMATCH)
+    found = task.model.excesses(flows, task.within, task.worst, task.checked)
+    return Swept(_kept(task, found), flows.failing, error)
+
+
+def _check(dispatcher: Dispatcher, point: Dispatched, group: Group) -> float:
+    if group.single:
+        return point.base.check(*group.single)
+    events = [dispatcher.outage(point, place).event for place in group.places.tolist()]
+    limits = dispatcher.analysis.shared_limits
+    return point.base.check_each(events, limits, group.stacked, group.values)
 
 
 def _kept(task: SweepTask, found: Excesses) -> Excesses:

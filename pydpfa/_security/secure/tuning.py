@@ -9,6 +9,8 @@ NEAR_FLOW, NEAR_VOLTAGE, NEAR_COLLAPSE = 0.03, 0.003, 0.05
 """A limit is linearised from this distance on."""
 BACK_OFF = 1e-5
 """The linear program aims this far inside each limit, so that its small error violates nothing."""
+STEP_MISMATCH = 1e-7
+"""That of the working set's power flows, in per unit. It is far below the back-off."""
 LOADING_MARGIN = 2e-4
 """The same for voltage collapse, as a share of all load. It is found to half of that."""
 COLLAPSE_WEIGHT = 100.0

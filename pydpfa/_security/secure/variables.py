@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._case import limits as kinds
-from ..._powerflow.records import Solved
+from ..._graph import sums
 from ..._powerflow.solver import Sensitivities
+from ..._powerflow.stacked import Stacked
 from ..._powerflow.system import System
 from ..._problem import Array, State
 from . import tuning
@@ -45,6 +46,12 @@ class Growth:
     @classmethod
     def none(cls, buses: int) -> Growth:
         return cls.of(sparse.csc_array((buses, 0), dtype=complex), np.zeros(0), np.zeros(0))
+
+    def effect(self, by_load: Array) -> Array:
+        """The derivatives by these variables, from those by each bus's complex load."""
+        load, count = self.load, len(self.upper)
+        parts = (by_load[:, load.indices].conj() * load.data).real
+        return sums(np.repeat(np.arange(count), np.diff(load.indptr)), parts, count)
 
 
 class Block(NamedTuple):
@@ -103,57 +110,61 @@ class Variables:
             fields[name][block.at] = values[block.places]
         return replace(state, **fields)
 
-    def gradient(self, solved: Solved, found: Sensitivities, on_balance: Array) -> Array:
+    def gradient(
+        self, flows: Stacked, member: Array, found: Sensitivities, on_balance: Array
+    ) -> Array:
         """The derivatives by each variable, from those by the loads and the set points.
 
-        `on_balance` has each quantity's weight on each island's balance.
+        Each quantity is in the power flow of its `member`. `on_balance` has its weight on each
+        island's balance.
         """
-        system, by_load = solved.system, found.by_load
+        system, by_load = flows.system, found.by_load
         sources, pv, lines = system.sources, system.equations.pv, system.case.grid.dclines
         rows = np.zeros((len(by_load), len(self.lower)))
 
         at, places = self.blocks["pg"]
-        bus, runs = sources.bus[at], sources.on[at] & system.equations.live[sources.bus[at]]
-        mean = on_balance[:, system.equations.island[bus]]
-        rows[:, places] = -(mean + _kept_share(solved)[at] * (by_load.real[:, bus] - mean)) * runs
+        bus = sources.bus[at]
+        runs = sources.on[at] & flows.live[:, bus]
+        kept = _kept_share(flows)[:, at] * runs
+        rows[:, places] = (kept - runs)[member] * on_balance[:, system.equations.island[bus]]
+        rows[:, places] -= kept[member] * by_load.real[:, bus]
 
         at, places = self.blocks["vm"]
-        holds = np.flatnonzero(np.isin(pv.regulated, at))
-        column = places.start + np.searchsorted(at, pv.regulated[holds])
-        if len(system.equations.remote.member):
-            np.add.at(rows.T, column, found.by_set_point.T[holds])
-        else:
-            rows[:, column] = found.by_set_point[:, holds]
+        column = np.full(flows.live.shape[1], -1)
+        column[at] = np.arange(len(at))
+        (holds,) = (column[pv.regulated] >= 0).nonzero()
+        rows[:, places] = sums(column[pv.regulated[holds]], found.by_set_point[:, holds], len(at))
 
-        numbers = sources.split(np.arange(len(sources.bus)))
-        for name, own in zip(_REACTIVE, numbers, strict=True):
-            if len(at := own[self.blocks[name].at]):
-                size = solved.flow.vm[sources.bus[at]] ** 2 if name == "svc_b" else 1.0
+        for name, first in zip(_REACTIVE, sources.firsts, strict=True):
+            if len(at := first + self.blocks[name].at):
+                bus = sources.bus[at]
+                size = flows.flow.vm[member[:, None], bus] ** 2 if name == "svc_b" else 1.0
                 acts = size * (sources.on[at] & ~sources.regulates[at])
-                rows[:, self.blocks[name].places] = -by_load.imag[:, sources.bus[at]] * acts
+                rows[:, self.blocks[name].places] = -by_load.imag[:, bus] * acts
 
         if len(at := self.blocks["dc_p"].at):
             sent, received = (by_load.real[:, end[at]] for end in (lines.from_bus, lines.to_bus))
-            runs = sources.on[numbers[1][at]]
+            runs = sources.on[sources.firsts[1] + at]
             rows[:, self.blocks["dc_p"].places] = (sent - (1 - lines.loss1[at]) * received) * runs
         if len(self.growth.upper):
-            rows[:, self.growing] = (by_load.conj() @ self.growth.load).real
+            rows[:, self.growing] = self.growth.effect(by_load)
         return rows
 
 
-def _kept_share(solved: Solved) -> Array:
-    """The share of a change in each source's scheduled output that stays with it.
+def _kept_share(flows: Stacked) -> Array:
+    """In each power flow, the share of a change in each source's schedule that stays with it.
 
     The rest goes to the others, as the change alters its reserve and so its part of the balance.
     """
-    system, slack = solved.system, solved.system.equations.slack
-    island = system.equations.island[slack.bus]
-    balance, kept = solved.flow.balance[island], np.ones(len(system.sources.bus))
-    reserve = np.where(balance >= 0, *slack.reserve) * system.equations.live[slack.bus]
+    system, slack = flows.system, flows.system.equations.slack
+    island, count = system.equations.island[slack.bus], system.equations.island_count
+    balance, kept = flows.flow.balance[:, island], np.ones((len(flows.on), len(system.sources.bus)))
+    reserve = np.where(balance >= 0, *slack.reserve)
+    reserve, has_moved = np.where(flows.live[:, slack.bus], reserve, 0), abs(balance) > 1e-7
     if system.participation.weight is None:
-        total = np.bincount(island, reserve)[island].clip(1e-9)
-        kept[slack.source] = np.where(abs(balance) > 1e-7, 1 - abs(balance) / total, 1).clip(-1)
+        total = np.maximum(sums(island, reserve, count)[:, island], 1e-9)
+        kept[:, slack.source] = np.maximum(1 - has_moved * abs(balance) / total, -1)
     else:
-        is_full = (abs(solved.outputs.added) >= reserve) & (abs(balance) > 1e-7)
-        kept[slack.source] = ~is_full | (np.bincount(island, ~is_full)[island] == 0)
+        is_full = (abs(flows.outputs.added) >= reserve) & has_moved
+        kept[:, slack.source] = ~is_full | (sums(island, ~is_full, count)[:, island] == 0)
     return kept

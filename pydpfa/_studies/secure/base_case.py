@@ -11,8 +11,8 @@ from ..._network.state import STATE_COLUMNS
 from ..._opf.dispatch import StartingDispatch
 from ..._powerflow.system import System
 from ..._problem import State
+from ..._security.secure.dispatcher import Dispatched
 from ..._security.secure.goals import least_change
-from ..._security.secure.model import Dispatched
 from ..._security.secure.search import LeastViolation
 from ..._security.secure.sweep import SweepTask, sweep
 from ..._security.secure.variables import Growth, Variables
@@ -52,7 +52,7 @@ def _stored_state(run: SecureRun, least: LeastViolation) -> State:
         for name, (table, column) in STATE_COLUMNS.items()
     }
     pv = System.of(
-        case, first.participation, first.q_limited, least.model.controls, first
+        case, first.participation, first.q_limited, least.model.dispatcher.controls, first
     ).equations.pv
     vm = least.point.state.vm.copy()
     vm[pv.regulated] = pv.vm
@@ -62,8 +62,8 @@ def _stored_state(run: SecureRun, least: LeastViolation) -> State:
 def _if_secure(run: SecureRun, least: LeastViolation, stored: State) -> Dispatched | None:
     """The stored dispatch, if it is secure as it is. The search then starts there."""
     model, settings = least.model, run.analysis.system.settings
-    point = model.dispatched(stored, settings, np.zeros(0), 0.0)
-    if point is None or model.excesses(BASE_CASE, point.flow, 0.0).total(1):
+    point = model.dispatcher.dispatched(stored, settings, np.zeros(0), 0.0)
+    if point is None or model.excesses(model.dispatcher.flows(point, [BASE_CASE]), 0.0, 1).total(1):
         return None
     swept = sweep(SweepTask(model, point, 0 * model.near, 1, checked=False), run.sweep)
     return point if swept and not swept.failing and not swept.excesses.total(1) else None

@@ -32,8 +32,8 @@ from ..._problem import (
 )
 from ..._results.diagnosis import Diagnosis
 from ..._results.solved import OPFResult, Result
+from ..._security.secure.dispatcher import Dispatched
 from ..._security.secure.goals import element_costs, least_cost, model_growth, most_load
-from ..._security.secure.model import Dispatched
 from ..._security.secure.records import Answer
 from ..._security.secure.variables import Growth, Variables
 from ..._verify import TOLERANCE, residuals

@@ -19,7 +19,8 @@ from ..._parallel.digest import digest
 from ..._results.diagnosis import Diagnosis
 from ..._results.secure import SecureFields
 from ..._security.secure.answer import answer
-from ..._security.secure.model import Dispatched, SecureModel
+from ..._security.secure.dispatcher import Dispatched, Dispatcher
+from ..._security.secure.model import SecureModel
 from ..._security.secure.records import Answer, DispatchRecord, ViolationRecord
 from ..._security.secure.search import LeastViolation, Pace, UnfinishedError, least_violation
 from ..._security.secure.steps import Goal
@@ -100,7 +101,7 @@ class SecureRun(PowerFlowRun):
             return None
         try:
             least = self._least_violation(
-                SecureModel(analysis, Controls.of(self.settings["controls"]))
+                SecureModel(Dispatcher(analysis, Controls.of(self.settings["controls"])))
             )
         except UnfinishedError as error:
             self._give_up(error)
@@ -213,7 +214,9 @@ class SecureRun(PowerFlowRun):
 def base_dispatch(model: SecureModel) -> Dispatched | None:
     """The base case of the model's analysis, if it can be brought within the generators' limits."""
     base = model.analysis.base.solved
-    point = model.dispatched(base.system.state(base), base.system.settings, np.zeros(0), 0)
+    point = model.dispatcher.dispatched(
+        base.system.state(base), base.system.settings, np.zeros(0), 0
+    )
     return point if point and abs(point.base.solved.flow.balance).max() < 100 * TOLERANCE else None
 
 

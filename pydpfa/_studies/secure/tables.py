@@ -19,8 +19,8 @@ from ..._problem import Array
 from ..._security.analysis import ContingencyAnalysis
 from ..._security.monitors import EXCEEDED
 from ..._security.secure import prices
+from ..._security.secure.dispatcher import Dispatched
 from ..._security.secure.excesses import Excesses
-from ..._security.secure.model import Dispatched
 from ..._security.secure.records import Binding
 from ..._security.secure.search import LeastViolation
 
@@ -132,8 +132,6 @@ def ranked(limits: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_repeats(least: LeastViolation) -> Excesses:
-    found, base = least.unavoidable, least.point.base
-    before = base.values[found.quantity]
-    is_new = found.sign * (before - base.condition.bounds.at(found.quantity, found.sign)) <= 0
-    is_worse = found.sign * (found.value - before) > least.model.analysis.notable[found.quantity]
-    return found.where(is_new | is_worse | (found.case == BASE_CASE))
+    found, analysis = least.unavoidable, least.model.analysis
+    counts = analysis.is_new_or_worse(least.point.base, found.quantity, found.sign, found.value)
+    return found.where(counts | (found.case == BASE_CASE))

@@ -16,7 +16,7 @@ from ...._problem import Array
 from ...._results.capacity import Capacity
 from ...._security.secure import prices
 from ...._security.secure.answer import RedispatchTask, redispatched
-from ...._security.secure.model import Dispatched
+from ...._security.secure.dispatcher import Dispatched
 from ...._security.secure.records import Answer
 from ...._security.transfer_limit import CUT_OFF
 from ...run import PowerFlowRun

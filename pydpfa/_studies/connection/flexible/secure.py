@@ -21,7 +21,8 @@ from ...._powerflow.outage import Outage
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.secure import prices
 from ...._security.secure.answer import RedispatchTask, answer
-from ...._security.secure.model import Dispatched, SecureModel
+from ...._security.secure.dispatcher import Dispatched, Dispatcher
+from ...._security.secure.model import SecureModel
 from ...._security.secure.records import Answer, DispatchRecord
 from ...._security.secure.search import (
     Carried,
@@ -94,7 +95,7 @@ class SecureHours:
             return None
         if self._least and not _has_same_elements(self._least.model.analysis, analysis):
             self._least, self._answers = None, {}
-        model = SecureModel(analysis, rules.controls)
+        model = SecureModel(Dispatcher(analysis, rules.controls))
         return (model, start) if (start := base_dispatch(model)) else None
 
     def _without_violation(self, model: SecureModel, start: Dispatched) -> list[HourResult]:
@@ -160,7 +161,7 @@ class SecureHours:
             if isinstance(outage, Outage) and at in outage.effect.buses:
                 return kinds.CUT_OFF, place
         for place in sorted(model.left_out) if rules.count_failing else ():
-            if (margin := model.margin(least.point, place, None)) is None:
+            if (margin := model.dispatcher.margin(least.point, place, None)) is None:
                 continue
             effects = self._transfer(least).effects(margin.sensitivity.by_load[0])
             if worsening(effects * margin.solved.system.equations.live)[at]:

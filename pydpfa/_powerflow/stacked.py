@@ -1,0 +1,191 @@
+"""Many power flows of one system in one compiled loop, and the sensitivities in each.
+
+Most contingencies only open branches and leave buses dead. They share every other array of their
+system, and on a small grid each is solved in less time than Python would take to pose it.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._problem import Array
+from .._sparse import lu
+from .._sparse.compiled import compiled, in_place, inlined
+from . import newton
+from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Solved, Topology
+
+if TYPE_CHECKING:
+    from .system import System
+
+
+class Stacked(NamedTuple):
+    """The arrays of `on`, `live`, `flow` and `outputs` have a row for each power flow, or member.
+
+    `on` and `live` take the place of those in the system's equations.
+    """
+
+    system: System
+    on: Array
+    live: Array
+    flow: Flow
+    outputs: Outputs
+
+    @classmethod
+    def of(cls, solved: Solved) -> Stacked:
+        """One power flow alone."""
+        equations = solved.system.equations
+        return cls(solved.system, equations.on, equations.live, *solved[:2]).take(np.newaxis)
+
+    def take(self, members: Any) -> Stacked:
+        flow, outputs = ([own[members] for own in part] for part in (self.flow, self.outputs))
+        on, live = self.on[members], self.live[members]
+        return Stacked(self.system, on, live, Flow(*flow), Outputs(*outputs))
+
+    def terminal_power(self, member: Array, terminals: Array) -> tuple[Array, Array]:
+        """The power into some terminals, and the part of it that the other end's voltage drives."""
+        equations, bus, voltage = (
+            self.system.equations,
+            self.system.topology.bus,
+            self.outputs.voltage,
+        )
+        near = voltage[member, bus[terminals]] * self.on[member, terminals >> 1]
+        mutual = near * (equations.mutual[terminals] * voltage[member, bus[terminals ^ 1]]).conj()
+        return near * (equations.own[terminals] * near).conj() + mutual, mutual
+
+
+class Weights(NamedTuple):
+    """Quantities as weighted sums of the unknowns, each in the power flow of its `member`.
+
+    The terms of quantity k are `starts[k]:starts[k + 1]`. Each has a `bus` and a complex `weight`:
+    that of the angle, plus j times that of the logarithm of the voltage. `on_balance` is by
+    quantity and island. It saves factorisations if the quantities of one member stand together.
+    """
+
+    member: Array
+    starts: Array
+    bus: Array
+    weight: Array
+    on_balance: Array
+
+    @classmethod
+    def of(cls, member: Array, row: Array, bus: Array, weight: Array, on_balance: Array) -> Weights:
+        """From terms in any order, each with the `row` of its quantity."""
+        order = np.argsort(row, kind="stable")
+        starts = np.searchsorted(row[order], np.arange(len(member) + 1))
+        return cls(member.astype(int), starts, bus[order].astype(int), weight[order], on_balance)
+
+
+@compiled
+def solve_each(
+    topology: Topology,
+    equations: Equations,
+    on: Array,
+    live: Array,
+    direction: LoadingDirection,
+    mode: int,
+    tolerance: float,
+    start: Jacobian,
+    jacobian: Jacobian,
+    flows: Flow,
+    outputs: Outputs,
+    iterations: Array,
+) -> None:
+    """Run `newton.solve` for each member. Each begins with the factors in `start`."""
+    for k in range(len(on)):
+        _restore(start, jacobian)
+        own, flow, found = _member(equations, on, live, flows, outputs, k)
+        iterations[k] = newton.solve(
+            topology, own, direction, mode, tolerance, jacobian, flow, found
+        )
+
+
+@compiled
+def differentiate(
+    topology: Topology,
+    equations: Equations,
+    on: Array,
+    live: Array,
+    flows: Flow,
+    outputs: Outputs,
+    threshold: float,
+    jacobian: Jacobian,
+    weights: Weights,
+    by_load: Array,
+) -> None:
+    """Write each quantity's derivatives by the loads, by the adjoint method.
+
+    A quantity wᵀ·x moves by −λᵀ·ΔS for more load ΔS, where Jᵀ·λ = w.
+    """
+    pattern, x = topology.pattern, np.empty((live.shape[1], 2))
+    for row in range(len(weights.member)):
+        k = weights.member[row]
+        if row == 0 or k != weights.member[row - 1]:
+            own, flow, found = _member(equations, on, live, flows, outputs, k)
+            newton.linearise(topology, own, flow, found, threshold, jacobian)
+        _right_hand_side(topology, equations, jacobian, weights, row, x)
+        lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
+        for bus in range(len(x)):
+            at = pattern.position[bus]
+            by_load[row, bus] = complex(-x[at, 0], -x[at, 1]) if live[k, bus] else 0j
+
+
+@in_place
+def _right_hand_side(
+    topology: Topology,
+    equations: Equations,
+    jacobian: Jacobian,
+    weights: Weights,
+    row: int,
+    x: Array,
+) -> None:
+    """Write a quantity's weights by position, with the effect of the distributed slack.
+
+    The slack adds its response r to every change, so many times that the angle of the reference
+    stays. So that angle gets the further weight −(wᵀ·r + weight of the balance) / r[reference].
+    """
+    response, position = jacobian.response, topology.pattern.position
+    for k in range(len(x)):
+        x[k, 0] = x[k, 1] = 0.0
+    for island in range(weights.on_balance.shape[1]):
+        reference = jacobian.reference[island]
+        if reference >= 0:
+            x[reference, 0] -= weights.on_balance[row, island] / response[reference, 0]
+    for term in range(weights.starts[row], weights.starts[row + 1]):
+        bus, weight = weights.bus[term], weights.weight[term]
+        at, reference = position[bus], jacobian.reference[equations.island[bus]]
+        x[at, 0] += weight.real
+        x[at, 1] += weight.imag
+        if reference >= 0:
+            along = weight.real * response[at, 0] + weight.imag * response[at, 1]
+            x[reference, 0] -= along / response[reference, 0]
+
+
+@inlined
+def _member(
+    shared: Equations, on: Array, live: Array, flows: Flow, outputs: Outputs, k: int
+) -> tuple[Equations, Flow, Outputs]:
+    own, mutual, _, _, island, demand, shunt, pv, remote, slack, angles = shared
+    return (
+        Equations(own, mutual, on[k], live[k], island, demand, shunt, pv, remote, slack, angles),
+        Flow(flows.vm[k], flows.va[k], flows.q_status[k], flows.balance[k], flows.factor[k]),
+        Outputs(outputs.voltage[k], outputs.q[k], outputs.added[k], outputs.exchange[k]),
+    )
+
+
+@in_place
+def _restore(start: Jacobian, jacobian: Jacobian) -> None:
+    for block in range(len(start.lower)):
+        for entry in range(4):
+            jacobian.lower[block, entry] = start.lower[block, entry]
+            jacobian.upper[block, entry] = start.upper[block, entry]
+    for branch in range(len(start.product)):
+        jacobian.product[branch] = start.product[branch]
+    for terminal in range(len(start.square)):
+        jacobian.square[terminal] = start.square[terminal]
+    for at in range(len(start.bus_type)):
+        jacobian.bus_type[at], jacobian.reference[at] = start.bus_type[at], start.reference[at]
+        jacobian.participation[at] = start.participation[at]
+        jacobian.response[at, 0] = start.response[at, 0]
+        jacobian.response[at, 1] = start.response[at, 1]
