@@ -25,8 +25,9 @@ def able_to_balance(case: Case, sources: Sources, island: Array) -> Array:
     if not lines or case.options.former_rules:
         return able
     is_slack = case.column("buses", "type")[sources.bus] == REFERENCE
-    supplied = np.isin(own, own[able & (is_slack | (sources.pmax > sources.pmin))])
-    ends = generators + np.arange(2 * lines)
+    supplied = np.bincount(own + 1, able & (is_slack | (sources.pmax > sources.pmin)))[own + 1] > 0
+    if supplied[ends := generators + np.arange(2 * lines)].all():
+        return able
     forms_grid = sources.on & sources.regulates & (sources.qmax > np.maximum(sources.qmin, 0))
     chosen = ends[forms_grid[ends] & ~supplied[ends] & supplied[np.roll(ends, lines)]]
     # Without any generator, the island lives on only if it has load that its converters can serve.

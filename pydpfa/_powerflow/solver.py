@@ -25,7 +25,7 @@ from .system import System
 
 MISMATCH = 1e-9
 """The largest mismatch of a converged power flow, in per unit."""
-_LOW_VOLTAGE, _COLLAPSED = 0.85, 0.2
+LOW_VOLTAGE, _COLLAPSED = 0.85, 0.2
 """Below the first voltage, a solution is tested for being the lower one. Below the second it is."""
 
 
@@ -98,7 +98,7 @@ class Newton:
     ) -> tuple[Stacked, Array]:
         """Solve for each row of `on` and `live`, from one guess and from the present Jacobian.
 
-        Also returns which of them have plainly succeeded. Try the others one by one.
+        Also returns which of them have converged. None is tested for being the lower solution.
         """
         self._turn_to(system)
         equations, count = system.equations, len(on)
@@ -112,8 +112,7 @@ class Newton:
         iterations, jacobians = np.empty(count, int), (self.jacobian, self.jacobian.copy())
         posed = system.topology, equations, on, live, NO_GROWTH, FAST, tolerance
         stacked.solve_each(*posed, *jacobians, flows, outputs, iterations)
-        is_solved = (iterations >= 0) & (flows.vm.min(axis=1) >= _LOW_VOLTAGE)
-        return Stacked(system, on, live, flows, outputs), is_solved
+        return Stacked(system, on, live, flows, outputs), iterations >= 0
 
     def linearise(self, solved: Solved, threshold: float = 0.0) -> None:
         """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
@@ -146,7 +145,7 @@ class Newton:
 
     def seems_lower(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """The test below for a flow that began near the operating point. Few of those need it."""
-        return solved.flow.vm.min() < _LOW_VOLTAGE and self.is_lower_solution(solved, direction)
+        return solved.flow.vm.min() < LOW_VOLTAGE and self.is_lower_solution(solved, direction)
 
     def is_lower_solution(self, solved: Solved, direction: LoadingDirection = NO_GROWTH) -> bool:
         """Whether a power flow lies on the lower side of the nose.

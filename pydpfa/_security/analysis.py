@@ -101,14 +101,21 @@ class ContingencyAnalysis:
         self._kept = _KEPT_BUSES / len(system.case.island)
         self._rebuilt = Recent[System](self._kept)
 
-    def start(self, runner: Runner) -> float | None:
-        """Solve the base case. Returns the check's worst finding, or None without a solution."""
+    def start(self, runner: Runner, like: ContingencyAnalysis | None = None) -> float | None:
+        """Solve the base case. Returns the check's worst finding, or None without a solution.
+
+        An analysis of the same contingencies and the same connections is `like` this one.
+        """
         system, case, newton = self.system, self.system.case, Newton(self.system)
         with runner.stage("base case"):
             if (solved := solve_base_case(newton, system)) is None:
                 return None
         newton.linearise(solved)
-        self.outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
+        if like:
+            pairs = zip(self.criteria.contingencies, like.outages, strict=True)
+            self.outages = [own if self._still_holds(own) else self._outage(e) for e, own in pairs]
+        else:
+            self.outages = runner.map_here("islands", self._outage, self.criteria.contingencies)
         split_off = [len(o.effect.split_off) for o in self.outages if isinstance(o, Outage)]
         self.monitors = monitors = Monitors.of(case, self.criteria, max(split_off, default=0))
         bounds, reserve = monitors.bounds(case, self.normal), monitors.reserve(system)
@@ -221,6 +228,15 @@ class ContingencyAnalysis:
 
     def left_out_table(self) -> pd.DataFrame:
         return self.outage_table(self.left_out, reason=np.array([*self.left_out.values()], object))
+
+    def _still_holds(self, outage: Outage | str | None) -> bool:
+        """An outage that splits nothing does the same, whatever the loads and outputs."""
+        references = self.system.case.references
+        return (
+            isinstance(outage, Outage)
+            and not outage.rebuilt
+            and outage.effect.references is references
+        )
 
     def _outage(self, event: Event) -> Outage | str:
         try:

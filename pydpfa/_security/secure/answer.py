@@ -5,16 +5,41 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
-from ..._case.outages import BASE_CASE
 from ..._problem import Array
 from ..transfer import Transfer
 from .dispatcher import Dispatched
 from .goals import connection_growth, largest_connection
 from .prices import binding_limits, load_prices
 from .records import Answer, DispatchRecord
-from .search import Carried, LeastViolation, Optimum, Pace, optimum
-from .steps import Goal
+from .search import LeastViolation, Optimum, Pace, optimum
+from .steps import Carried, Goal
 from .variables import Variables
+
+
+def best_point(
+    least: LeastViolation,
+    variables: Variables,
+    goal: Goal,
+    pace: Pace,
+    start: Dispatched | None = None,
+    carried: Carried | None = None,
+) -> Optimum | None:
+    """The best secure point that is found.
+
+    There is one if the least violation has been checked, and the load need not grow. The search
+    begins at the least violation, unless a better `start` is known.
+    """
+    model, growth, best = least.model, variables.growth, None
+    first: Dispatched | None = least.point._replace(grown=growth.start)
+    if growth.start.any():
+        settings, added = least.point.base.system.settings, growth.load @ growth.start
+        first = model.dispatcher.dispatched(least.point.state, settings, growth.start, added)
+    elif first and least.error < math.inf:
+        best = Optimum(first, least.error, None, False, 0)
+    known = None if start or not best else least.near
+    if (start := start or first) is None:
+        return None
+    return optimum(model, variables, goal, start, best, pace, known, carried)
 
 
 def answer(
@@ -24,30 +49,17 @@ def answer(
     pace: Pace,
     start: Dispatched | None = None,
     by_load: bool = False,
-    carried: Carried | None = None,
-    mends: bool = True,
 ) -> Answer | None:
-    """The best secure point that is found. There is one if the least violation has been checked,
-    and the load need not grow.
+    """The `best_point`, with its binding limits and the growth if it were mended.
 
-    The search begins at the least violation, unless a better `start` is known. With `by_load`, the
-    answer has the prices of the loads. One that `mends` also ignores the unavoidable violations.
+    With `by_load`, the answer has the prices of the loads.
     """
-    model, growth, best = least.model, variables.growth, None
-    first: Dispatched | None = least.point._replace(grown=growth.start)
-    if growth.start.any():
-        settings, added = least.point.base.system.settings, growth.load @ growth.start
-        first = model.dispatcher.dispatched(least.point.state, settings, growth.start, added)
-    elif first and least.error < math.inf:
-        best = Optimum(first, least.error, None, False, 0, [])
-    known = None if start or not best else least.near
-    if (start := start or first) is None:
+    if (found := best_point(least, variables, goal, pace, start)) is None:
         return None
-    if (found := optimum(model, variables, goal, start, best, pace, known, carried)) is None:
-        return None
+    model, growth = least.model, variables.growth
     point, last, mended = found.point, found.last, found
-    binding = binding_limits(model, variables, point, last) if last else ()
-    may_mend = mends and len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
+    binding = binding_limits(model, variables, point, last)
+    may_mend = len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
     if may_mend and found.converged:
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
         unfinished = found._replace(converged=False)
@@ -63,7 +75,6 @@ def answer(
         binding=binding,
         point=DispatchRecord.of(point),
         load_prices=load_prices(model, variables, point, last) if by_load and last else None,
-        working_set=tuple(sorted({*(last.rows.case.tolist() if last else ())} - {BASE_CASE})),
     )
 
 

@@ -18,7 +18,7 @@ from ..._powerflow.margin import Margin, loading_margin, margin_below
 from ..._powerflow.outage import Outage, PreContingency, Rebuilt
 from ..._powerflow.records import Flow, Solved
 from ..._powerflow.slack import Participation
-from ..._powerflow.solver import MISMATCH, Newton
+from ..._powerflow.solver import LOW_VOLTAGE, MISMATCH, Newton
 from ..._powerflow.system import System
 from ..._problem import Array, State
 from ..analysis import CaseFlow, ContingencyAnalysis
@@ -27,13 +27,24 @@ from ..monitors import Bounds
 from . import tuning
 from .flows import CaseFlows, Group
 
+LOST = "a dispatch that was found has no power flow when solved again."
+
+
+class UnfinishedError(Exception):
+    """The search ended before it had a checked point. The message says why."""
+
 
 class Dispatched(NamedTuple):
-    """A solved base case. `state` has its values, and `grown` those of the growth's variables."""
+    """A solved base case. `state` has its values, and `grown` those of the growth's variables.
+
+    Unless it `is_stored` in the network's tables, it serves only the outages that can be stacked,
+    and cannot be checked.
+    """
 
     base: BaseCase
     state: State
     grown: Array
+    is_stored: bool
 
     @property
     def flow(self) -> CaseFlow:
@@ -56,35 +67,56 @@ class Dispatcher:
             and after.only_opens(outage.effect)
         }
         self.radial = {place for place, lost in self._stackable.items() if len(lost.buses)}
+        self._is_plain = not (
+            any(own.acting.any() or own.locks.changes for own in (first, after))
+            or len(first.equations.angles.bus)
+            or first.case.grid.branches.adjustable.any()
+        )
 
     def dispatched(
-        self, state: State, settings: Array, grown: Array, added: Array | float
+        self,
+        state: State,
+        settings: Array,
+        grown: Array,
+        added: Array | float,
+        only_for: Collection[int] | None = None,
     ) -> Dispatched | None:
         """The base case nearest to a state, with the stepped devices starting from `settings`.
 
         All generators make up what the state lacks, and a bus at a reactive limit lets its voltage
-        go. The result is then stored as the dispatch, so that nothing is left to balance.
+        go. The result is then stored as the dispatch, so that nothing is left to balance. If it is
+        `only_for` some plain outages, it need not be written into the network's tables.
         """
         free = self._free.set_to(settings).scheduled(state, added)
         if (solved := _solved(newton := Newton(free), free, state)) is None:
             return None
-        found, units = solved.system.state(solved), free.case.grid.generators
-        is_free = free.case.grid.branches.adjustable
+        found, grid = solved.system.state(solved), free.case.grid
         state = replace(
             found,
-            pg=found.pg.clip(units.pmin, units.pmax),
-            tap=np.where(is_free, state.tap, found.tap),
-            shift=np.where(is_free, state.shift, found.shift),
+            pg=found.pg.clip(grid.generators.pmin, grid.generators.pmax),
+            tap=np.where(grid.branches.adjustable, state.tap, found.tap),
+            shift=np.where(grid.branches.adjustable, state.shift, found.shift),
         )
+        if only_for is not None and self._is_plain and self._stackable.keys() >= set(only_for):
+            system = self.analysis.system.scheduled(state, added)
+            return self._point(newton, system, state, grown, is_stored=False)
         system = self._stored(state, added).set_to(solved.system.settings)
-        if (solved := _solved(newton, system, state)) is None:
-            return None
-        newton.linearise(solved)
-        analysis, monitors = self.analysis, self.analysis.monitors
-        before = PreContingency.of(solved, analysis.controls_after)
-        condition = replace(analysis.base.condition, reserve=monitors.reserve(solved.system))
-        base = BaseCase(monitors, condition, before, newton.jacobian)
-        return Dispatched(base, solved.system.state(solved), grown)
+        return self._point(newton, system, state, grown, is_stored=True)
+
+    def stored(self, point: Dispatched) -> Dispatched:
+        """The same dispatch, written into the network's tables."""
+        if point.is_stored:
+            return point
+        system = self._stored(point.state, point.base.system.growth)
+        if (
+            found := self._point(point.base.newton(), system, point.state, point.grown, True)
+        ) is None:
+            raise UnfinishedError(LOST)
+        return found
+
+    def cheap(self, places: Iterable[int]) -> set[int]:
+        """Those of some contingencies that can be stacked."""
+        return self._stackable.keys() & set(places)
 
     def outage(self, point: Dispatched, place: int) -> Outage:
         outage = self.analysis.outages[place]
@@ -104,6 +136,7 @@ class Dispatcher:
         """The power flow of the base case or of a contingency, if it has one."""
         if place == BASE_CASE:
             return point.flow
+        point = point if place in self._stackable else self.stored(point)
         outage = self.outage(point, place)
         found = self.analysis.flow(point.base, outage, point.base.newton(), tolerance)
         return found if isinstance(found, CaseFlow) else None
@@ -121,17 +154,35 @@ class Dispatcher:
             group = self._stacked(point.base, np.array(stackable), tolerance)
             groups += [group] if len(group.places) else []
             rest.difference_update(group.places.tolist())
+        point = point if self._stackable.keys() >= rest - {BASE_CASE} else self.stored(point)
         found = {place: self.flow(point, place, tolerance) for place in sorted(rest)}
         groups += [Group.of(place, flow) for place, flow in found.items() if flow]
         return CaseFlows(tuple(groups), [place for place, flow in found.items() if not flow])
 
     def margin(self, point: Dispatched, place: int, flow: CaseFlow | None) -> Margin | None:
         """A contingency's loading margin, if that is small. Without a `flow`, it is below 0."""
+        point = point if place in self._stackable else self.stored(point)
         base, precision = point.base, tuning.LOADING_MARGIN / 2
         if flow:
             return margin_below(base.newton(), flow.solved, tuning.NEAR_COLLAPSE, precision)
         system = self.outage(point, place).applied(base.before)
         return loading_margin(base.newton(), base.solved, system, precision)
+
+    def _point(
+        self, newton: Newton, system: System, state: State, grown: Array, is_stored: bool
+    ) -> Dispatched | None:
+        if (solved := _solved(newton, system, state)) is None:
+            return None
+        newton.linearise(solved)
+        analysis, after = self.analysis, self.analysis.controls_after
+        before = (
+            PreContingency.of(solved, after) if is_stored else PreContingency(solved, after, system)
+        )
+        condition = replace(
+            analysis.base.condition, reserve=analysis.monitors.reserve(solved.system)
+        )
+        base = BaseCase(analysis.monitors, condition, before, newton.jacobian)
+        return Dispatched(base, solved.system.state(solved), grown, is_stored)
 
     def _stacked(self, base: BaseCase, places: Array, tolerance: float) -> Group:
         """Those of some contingencies whose power flow is found at the first try."""
@@ -139,6 +190,9 @@ class Dispatcher:
         on = _without(system.equations.on, [own.branches for own in lost])
         live = _without(system.equations.live, [own.buses for own in lost])
         stacked, is_solved = base.newton().solve_each(system, on, live, base.solved.flow, tolerance)
+        # Only an exact power flow needs the test for the lower solution as soon as any other does.
+        lowest = LOW_VOLTAGE if tolerance == MISMATCH else tuning.DOUBTFUL_VOLTAGE
+        is_solved &= stacked.flow.vm.min(axis=1) >= lowest
         if not is_solved.all():
             stacked, places = stacked.take(is_solved), places[is_solved]
         values = base.monitors.read_each(stacked, base.solved.flow.vm)

@@ -24,8 +24,10 @@ _AT_LIMIT = 1e-4
 
 
 def binding_limits(
-    model: SecureModel, variables: Variables, point: Dispatched, last: Linearised
+    model: SecureModel, variables: Variables, point: Dispatched, last: Linearised | None
 ) -> tuple[Binding, ...]:
+    if last is None:
+        return ()
     return (*_of_rows(model, point, last), *_of_variables(variables, point, last))
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._network.state import STATE_COLUMNS
 from ..._problem import Array, Grid, State
-from .dispatcher import Dispatched
+from .dispatcher import LOST, Dispatched, UnfinishedError
 from .excesses import Excesses
 from .model import SecureModel
-from .search import LeastViolation, UnfinishedError
+from .search import LeastViolation
 from .variables import Growth
 
 
@@ -38,7 +38,7 @@ class DispatchRecord:
         state = State(**dict(zip(STATE_COLUMNS, self.state, strict=True)))  # type: ignore[arg-type]
         added = growth.load @ self.grown if growth else 0.0
         if (point := model.dispatcher.dispatched(state, self.settings, self.grown, added)) is None:
-            raise UnfinishedError("a dispatch that was found has no power flow when solved again.")
+            raise UnfinishedError(LOST)
         return point
 
 
@@ -106,7 +106,6 @@ class Answer:
     binding: tuple[Binding, ...]
     point: DispatchRecord | None = None
     load_prices: Array | None = None
-    working_set: tuple[int, ...] = ()
 
 
 def _excesses(columns: tuple[Array, ...]) -> Excesses:

@@ -7,7 +7,7 @@ steps on that set follow. A point counts only when a checked sweep finds nothing
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -19,20 +19,17 @@ from ..._problem import Array
 from ..._startup import now
 from ..._verify import TOLERANCE
 from . import tuning
-from .dispatcher import Dispatched
+from .dispatcher import Dispatched, UnfinishedError
 from .excesses import Excesses
 from .model import SecureModel
-from .steps import Goal, Linearised, Stepper
+from .steps import Carried, Goal, Linearised, Stepper
 from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
 from .variables import Growth, Variables
 
 _LEAST_VIOLATION = Goal(tolerance=4e-3, least_gain=2e-4)
 _CORRECTION = Goal(least_gain=math.inf, is_correction=True)
 _MOST_STEPS_A_ROUND = 32
-
-
-class UnfinishedError(Exception):
-    """The search ended before it had a checked point. The message says why."""
+_NOT_SWEPT = Swept(Excesses.joined([]), [], math.inf)
 
 
 @dataclass(frozen=True)
@@ -42,12 +39,6 @@ class Pace:
     mapper: Mapper = in_turn
     seconds_left: Callable[[], float | None] = lambda: None
     keep: Callable[[Dispatched], None] = lambda point: None
-
-
-class Carried(NamedTuple):
-    """What the search of a similar problem has left: the contingencies that bound it."""
-
-    working_set: Sequence[int]
 
 
 class LeastViolation(NamedTuple):
@@ -63,6 +54,7 @@ class LeastViolation(NamedTuple):
     error: float
     converged: bool
     steps: int
+    carried: Carried | None = None
 
 
 class Optimum(NamedTuple):
@@ -73,33 +65,28 @@ class Optimum(NamedTuple):
     last: Linearised | None
     converged: bool
     steps: int
-    working_set: list[int]
+    carried: Carried | None = None
 
 
 def least_violation(
-    model: SecureModel, start: Dispatched, pace: Pace, like: LeastViolation | None = None
+    model: SecureModel, start: Dispatched, pace: Pace, carried: Carried | None = None
 ) -> LeastViolation:
-    """Minimise the sum of the violations, with no growth, perhaps from that of a `like` problem.
+    """Minimise the sum of the violations, with no growth, perhaps from a similar problem's.
 
     The worst case of each quantity comes first, which removes most violations with few rows.
     """
     variables = Variables.of(start.base.system, Growth.none(len(start.state.vm)))
-    search, converged = _Search(Stepper(model, variables, start), pace), True
-    if like:
-        search.resume(
-            Carried(np.unique(like.unavoidable.case[like.unavoidable.case >= 0]).tolist())
-        )
-    swept = search.sweep(_LEAST_VIOLATION, checked=False)
-    for worst_cases in (1, tuning.WORST_CASES)[like is not None :]:
-        if not (swept.failing or len(swept.excesses.violated.case)):
-            break
-        try:
-            swept, converged = search.lessen(
-                replace(_LEAST_VIOLATION, worst_cases=worst_cases), swept
-            )
-        except UnfinishedError:
-            swept, converged = swept._replace(error=math.inf), False
-            break
+    search, converged = _Search(Stepper(model, variables, start), pace, carried), True
+    swept = _NOT_SWEPT if carried else search.sweep(_LEAST_VIOLATION, checked=False)
+    if not (carried or swept.has_violation):
+        swept = search.sweep(_LEAST_VIOLATION, checked=True)
+    try:
+        for worst_cases in (tuning.WORST_CASES,) if carried else (1, tuning.WORST_CASES):
+            if carried or swept.has_violation:
+                goal = replace(_LEAST_VIOLATION, worst_cases=worst_cases)
+                swept, converged = search.lessen(goal, swept)
+    except UnfinishedError:
+        swept, converged = _NOT_SWEPT, False
     if math.isinf(swept.error):
         swept = search.sweep(_LEAST_VIOLATION, checked=True)
     if swept.error > TOLERANCE:
@@ -117,6 +104,7 @@ def least_violation(
         swept.error,
         converged,
         stepper.count,
+        stepper.carried,
     )
 
 
@@ -132,19 +120,19 @@ def optimum(
 ) -> Optimum | None:
     """The best secure point that is found from a start. It is no worse than the `best` so far.
 
-    `known` has limits that are likely to bind, and saves the first sweep.
+    `known` has limits that are likely to bind, and saves the first sweep, as a working set does.
     """
-    search = _Search(stepper := Stepper(model, variables, start), pace)
+    search = _Search(stepper := Stepper(model, variables, start), pace, carried)
     stepper.penalty, retries = tuning.FIRST_PENALTY, tuning.COSTLY_RETRIES
-    stepper.include(best.working_set if best else ())
-    if carried:
-        search.resume(carried)
+    stepper.include(best.carried.working_set if best and best.carried else ())
 
     def cost(point: Dispatched) -> float:
         return goal.value(variables.values(point.state, point.grown))
 
     try:
-        swept = search.sweep(goal, checked=False) if known is None else Swept(known, [], math.inf)
+        swept = _NOT_SWEPT if known is None else Swept(known, [], math.inf)
+        if known is None and not stepper.working_set:
+            swept = search.sweep(goal, checked=False)
         for _ in range(tuning.MOST_ROUNDS + tuning.MOST_RETREATS):
             search.widen(goal, swept, may_return=True)
             converged, last = search.improve(goal), stepper.last
@@ -155,7 +143,7 @@ def optimum(
                         break
                 else:
                     stepper.penalty *= 10
-                swept = Swept(Excesses.joined([]), [], math.inf)
+                swept = _NOT_SWEPT
                 stepper.limits = np.maximum(stepper.limits, 0.1 * variables.first_move)
                 continue
             pace.keep(stepper.now.point)
@@ -166,7 +154,7 @@ def optimum(
                     # The return to the limits has left the optimum, so the search goes on.
                     is_done, retries = False, retries - 1
                 if best is None or goal.margin_cost or cost(point) < cost(best.point):
-                    best = Optimum(point, swept.error, last, is_done, 0, stepper.working_set)
+                    best = Optimum(point, swept.error, last, is_done, 0, stepper.carried)
                 best = best._replace(last=last, converged=is_done)
                 if is_done or search.must_end:
                     break
@@ -176,23 +164,20 @@ def optimum(
 
 
 class _Search:
-    def __init__(self, stepper: Stepper, pace: Pace) -> None:
+    def __init__(self, stepper: Stepper, pace: Pace, carried: Carried | None) -> None:
         self.stepper, self._pace = stepper, pace
         self._sweep_seconds = self._step_seconds = 0.0
         self._rounds, self._steps = 0, 2
         self._is_small = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
+        self._may_restart = self._is_small and not carried
         self._seconds, self._is_ending, self._retreats = pace.seconds_left(), False, 0
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
         self._began: tuple[Dispatched, Array] | None = None
         if len(stepper.model.places) <= tuning.FEW_CONTINGENCIES:
             stepper.include(stepper.model.places)
-
-    def resume(self, carried: Carried) -> None:
-        """Start near an optimum: with its contingencies, and with smaller moves."""
-        stepper = self.stepper
-        stepper.include(set(carried.working_set) & set(stepper.model.places))
-        stepper.limits *= tuning.RESUMED_MOVE
-        self._steps = tuning.RESUMED_STEPS
+        if carried:
+            stepper.resume(carried)
+            self._steps = tuning.RESUMED_STEPS
 
     @property
     def must_end(self) -> bool:
@@ -215,10 +200,11 @@ class _Search:
         return False
 
     def sweep(self, goal: Goal, checked: bool) -> Swept:
-        began, model = now(), self.stepper.model
-        task = SweepTask(
-            model, self.stepper.now.point, model.near + goal.margin, goal.worst_cases + 1, checked
+        began, stepper, model = now(), self.stepper, self.stepper.model
+        stepper.now = stepper.now._replace(
+            point=(point := model.dispatcher.stored(stepper.now.point))
         )
+        task = SweepTask(model, point, model.near + goal.margin, goal.worst_cases + 1, checked)
         if (found := sweep(task, self._pace.mapper)) is None:
             raise UnfinishedError("the contingencies could not all be solved in time.")
         # The check about doubles the time of a sweep.
@@ -241,6 +227,7 @@ class _Search:
         surprise = (found.excess / model.near[found.quantity])[is_new].max(initial=0)
         fails = bool(set(swept.failing) - set(stepper.working_set))
         is_wrong = surprise > tuning.LARGE_EXCESS or fails
+        stepper.weak.update(swept.failing)
         stepper.include({*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE})
         self._steps = self._steps // 2 if is_wrong else 2 * self._steps
         # The steps between two sweeps take at least about as long as one sweep.
@@ -269,7 +256,7 @@ class _Search:
     def _restarts(self, goal: Goal) -> bool:
         """Widen the move limits of a search that has converged, unless that was in vain before."""
         stepper = self.stepper
-        if not self._is_small:
+        if not self._may_restart:
             return False
         value = goal.value(stepper.now.values)
         if goal.cost is None:
@@ -325,7 +312,8 @@ class _Search:
     def lessen(self, goal: Goal, swept: Swept) -> tuple[Swept, bool]:
         """Lower the violations as far as they go. Returns the last sweep, and whether they are."""
         stepper, is_last, self._converged_at = self.stepper, goal.worst_cases > 1, math.inf
-        stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
+        if swept is not _NOT_SWEPT:
+            stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
         while not self.must_end:
             self.widen(goal, swept)
             converged = self.improve(goal)

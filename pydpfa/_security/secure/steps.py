@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..._case.outages import BASE_CASE
 from ..._powerflow.margin import Margin
@@ -23,7 +22,7 @@ from . import tuning
 from .dispatcher import Dispatched
 from .excesses import Excesses, among
 from .flows import CaseFlows
-from .master import Master, Step, StepProblem
+from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
 from .variables import Variables
@@ -87,6 +86,19 @@ class Linearised(NamedTuple):
     slope: Array
 
 
+class Carried(NamedTuple):
+    """What a search leaves for that of a similar problem.
+
+    That is the working set, without the costly contingencies that had no rows; each named
+    variable's move limit as a share of its first one; and the last basis.
+    """
+
+    working_set: list[int]
+    names: Array
+    move_shares: Array
+    basis: Basis
+
+
 class Stepper:
     """Moves the dispatch `now` towards a goal. `last` is the last step that was solved."""
 
@@ -98,7 +110,7 @@ class Stepper:
         self._watched = np.zeros(0, int)
         self._old: Rows | None = None
         self.back_off: dict[int, float] = {}
-        self._weak: set[int] = set()
+        self.weak: set[int] = set()
         """The contingencies that have failed at some time. Their margins are followed."""
         self.now = self._evaluated(start, [BASE_CASE])
 
@@ -106,6 +118,21 @@ class Stepper:
     def working_set(self) -> list[int]:
         solved = self.now.flows.places.tolist()
         return sorted({*solved, *self.now.failing} - {BASE_CASE} - self.model.left_out)
+
+    @property
+    def carried(self) -> Carried:
+        cases = self.model.dispatcher.cheap(self.working_set)
+        cases.update(self.last.rows.case.tolist() if self.last else ())
+        shares = self.limits / self.variables.first_move
+        return Carried(sorted(cases - {BASE_CASE}), self.variables.names, shares, self.master.basis)
+
+    def resume(self, carried: Carried) -> None:
+        """Go on as the search of a similar problem has ended, but with wider move limits."""
+        self.include(set(carried.working_set) & set(self.model.places))
+        names, shares = self.variables.names, np.ones(len(self.limits))
+        shares[among(names, carried.names)] = carried.move_shares[among(carried.names, names)]
+        self.limits *= (tuning.RESUMED_TIMES * shares).clip(tuning.RESUMED_LEAST, 1)
+        self.master.basis = carried.basis
 
     def include(self, places: Iterable[int]) -> None:
         """Add contingencies to the working set."""
@@ -295,24 +322,19 @@ class Stepper:
             room, (up, down) = np.minimum(room, reach), _SECANT * reach
             costs = np.array([cost(values + up), cost(values - down)])
             slope += ((costs - cost(values)) / [up, down]).clip(-np.inf if goal.cost else 0)
-        growth = variables.growth
-        ties = sparse.hstack(
-            [sparse.csr_array((len(growth.most), variables.growing.start)), growth.rows], "csr"
-        )
-        margin = np.broadcast_to(goal.margin, self.model.scale.shape).take(
-            rows.quantity, mode="clip"
-        )
+        margin = np.broadcast_to(goal.margin, self.model.scale.shape)
         return StepProblem(
-            rows,
-            room,
-            slope,
-            self.penalty,
-            goal.worst_cases,
-            back_off,
-            margin * (rows.kind == MONITORED),
-            goal.margin_cost,
-            ties,
-            (growth.most - ties @ values).clip(0),
+            names=variables.names,
+            rows=rows,
+            room=room,
+            slope=slope,
+            penalty=self.penalty,
+            worst_cases=goal.worst_cases,
+            back_off=back_off,
+            margin=margin.take(rows.quantity, mode="clip") * (rows.kind == MONITORED),
+            margin_cost=goal.margin_cost,
+            ties=variables.ties,
+            free=(variables.growth.most - variables.ties @ values).clip(0),
         )
 
     def trial(self, change: Array) -> Evaluated | None:
@@ -321,18 +343,17 @@ class Stepper:
         values = now.values + change
         grown = values[variables.growing].clip(0, variables.growth.upper)
         state, settings = variables.state(now.point.state, values), now.point.base.system.settings
-        point = self.model.dispatcher.dispatched(
-            state, settings, grown, variables.growth.load @ grown
-        )
-        return point and self._evaluated(point, [BASE_CASE, *self.working_set])
+        added, places = variables.growth.load @ grown, self.working_set
+        point = self.model.dispatcher.dispatched(state, settings, grown, added, only_for=places)
+        return point and self._evaluated(point, [BASE_CASE, *places])
 
     def _evaluated(self, point: Dispatched, places: Iterable[int]) -> Evaluated:
         dispatcher, places = self.model.dispatcher, set(places)
-        flows = dispatcher.flows(point, places, tuning.STEP_MISMATCH, singly=self._weak)
-        self._weak.update(flows.failing)
+        flows = dispatcher.flows(point, places, tuning.STEP_MISMATCH, singly=self.weak)
+        self.weak.update(flows.failing)
         margins = {
             place: margin
-            for place in sorted(self._weak & places)
+            for place in sorted(self.weak & places)
             if (margin := dispatcher.margin(point, place, flows.singles.get(place)))
         }
         return Evaluated(point, self.variables.values(point.state, point.grown), flows, margins)

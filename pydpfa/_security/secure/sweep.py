@@ -44,8 +44,12 @@ class Swept(NamedTuple):
     error: float
 
     @property
+    def has_violation(self) -> bool:
+        return bool(self.failing or (self.excesses.excess > 0).any())
+
+    @property
     def is_secure(self) -> bool:
-        return self.error <= TOLERANCE and not self.failing and not (self.excesses.excess > 0).any()
+        return self.error <= TOLERANCE and not self.has_violation
 
 
 Mapper = Callable[[SweepTask, Sequence[Sequence[int]]], Sequence[Swept | None]]

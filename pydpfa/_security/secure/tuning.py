@@ -11,6 +11,8 @@ BACK_OFF = 1e-5
 """The linear program aims this far inside each limit, so that its small error violates nothing."""
 STEP_MISMATCH = 1e-7
 """That of the working set's power flows, in per unit. It is far below the back-off."""
+DOUBTFUL_VOLTAGE = 0.75
+"""Below this, such a power flow is tested for being the lower solution."""
 LOADING_MARGIN = 2e-4
 """The same for voltage collapse, as a share of all load. It is found to half of that."""
 COLLAPSE_WEIGHT = 100.0
@@ -44,8 +46,9 @@ OLD_ROW_STEPS = 6
 SMALL_GRID, RESTART_TIMES = 1000, 6.0
 """On a grid of fewer buses, a search that has converged starts again with so many times its move
 limits, until that gains nothing. Narrow limits can hide a long, gentle slope."""
-RESUMED_MOVE, RESUMED_STEPS = 0.5, 4
-"""From a similar optimum: a share of the first move limits, and half of the first round."""
+RESUMED_TIMES, RESUMED_LEAST, RESUMED_STEPS = 2.0, 0.1, 16
+"""From a similar optimum: so many times its move limits, at least this share of the first ones, and
+half of the first round."""
 HOPELESS_SHARE, HOPELESS_STEPS = 0.05, 3
 """A failing contingency is given up once so many steps have each made up less of what it lacks."""
 FEW_CONTINGENCIES = 12

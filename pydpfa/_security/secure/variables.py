@@ -99,6 +99,18 @@ class Variables:
     def growing(self) -> slice:
         return np.s_[len(self.lower) - len(self.growth.upper) : len(self.lower)]
 
+    @functools.cached_property
+    def names(self) -> Array:
+        """A rising number for each variable, which is the same in a similar problem."""
+        parts = (*(block.at for block in self.blocks.values()), np.arange(len(self.growth.upper)))
+        return np.concatenate([(k << 32) + own for k, own in enumerate(parts)])
+
+    @functools.cached_property
+    def ties(self) -> sparse.csr_array:
+        """The growth's `rows`, with a column for every variable."""
+        others = sparse.csr_array((len(self.growth.most), self.growing.start))
+        return sparse.hstack([others, self.growth.rows], "csr")
+
     def values(self, state: State, grown: Array) -> Array:
         parts = (getattr(state, name)[block.at] for name, block in self.blocks.items())
         return np.concatenate([*parts, grown])

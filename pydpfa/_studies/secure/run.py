@@ -19,10 +19,10 @@ from ..._parallel.digest import digest
 from ..._results.diagnosis import Diagnosis
 from ..._results.secure import SecureFields
 from ..._security.secure.answer import answer
-from ..._security.secure.dispatcher import Dispatched, Dispatcher
+from ..._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedError
 from ..._security.secure.model import SecureModel
 from ..._security.secure.records import Answer, DispatchRecord, ViolationRecord
-from ..._security.secure.search import LeastViolation, Pace, UnfinishedError, least_violation
+from ..._security.secure.search import LeastViolation, Pace, least_violation
 from ..._security.secure.steps import Goal
 from ..._security.secure.sweep import SweepTask, Swept, sweep_cases
 from ..._security.secure.variables import Variables

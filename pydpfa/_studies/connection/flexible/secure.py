@@ -9,28 +9,31 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...._case import limits as kinds
-from ...._case.case import prepare
+from ...._case.case import Case, prepare, refreshed
+from ...._case.contingency import case_in
 from ...._case.limits import Limit
 from ...._case.outages import BASE_CASE, worsening
 from ...._errors import InputError
 from ...._network import Network
+from ...._network.arrays import cells
 from ...._network.events import Change, Event
 from ...._opf.dispatch import computed_dispatch
 from ...._parallel.runner import Runner, Sharing
 from ...._powerflow.outage import Outage
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.secure import prices
-from ...._security.secure.answer import RedispatchTask, answer
-from ...._security.secure.dispatcher import Dispatched, Dispatcher
+from ...._security.secure.answer import RedispatchTask, best_point
+from ...._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedError
 from ...._security.secure.model import SecureModel
-from ...._security.secure.records import Answer, DispatchRecord
+from ...._security.secure.records import DispatchRecord
 from ...._security.secure.search import (
-    Carried,
     LeastViolation,
+    Optimum,
     Pace,
-    UnfinishedError,
     least_violation,
 )
+from ...._security.secure.steps import Carried
+from ...._security.secure.variables import Variables
 from ...._security.transfer import Transfer
 from ...._verify import TOLERANCE
 from ...secure.run import base_dispatch, with_dispatch
@@ -43,7 +46,12 @@ _UNBOUNDED = 1e4
 
 class _LastAnswer(NamedTuple):
     point: DispatchRecord
-    carried: Carried
+    carried: Carried | None
+
+
+class _Found(NamedTuple):
+    variables: Variables
+    optimum: Optimum
 
 
 class SecureHours:
@@ -52,6 +60,7 @@ class SecureHours:
     def __init__(self, year: Year) -> None:
         assert year.secure
         self._year, self._rules = year, year.secure
+        self._case = prepare(year.case.network, year.options, power_flow=True)
         self._runner = Runner(Sharing(jobs=1, progress=False))
         self._least: LeastViolation | None = None
         self._answers: dict[int, _LastAnswer] = {}
@@ -60,41 +69,47 @@ class SecureHours:
     def step(self, hour: Event) -> list[HourResult]:
         """Solve one hour, for each bus."""
         buses = self._year.ranks
-        if (started := self._started(hour.applied(self._year.case.network))) is None:
+        if (started := self._started(hour)) is None:
             return [HourResult("infeasible", **_NOT_SERVED.columns)] * len(buses)
         model, start = started
         try:
             known = self._without_violation(model, start)
             if len(known) < len(buses):
-                self._least = least = least_violation(model, start, Pace(), self._least)
+                carried = self._least.carried if self._least else None
+                self._least = least = least_violation(model, start, Pace(), carried)
                 return [self._figure(least, bus, self._answer(least, bus)) for bus in buses]
         except UnfinishedError as error:
             return [HourResult("failed", None, str(error), kinds.UNKNOWN)] * len(buses)
         return known
 
-    def _started(self, net: Network) -> tuple[SecureModel, Dispatched] | None:
+    def _started(self, hour: Event) -> tuple[SecureModel, Dispatched] | None:
         """The hour's model, with a base case near the last hour's or else near a computed one."""
-        if self._least and (found := self._model(with_dispatch(net, self._least.point))):
+        if (case := case_in(self._case, hour)) is None:
+            return None
+        if self._least and not _has_same_elements(self._least.point.base.system.case, case):
+            self._least, self._answers = None, {}
+        if self._least and (
+            found := self._model(case, with_dispatch(case.network, self._least.point))
+        ):
             return found
         self._least, self._answers = None, {}
         try:
-            return self._model(computed_dispatch(net, self._year.options).network)
+            return self._model(case, computed_dispatch(case.network, self._year.options).network)
         except InputError:
             return None
 
-    def _model(self, net: Network) -> tuple[SecureModel, Dispatched] | None:
-        rules, units = self._rules, net.generators
-        outputs = units["pg_mw"].clip(units["pmin_mw"], units["pmax_mw"])
-        net = Event("", (Change("generators", "pg_mw", None, outputs.to_numpy()),)).applied(net)
+    def _model(self, case: Case, net: Network) -> tuple[SecureModel, Dispatched] | None:
+        """`net` is the case's network, with a dispatch to start from."""
+        rules, like = self._rules, self._least.model.analysis if self._least else None
+        outputs = np.clip(*(cells(net.generators, own) for own in ("pg_mw", "pmin_mw", "pmax_mw")))
+        net = Event("", (Change("generators", "pg_mw", None, outputs),)).applied(net)
         try:
-            case = prepare(net, self._year.options, power_flow=True)
-            analysis = ContingencyAnalysis(rules.system(case), rules.criteria, rules.controls_after)
+            system = rules.system(refreshed(case, net, ["buses", "branches"]))
         except InputError:
             return None
-        if (error := analysis.start(self._runner)) is None or error > TOLERANCE:
+        analysis = ContingencyAnalysis(system, rules.criteria, rules.controls_after)
+        if (error := analysis.start(self._runner, like)) is None or error > TOLERANCE:
             return None
-        if self._least and not _has_same_elements(self._least.model.analysis, analysis):
-            self._least, self._answers = None, {}
         model = SecureModel(Dispatcher(analysis, rules.controls))
         return (model, start) if (start := base_dispatch(model)) else None
 
@@ -105,12 +120,12 @@ class SecureHours:
             return []
         least = last._replace(model=model, point=start, error=math.inf)
         for bus in self._year.ranks:
-            if (own := self._answer(least, bus)) is None or not own.converged:
+            if (own := self._answer(least, bus)) is None or not own.optimum.converged:
                 return []
             found.append(self._figure(least, bus, own))
         return found
 
-    def _answer(self, least: LeastViolation, bus: int) -> Answer | None:
+    def _answer(self, least: LeastViolation, bus: int) -> _Found | None:
         case = least.model.analysis.system.case
         if not len(at := case.positions("buses", np.array([bus]))):
             return None
@@ -121,24 +136,24 @@ class SecureHours:
             with contextlib.suppress(UnfinishedError):
                 start = last.point.within(case.grid).solved(least.model, variables.growth)
         carried = last.carried if last and start else None
-        found = answer(least, variables, goal, Pace(), start, carried=carried, mends=False)
-        if found and found.point:
-            self._answers[bus] = _LastAnswer(found.point, Carried(found.working_set))
-            self.worst_violation = max(self.worst_violation or 0.0, found.error)
-        return found
+        if (found := best_point(least, variables, goal, Pace(), start, carried)) is None:
+            return None
+        self._answers[bus] = _LastAnswer(DispatchRecord.of(found.point), found.carried)
+        self.worst_violation = max(self.worst_violation or 0.0, found.error)
+        return _Found(variables, found)
 
-    def _figure(self, least: LeastViolation, bus: int, found: Answer | None) -> HourResult:
+    def _figure(self, least: LeastViolation, bus: int, answer: _Found | None) -> HourResult:
         model, year = least.model, self._year
         analysis, base = model.analysis, year.case.network.base_mva
         counts: dict[str, Any] = {"left_out": len(analysis.outages) - len(model.places)}
         counts["unavoidable"] = len(np.unique(least.unavoidable.quantity))
-        if found is None:
+        if answer is None:
             return HourResult("optimal", 0.0, **kinds.CUT_OFF.columns, **counts)
         at = analysis.system.case.positions("buses", np.array([bus]))
-        size = mended = base * float(found.grown[0])
-        limit, place = first_limit(
-            analysis, [own for own in found.binding if own.kind != prices.CAP]
-        )
+        variables, found = answer
+        size = mended = base * float(found.point.grown[0])
+        binding = prices.binding_limits(model, variables, found.point, found.last)
+        limit, place = first_limit(analysis, [own for own in binding if own.kind != prices.CAP])
         if (cap := year.connection.cap_mw) and size >= cap - 1e-4:
             size, mended, limit, place = cap, cap, kinds.CAP, BASE_CASE
         if blocked := self._blocked(least, int(at[0])):
@@ -174,6 +189,6 @@ class SecureHours:
         return Transfer(least.model.analysis.monitors, connection.demand, 0, None, 0, 0, largest)
 
 
-def _has_same_elements(one: ContingencyAnalysis, other: ContingencyAnalysis) -> bool:
-    rows = one.system.case.rows, other.system.case.rows
-    return all(np.array_equal(rows[0][table], rows[1][table]) for table in rows[0])
+def _has_same_elements(one: Case, other: Case) -> bool:
+    same_rows = all(np.array_equal(one.rows[table], other.rows[table]) for table in one.rows)
+    return same_rows and np.array_equal(one.grid.branches.on, other.grid.branches.on)
