@@ -27,12 +27,13 @@ from .._sparse import lu
 from .._sparse.compiled import compiled, in_place, inlined
 from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
 
-FIXED_TYPES, FAST, ROBUST = 0, 1, 2
+FIXED_TYPES, FAST, ROBUST, ROUGH = 0, 1, 2, 3
 """The modes of a solve. In the first, no bus switches between PV and PQ. In the second, buses
 switch as soon as the mismatch is small. In the third, they switch only when it has nearly
-converged, every step has the exact Jacobian, and the solve gives up later."""
+converged, every step has the exact Jacobian, and the solve gives up later. The fourth is as the
+second, but a bus that is only just past its limit or its set point does not switch."""
 
-# The following pairs are for the modes FAST (and FIXED_TYPES), and ROBUST.
+# The following pairs are for the modes FAST (with FIXED_TYPES and ROUGH), and ROBUST.
 _MOST_ITERATIONS = 40, 150
 _MOST_SWITCHINGS = 12, 60
 _MOST_STALLS = 2, 8
@@ -56,6 +57,8 @@ _SHORT_STEP = 0.5
 """After a step that was cut to less than this share, buses may switch at any mismatch."""
 _AT_LIMIT, _AT_SET_POINT = 1e-7, 1e-9
 """By how much a reactive output, or a voltage, must be off before its bus switches."""
+_ROUGHLY_AT_LIMIT, _ROUGHLY_AT_SET_POINT = 2e-3, 3e-5
+"""The same in the rough mode. Every switch costs a part of a factorisation."""
 
 _PQ, _PV, _DEAD, _REFERENCE, _REMOTE = 0, 1, 2, 4, 8
 HUGE, GAIN = 1e20, 1e8
@@ -93,7 +96,7 @@ def solve(
         is_near = mismatch < _SWITCHING_MISMATCH[robust] and (iteration > 0 or mode == ROBUST)
         may_switch = mode != FIXED_TYPES and (converged or is_near or was_cut)
         singly = mode == ROBUST and switchings > _SWITCH_SINGLY_AFTER
-        if may_switch and _switch_types(equations, flow, outputs.q, singly):
+        if may_switch and _switch_types(equations, flow, outputs.q, singly, mode == ROUGH):
             _mismatch(topology, equations, flow, needed, step, outputs.q)
             mismatch, update, switchings = np.inf, _WHERE_MOVED, switchings + 1
         elif converged:
@@ -374,7 +377,7 @@ def _limit(pv: PVBuses, k: int, side: int, vm: float) -> float:
 
 
 @compiled
-def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool) -> bool:
+def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool, rough: bool) -> bool:
     """Switch PV buses to PQ at a reactive limit, and back once they pass their set points.
 
     A member of a group returns as soon as its share would be within its limit. Switching all at
@@ -382,6 +385,8 @@ def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool) -> b
     """
     pv, remote, moved = equations.pv, equations.remote, False
     wanted = np.full(len(pv.bus), np.nan)
+    at_limit = _ROUGHLY_AT_LIMIT if rough else _AT_LIMIT
+    at_set_point = _ROUGHLY_AT_SET_POINT if rough else _AT_SET_POINT
     for group in range(len(remote.starts) - 1):
         common = _common_output(equations, group, flow, q)
         for m in range(remote.starts[group], remote.starts[group + 1]):
@@ -393,12 +398,12 @@ def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool) -> b
         q_status = flow.q_status[bus]
         lowest, highest = _limit(pv, k, -1, flow.vm[bus]), _limit(pv, k, 1, flow.vm[bus])
         if math.isnan(wanted[k]):
-            returns = q_status * (flow.vm[pv.regulated[k]] - pv.vm[k]) > _AT_SET_POINT
+            returns = q_status * (flow.vm[pv.regulated[k]] - pv.vm[k]) > at_set_point
         else:
-            returns = q_status * ((highest if q_status > 0 else lowest) - wanted[k]) > _AT_LIMIT
-        if q_status == 0 and q[bus] > highest + _AT_LIMIT:
+            returns = q_status * ((highest if q_status > 0 else lowest) - wanted[k]) > at_limit
+        if q_status == 0 and q[bus] > highest + at_limit:
             flow.q_status[bus] = 1
-        elif q_status == 0 and q[bus] < lowest - _AT_LIMIT:
+        elif q_status == 0 and q[bus] < lowest - at_limit:
             flow.q_status[bus] = -1
         elif q_status != 0 and returns:
             flow.q_status[bus] = 0

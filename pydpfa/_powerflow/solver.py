@@ -94,7 +94,7 @@ class Newton:
         return found or self.solve(system, guess, direction, ROBUST, tolerance)
 
     def solve_each(
-        self, system: System, on: Array, live: Array, guess: Flow, tolerance: float
+        self, system: System, on: Array, live: Array, guess: Flow, mode: int, tolerance: float
     ) -> tuple[Stacked, Array]:
         """Solve for each row of `on` and `live`, from one guess and from the present Jacobian.
 
@@ -110,7 +110,7 @@ class Newton:
             np.empty((count, len(equations.angles.bus))),
         )
         iterations, jacobians = np.empty(count, int), (self.jacobian, self.jacobian.copy())
-        posed = system.topology, equations, on, live, NO_GROWTH, FAST, tolerance
+        posed = system.topology, equations, on, live, NO_GROWTH, mode, tolerance
         stacked.solve_each(*posed, *jacobians, flows, outputs, iterations)
         return Stacked(system, on, live, flows, outputs), iterations >= 0
 

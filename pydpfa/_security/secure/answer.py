@@ -35,7 +35,7 @@ def best_point(
         settings, added = least.point.base.system.settings, growth.load @ growth.start
         first = model.dispatcher.dispatched(least.point.state, settings, growth.start, added)
     elif first and least.error < math.inf:
-        best = Optimum(first, least.error, None, False, 0)
+        best = Optimum(first, least.error, None, False, 0, least.carried)
     known = None if start or not best else least.near
     if (start := start or first) is None:
         return None
@@ -62,8 +62,8 @@ def answer(
     may_mend = len(growth.upper) > 0 and any(limit.unavoidable for limit in binding)
     if may_mend and found.converged:
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
-        unfinished = found._replace(converged=False)
-        mended = optimum(free, variables, goal, point, unfinished, unkept) or found
+        unfinished, carried = found._replace(converged=False), Carried(found.carried.working_set)
+        mended = optimum(free, variables, goal, point, unfinished, unkept, None, carried) or found
     return Answer(
         pg=point.state.pg,
         grown=point.grown,

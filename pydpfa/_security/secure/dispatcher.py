@@ -15,6 +15,7 @@ from ..._memory import Recent
 from ..._network.events import Change, Event
 from ..._network.state import with_state
 from ..._powerflow.margin import Margin, loading_margin, margin_below
+from ..._powerflow.newton import FAST, ROUGH
 from ..._powerflow.outage import Outage, PreContingency, Rebuilt
 from ..._powerflow.records import Flow, Solved
 from ..._powerflow.slack import Participation
@@ -189,7 +190,8 @@ class Dispatcher:
         system, lost = base.before.system, [self._stackable[c] for c in places.tolist()]
         on = _without(system.equations.on, [own.branches for own in lost])
         live = _without(system.equations.live, [own.buses for own in lost])
-        stacked, is_solved = base.newton().solve_each(system, on, live, base.solved.flow, tolerance)
+        guess, mode = base.solved.flow, ROUGH if tolerance >= tuning.ROUGH_MISMATCH else FAST
+        stacked, is_solved = base.newton().solve_each(system, on, live, guess, mode, tolerance)
         # Only an exact power flow needs the test for the lower solution as soon as any other does.
         lowest = LOW_VOLTAGE if tolerance == MISMATCH else tuning.DOUBTFUL_VOLTAGE
         is_solved &= stacked.flow.vm.min(axis=1) >= lowest

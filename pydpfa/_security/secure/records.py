@@ -12,6 +12,7 @@ from .dispatcher import LOST, Dispatched, UnfinishedError
 from .excesses import Excesses
 from .model import SecureModel
 from .search import LeastViolation
+from .steps import Carried
 from .variables import Growth
 
 
@@ -53,19 +54,21 @@ class ViolationRecord:
     error: float
     converged: bool
     steps: int
+    working_set: tuple[int, ...]
 
     @classmethod
     def of(cls, least: LeastViolation) -> ViolationRecord:
         point, left_out = DispatchRecord.of(least.point), tuple(sorted(least.model.left_out))
         found = tuple(least.unavoidable), tuple(least.near)
-        return cls(point, left_out, *found, least.error, least.converged, least.steps)
+        cases = tuple(least.carried.working_set)
+        return cls(point, left_out, *found, least.error, least.converged, least.steps, cases)
 
     def solved(self, model: SecureModel) -> LeastViolation:
         unavoidable, near = map(_excesses, (self.unavoidable, self.near))
         model = replace(model, left_out=frozenset(self.left_out)).allowing(unavoidable)
-        point = self.point.solved(model)
+        point, carried = self.point.solved(model), Carried(list(self.working_set))
         return LeastViolation(
-            model, point, unavoidable, near, self.error, self.converged, self.steps
+            model, point, unavoidable, near, self.error, self.converged, self.steps, carried
         )
 
 

@@ -54,7 +54,7 @@ class LeastViolation(NamedTuple):
     error: float
     converged: bool
     steps: int
-    carried: Carried | None = None
+    carried: Carried
 
 
 class Optimum(NamedTuple):
@@ -65,7 +65,7 @@ class Optimum(NamedTuple):
     last: Linearised | None
     converged: bool
     steps: int
-    carried: Carried | None = None
+    carried: Carried
 
 
 def least_violation(
@@ -124,7 +124,7 @@ def optimum(
     """
     search = _Search(stepper := Stepper(model, variables, start), pace, carried)
     stepper.penalty, retries = tuning.FIRST_PENALTY, tuning.COSTLY_RETRIES
-    stepper.include(best.carried.working_set if best and best.carried else ())
+    stepper.include(set(best.carried.working_set) - model.left_out if best else ())
 
     def cost(point: Dispatched) -> float:
         return goal.value(variables.values(point.state, point.grown))
@@ -142,7 +142,7 @@ def optimum(
                     if not (best and search.retreat(best.point)):
                         break
                 else:
-                    stepper.penalty *= 10
+                    stepper.penalty = stepper.least_penalty = 10 * stepper.penalty
                 swept = _NOT_SWEPT
                 stepper.limits = np.maximum(stepper.limits, 0.1 * variables.first_move)
                 continue
@@ -169,9 +169,10 @@ class _Search:
         self._sweep_seconds = self._step_seconds = 0.0
         self._rounds, self._steps = 0, 2
         self._is_small = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
-        self._may_restart = self._is_small and not carried
+        self._may_restart = self._is_small and not (carried and len(carried.names))
         self._seconds, self._is_ending, self._retreats = pace.seconds_left(), False, 0
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
+        self._history: list[tuple[float, float]] = []
         self._began: tuple[Dispatched, Array] | None = None
         if len(stepper.model.places) <= tuning.FEW_CONTINGENCIES:
             stepper.include(stepper.model.places)
@@ -187,6 +188,7 @@ class _Search:
             needed = min(max(needed, 0.2 * self._seconds), 0.6 * self._seconds)
             self._is_ending |= (self._pace.seconds_left() or 0.0) < needed
         self._is_ending |= self.stepper.count >= tuning.MOST_STEPS
+        self._is_ending |= self.stepper.failures >= tuning.MOST_FAILURES
         return self._is_ending or self._rounds >= tuning.MOST_ROUNDS - 5
 
     def retreat(self, secure: Dispatched) -> bool:
@@ -228,11 +230,15 @@ class _Search:
         fails = bool(set(swept.failing) - set(stepper.working_set))
         is_wrong = surprise > tuning.LARGE_EXCESS or fails
         stepper.weak.update(swept.failing)
-        stepper.include({*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE})
+        stepper.include(
+            {*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE}, only=not self._is_small
+        )
+        if surprise > 0 or fails:
+            self._history.clear()
         self._steps = self._steps // 2 if is_wrong else 2 * self._steps
         # The steps between two sweeps take at least about as long as one sweep.
-        least = len(model.places) // (2 * len(stepper.working_set) + 200)
-        self._steps = min(max(self._steps, min(least, 6), 2), _MOST_STEPS_A_ROUND)
+        least = len(model.places) // (len(stepper.working_set) + len(stepper.limits) // 4 + 100)
+        self._steps = min(max(self._steps, min(least, 8), 2), _MOST_STEPS_A_ROUND)
         # On a large grid, a round takes too long to give up for a violation that steps can mend.
         may_return &= not self.must_end and (is_wrong if self._is_small else fails)
         if may_return and self._began:
@@ -247,11 +253,26 @@ class _Search:
         for _ in range(tuning.MOST_STEPS if has_all else self._steps):
             if self.must_end:
                 return False
-            if self._step(goal) and not self._restarts(goal):
+            if (self._step(goal) or self._has_stalled(goal)) and not self._restarts(goal):
                 return True
             if goal.cost is None:
                 self._give_up_hopeless()
         return False
+
+    def _has_stalled(self, goal: Goal) -> bool:
+        """Whether the steps only go to and fro, as they can around the kinks of reactive limits."""
+        stepper, count, history = self.stepper, tuning.STALLED_STEPS, self._history
+        history.append((goal.value(stepper.now.values), stepper.violation))
+        if len(history) < 2 * count or stepper.now.failing or stepper.failures:
+            return False
+        (before, was_over), (value, over) = np.reshape(history[-2 * count :], (2, -1, 2)).mean(1)
+        if goal.cost is None:
+            before, value = stepper.penalty * was_over, stepper.penalty * over
+        elif over > tuning.NEAR_VOLTAGE or 2 * over < was_over:
+            return False
+        if has_stalled := value > before - goal.enough(value):
+            history.clear()
+        return bool(has_stalled)
 
     def _restarts(self, goal: Goal) -> bool:
         """Widen the move limits of a search that has converged, unless that was in vain before."""
@@ -312,6 +333,7 @@ class _Search:
     def lessen(self, goal: Goal, swept: Swept) -> tuple[Swept, bool]:
         """Lower the violations as far as they go. Returns the last sweep, and whether they are."""
         stepper, is_last, self._converged_at = self.stepper, goal.worst_cases > 1, math.inf
+        self._history.clear()
         if swept is not _NOT_SWEPT:
             stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
         while not self.must_end:

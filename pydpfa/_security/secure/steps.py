@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +24,7 @@ from .excesses import Excesses, among
 from .flows import CaseFlows
 from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
+from .reactive import solve_step
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
 from .variables import Variables
 
@@ -31,7 +32,6 @@ _SECANT = 0.25
 """A cost's slope is taken over this share of the move limit, which also rounds its kinks."""
 _AT_KINK = 0.01
 """Within this share of its move limit, a variable is at its kink."""
-_MOST_TRIES = 8
 
 
 @dataclass(frozen=True)
@@ -94,22 +94,29 @@ class Carried(NamedTuple):
     """
 
     working_set: list[int]
-    names: Array
-    move_shares: Array
-    basis: Basis
+    names: Array = np.zeros(0, int)
+    move_shares: Array = np.zeros(0)
+    basis: Basis = Basis()
 
 
 class Stepper:
-    """Moves the dispatch `now` towards a goal. `last` is the last step that was solved."""
+    """Moves the dispatch `now` towards a goal. `last` is the last step that was solved.
+
+    `violation` is the sum that the last step which was taken has left. `failures` counts the steps
+    since then.
+    """
 
     def __init__(self, model: SecureModel, variables: Variables, start: Dispatched) -> None:
         self.model, self.variables, self.master = model, variables, Master()
         self.last: Linearised | None = None
-        self.penalty, self.count = tuning.VIOLATION_WEIGHT, 0
+        self.penalty, self.count, self.violation = tuning.VIOLATION_WEIGHT, 0, 0.0
+        self.failures, self.least_penalty = 0, tuning.FIRST_PENALTY
         self.limits, self._direction = variables.first_move.copy(), np.zeros(len(variables.lower))
         self._watched = np.zeros(0, int)
         self._old: Rows | None = None
         self.back_off: dict[int, float] = {}
+        self._idle: set[int] = set()
+        """Those that have left the working set."""
         self.weak: set[int] = set()
         """The contingencies that have failed at some time. Their margins are followed."""
         self.now = self._evaluated(start, [BASE_CASE])
@@ -117,7 +124,7 @@ class Stepper:
     @property
     def working_set(self) -> list[int]:
         solved = self.now.flows.places.tolist()
-        return sorted({*solved, *self.now.failing} - {BASE_CASE} - self.model.left_out)
+        return sorted({*solved, *self.now.failing} - {BASE_CASE} - self.model.left_out - self._idle)
 
     @property
     def carried(self) -> Carried:
@@ -134,9 +141,12 @@ class Stepper:
         self.limits *= (tuning.RESUMED_TIMES * shares).clip(tuning.RESUMED_LEAST, 1)
         self.master.basis = carried.basis
 
-    def include(self, places: Iterable[int]) -> None:
-        """Add contingencies to the working set."""
+    def include(self, places: Collection[int], only: bool = False) -> None:
+        """Add contingencies to the working set. With `only`, those that had no row may leave it."""
         now = self.now
+        if only and self.last and len(self.working_set) >= tuning.LARGE_WORKING_SET:
+            self._idle.update(set(self.working_set) - {*self.last.rows.case.tolist()} - self.weak)
+        self._idle.difference_update(places)
         added = self._evaluated(now.point, set(places) - {*now.flows.places.tolist(), *now.failing})
         self.now = now._replace(flows=now.flows + added.flows, margins=now.margins | added.margins)
 
@@ -161,9 +171,9 @@ class Stepper:
             self._back_off_further(rows)
         violation = self.penalty * found.total(goal.worst_cases)
         enough = goal.enough(goal.value(now.values) if goal.cost else violation)
-        for attempt in range(_MOST_TRIES):
+        for attempt in range(tuning.MOST_TRIES):
             problem = self._problem(rows, goal)
-            if (step := self.master.solve(problem)) is None:
+            if (step := solve_step(self.master, problem, self.variables, now.values)) is None:
                 self.limits *= tuning.NARROW
                 continue
             self.last = Linearised(rows, step, problem.slope)
@@ -180,7 +190,7 @@ class Stepper:
             worst = after.worst(1)
             unexpected, is_new = self._unexpected(rows, step, worst), ~among(worst.keys, rows.pairs)
             self._watched = np.union1d(self._watched, worst.keys[is_new])
-            if (unexpected[is_new] > 1).any():
+            if (unexpected[is_new] > 1).any() and attempt < tuning.MOST_SURPRISES:
                 rows = Rows.joined([rows, *lineariser.monitored(worst.keys[is_new])])
                 continue
 
@@ -202,12 +212,13 @@ class Stepper:
 
             self._adapt(step.change, tuning.POOR_STEP / 2 if is_poor else quality)
             self._remember(rows, step, trial.values - now.values)
-            self.now = trial
+            self.now, self.violation, self.failures = trial, after.total(goal.worst_cases), 0
             if goal.cost and self._raises_penalty(rows, step, found):
                 return False
             cleared = found.total(goal.worst_cases) - self.stuck(found).total(goal.worst_cases)
             return bool(gain < enough and cleared < tuning.NEAR_VOLTAGE + 0.1 * enough)
-        return True
+        self.failures += 1
+        return False
 
     def _back_off_further(self, rows: Rows) -> None:
         """A limit that a correction has missed is aimed at from further inside."""
@@ -231,8 +242,16 @@ class Stepper:
         return -spent - priced, error + errors.sum(), errors
 
     def _raises_penalty(self, rows: Rows, step: Step, found: Excesses) -> bool:
-        """Raise the penalty if a step has chosen to keep most of the worst violation."""
-        left = (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(initial=0)
+        """Raise the penalty if a step has chosen to keep most of the worst violation.
+
+        One that is higher than need be makes every small error look costly, so it can fall too.
+        """
+        is_limit = rows.kind == MONITORED
+        left = (rows.excess + rows.gradient @ step.change)[is_limit].max(initial=0)
+        if left <= 0:
+            needed = tuning.PENALTY_TIMES_PRICE * step.prices[is_limit].max(initial=0)
+            self.penalty = max(min(self.penalty, needed), self.least_penalty)
+            return False
         if left <= 0.7 * found.excess.max(initial=0) or self.penalty >= tuning.LAST_PENALTY:
             return False
         self.penalty *= 3

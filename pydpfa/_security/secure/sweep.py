@@ -11,13 +11,12 @@ from ..._case.outages import BASE_CASE
 from ..._parallel.clock import stopping
 from ..._problem import Array
 from ..._verify import TOLERANCE
+from . import tuning
 from .dispatcher import Dispatched, Dispatcher
 from .excesses import Excesses
 from .flows import Group
 from .model import SecureModel
 
-_ROUGH_MISMATCH = 1e-4
-"""That of a sweep which only looks for the contingencies that matter, in per unit."""
 _TASK_BUSES, _MOST_A_TASK = 100_000, 200
 """A task has so many buses times contingencies, and at most so many contingencies."""
 
@@ -78,7 +77,7 @@ def sweep_cases(task: SweepTask, places: Sequence[int]) -> Swept:
         flows = dispatcher.flows(point, places, singly=dispatcher.radial)
         error = max((_check(dispatcher, point, group) for group in flows.groups), default=0.0)
     else:
-        flows = dispatcher.flows(point, places, _ROUGH_MISMATCH)
+        flows = dispatcher.flows(point, places, tuning.ROUGH_MISMATCH)
     found = task.model.excesses(flows, task.within, task.worst, task.checked)
     return Swept(_kept(task, found), flows.failing, error)
 

@@ -11,8 +11,10 @@ BACK_OFF = 1e-5
 """The linear program aims this far inside each limit, so that its small error violates nothing."""
 STEP_MISMATCH = 1e-7
 """That of the working set's power flows, in per unit. It is far below the back-off."""
+ROUGH_MISMATCH = 1e-4
+"""That of a sweep which only looks for the contingencies that matter."""
 DOUBTFUL_VOLTAGE = 0.75
-"""Below this, such a power flow is tested for being the lower solution."""
+"""Below this, a power flow of either kind is tested for being the lower solution."""
 LOADING_MARGIN = 2e-4
 """The same for voltage collapse, as a share of all load. It is found to half of that."""
 COLLAPSE_WEIGHT = 100.0
@@ -28,6 +30,11 @@ VIOLATION_WEIGHT = 10.0
 """While violation is the only objective, its weight against the cost of moving."""
 FIRST_PENALTY, LAST_PENALTY = 300.0, 3e6
 """The weight of violation against any other objective. It rises while it is too low."""
+PENALTY_TIMES_PRICE = 5.0
+"""Once no step needs a violation, it falls back to so many times the highest price of a limit."""
+MOST_TRIES, MOST_SURPRISES, MOST_FAILURES = 8, 3, 3
+"""A step is solved so many times, and so many of them for limits that had no row. A search stops
+short after so many steps in a row that could not be taken."""
 MOVE_COST = 1e-5
 """For each p.u. that a variable moves. It keeps still whatever gains nothing."""
 
@@ -49,6 +56,8 @@ limits, until that gains nothing. Narrow limits can hide a long, gentle slope.""
 RESUMED_TIMES, RESUMED_LEAST, RESUMED_STEPS = 2.0, 0.1, 16
 """From a similar optimum: so many times its move limits, at least this share of the first ones, and
 half of the first round."""
+STALLED_STEPS = 5
+"""A search has converged if so many steps are no better, in the mean, than the so many before."""
 HOPELESS_SHARE, HOPELESS_STEPS = 0.05, 3
 """A failing contingency is given up once so many steps have each made up less of what it lacks."""
 FEW_CONTINGENCIES = 12
@@ -62,3 +71,8 @@ MOST_RETREATS = 6
 MARGINAL_SHARE, MARGINAL_VOLTAGE, MARGINAL_MVAR = 0.5, 0.003, 1e-3
 """A bus is only just at its reactive limit if its voltage is within this share of its move limit
 from the set point, and at most so far. In the base case it is within so many p.u. of that limit."""
+MANY_AT_LIMIT, FOLLOWING_TIMES = 20, 3.0
+"""From so many buses at a reactive limit, their outputs become the variables. Their voltages may
+then move so many times their move limits."""
+LARGE_WORKING_SET = 60
+"""From this size, a contingency that no longer matters leaves the working set."""

@@ -46,7 +46,7 @@ _UNBOUNDED = 1e4
 
 class _LastAnswer(NamedTuple):
     point: DispatchRecord
-    carried: Carried | None
+    carried: Carried
 
 
 class _Found(NamedTuple):
