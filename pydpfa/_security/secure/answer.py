@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from ..._problem import Array
 from ..transfer import Transfer
+from . import tuning
 from .dispatcher import Dispatched
 from .goals import connection_growth, largest_connection
 from .prices import binding_limits, load_prices
@@ -63,7 +64,9 @@ def answer(
     if may_mend and found.converged:
         free, unkept = model.allowing(least.unavoidable, True), replace(pace, keep=Pace.keep)
         unfinished, carried = found._replace(converged=False), Carried(found.carried.working_set)
-        mended = optimum(free, variables, goal, point, unfinished, unkept, None, carried) or found
+        tolerance = tuning.MENDED_TIMES * goal.tolerance
+        rough = replace(goal, tolerance=tolerance, worth_having=tuning.MENDED_SHARE)
+        mended = optimum(free, variables, rough, point, unfinished, unkept, None, carried) or found
     return Answer(
         pg=point.state.pg,
         grown=point.grown,

@@ -79,7 +79,7 @@ def largest_connection(variables: Variables, scheduled: Array) -> Goal:
     )
 
 
-def least_change(model: SecureModel, variables: Variables, scheduled: Array) -> Goal:
+def least_change(model: SecureModel, scheduled: Array) -> Goal:
     """The values nearest to the `scheduled` ones that keep a margin inside the limits."""
     monitors = model.analysis.monitors
     margin = np.select(

@@ -22,6 +22,7 @@ from . import tuning
 from .dispatcher import Dispatched, UnfinishedError
 from .excesses import Excesses
 from .model import SecureModel
+from .screening import Screening
 from .steps import Carried, Goal, Linearised, Stepper
 from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
 from .variables import Growth, Variables
@@ -137,6 +138,9 @@ def optimum(
             search.widen(goal, swept, may_return=True)
             converged, last = search.improve(goal), stepper.last
             is_final, reached = converged or search.must_end, cost(stepper.now.point)
+            if converged and best and goal.is_not_worth_it(cost(best.point), reached):
+                best = best._replace(converged=True)
+                break
             if is_final and not search.correct(goal):
                 if search.must_end or stepper.penalty >= tuning.LAST_PENALTY:
                     if not (best and search.retreat(best.point)):
@@ -206,7 +210,8 @@ class _Search:
         stepper.now = stepper.now._replace(
             point=(point := model.dispatcher.stored(stepper.now.point))
         )
-        task = SweepTask(model, point, model.near + goal.margin, goal.worst_cases + 1, checked)
+        within = tuning.SCREENED_TIMES * model.near + goal.margin
+        task = SweepTask(model, point, within, goal.worst_cases + 1, checked)
         if (found := sweep(task, self._pace.mapper)) is None:
             raise UnfinishedError("the contingencies could not all be solved in time.")
         # The check about doubles the time of a sweep.
@@ -219,20 +224,19 @@ class _Search:
 
         If the last round has gone far wrong in them, the search `may_return` to where that began.
         """
-        found, model = swept.excesses, self.stepper.model
-        over = found.excess + np.broadcast_to(goal.margin, model.scale.shape)[found.quantity]
-        is_close = ~model.analysis.monitors.is_voltage[found.quantity] | (
-            over > -10 * tuning.BACK_OFF
-        )
-        chosen = found.ranks < np.where(over > 0, goal.worst_cases + 1, is_close)
-        stepper, is_new = self.stepper, ~np.isin(found.case, [BASE_CASE, *self.stepper.working_set])
+        found, stepper, model = swept.excesses, self.stepper, self.stepper.model
+        is_new = ~np.isin(found.case, [BASE_CASE, *stepper.working_set])
         surprise = (found.excess / model.near[found.quantity])[is_new].max(initial=0)
         fails = bool(set(swept.failing) - set(stepper.working_set))
         is_wrong = surprise > tuning.LARGE_EXCESS or fails
         stepper.weak.update(swept.failing)
-        stepper.include(
-            {*found.case[chosen].tolist(), *swept.failing} - {BASE_CASE}, only=not self._is_small
-        )
+        if swept is not _NOT_SWEPT:
+            values = stepper.now.point.base.values
+            stepper.screening = Screening.of(
+                model, found, values, goal.margin, goal.worst_cases + 1
+            )
+            wanted = (stepper.screening.wanted(values) | {*swept.failing}) - model.left_out
+            stepper.include(wanted, only=not self._is_small)
         if surprise > 0 or fails:
             self._history.clear()
         self._steps = self._steps // 2 if is_wrong else 2 * self._steps

@@ -26,6 +26,7 @@ from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
 from .reactive import solve_step
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
+from .screening import Screening
 from .variables import Variables
 
 _SECANT = 0.25
@@ -38,7 +39,8 @@ _AT_KINK = 0.01
 class Goal:
     """`cost` gives the convex cost of each variable, and without one only violations count.
 
-    The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`.
+    The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`. It
+    keeps a secure point that it was given, unless it betters that by the share `worth_having`.
     Violations count in so many `worst_cases` of a quantity. A `margin` inside each limit is kept
     where that costs less than `margin_cost` for each share of the limit. A step ends at a
     variable's `kink`, where its cost has one. A correction only returns to the limits. It raises
@@ -48,6 +50,7 @@ class Goal:
     cost: Callable[[Array], Array] | None = None
     tolerance: float = 0.0
     least_gain: float = 1e-6
+    worth_having: float = 0.0
     worst_cases: int = 1
     margin: Array | float = 0.0
     margin_cost: float = 0.0
@@ -57,6 +60,9 @@ class Goal:
 
     def enough(self, value: float) -> float:
         return self.least_gain + self.tolerance * abs(value)
+
+    def is_not_worth_it(self, known: float, reached: float) -> bool:
+        return self.worth_having > 0 and known - reached < self.worth_having * abs(known)
 
     def value(self, values: Array) -> float:
         return float(self.cost(values).sum()) if self.cost else 0.0
@@ -115,6 +121,7 @@ class Stepper:
         self._watched = np.zeros(0, int)
         self._old: Rows | None = None
         self.back_off: dict[int, float] = {}
+        self.screening = Screening()
         self._idle: set[int] = set()
         """Those that have left the working set."""
         self.weak: set[int] = set()
@@ -213,12 +220,22 @@ class Stepper:
             self._adapt(step.change, tuning.POOR_STEP / 2 if is_poor else quality)
             self._remember(rows, step, trial.values - now.values)
             self.now, self.violation, self.failures = trial, after.total(goal.worst_cases), 0
-            if goal.cost and self._raises_penalty(rows, step, found):
+            has_new_violation = self._screen()
+            if (goal.cost and self._raises_penalty(rows, step, found)) or has_new_violation:
                 return False
             cleared = found.total(goal.worst_cases) - self.stuck(found).total(goal.worst_cases)
             return bool(gain < enough and cleared < tuning.NEAR_VOLTAGE + 0.1 * enough)
         self.failures += 1
         return False
+
+    def _screen(self) -> bool:
+        """Include what the screening now wants. Returns whether that violates a limit by much."""
+        new = self.screening.wanted(self.now.point.base.values) - self.model.left_out
+        if not (new := new.difference(self.working_set)):
+            return False
+        self.include(new)
+        found = self.model.excesses(self.now.flows, 0.0, 1).worst(1)
+        return bool((found.excess[among(found.case, list(new))] > tuning.ENTERING_VOLTAGE).any())
 
     def _back_off_further(self, rows: Rows) -> None:
         """A limit that a correction has missed is aimed at from further inside."""
@@ -252,7 +269,8 @@ class Stepper:
             needed = tuning.PENALTY_TIMES_PRICE * step.prices[is_limit].max(initial=0)
             self.penalty = max(min(self.penalty, needed), self.least_penalty)
             return False
-        if left <= 0.7 * found.excess.max(initial=0) or self.penalty >= tuning.LAST_PENALTY:
+        kept = max(0.7 * found.excess.max(initial=0), tuning.SMALL_EXCESS)
+        if left <= kept or self.penalty >= tuning.LAST_PENALTY:
             return False
         self.penalty *= 3
         return True

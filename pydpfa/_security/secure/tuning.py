@@ -7,6 +7,9 @@ that limit, and an objective is scaled so that one p.u. of power is worth about 
 
 NEAR_FLOW, NEAR_VOLTAGE, NEAR_COLLAPSE = 0.03, 0.003, 0.05
 """A limit is linearised from this distance on."""
+SCREENED_TIMES, ENTERING_VOLTAGE = 8.0, 5e-4
+"""From so many times that distance, a sweep reports a limit's worst contingencies. One of those
+joins the working set when it is estimated to be near the limit, or so near a voltage limit."""
 BACK_OFF = 1e-5
 """The linear program aims this far inside each limit, so that its small error violates nothing."""
 STEP_MISMATCH = 1e-7
@@ -47,6 +50,11 @@ GOOD_STEP, POOR_STEP, BAD_STEP = 0.5, 0.1, -3.0
 which the step is not taken."""
 LARGE_EXCESS = 4.0
 """So many times the distance from which a limit is linearised, an unexpected excess is large."""
+SMALL_EXCESS = 1e-4
+"""A step may keep this much without raising the penalty. The return to the limits removes it."""
+MENDED_TIMES, MENDED_SHARE = 5.0, 0.005
+"""The search that ignores the unavoidable violations has so many times the usual tolerance, and
+does not confirm a smaller gain than this share."""
 
 OLD_ROW_STEPS = 6
 """The earlier linearisations of a binding limit are kept for so many steps."""

@@ -26,7 +26,7 @@ def secure_base_case(run: SecureRun) -> SecureStart:
     if least := run.least:
         stored, system = _stored_state(run, least), least.point.base.system
         variables = Variables.of(system, Growth.none(len(stored.vm)))
-        goal = least_change(least.model, variables, variables.values(stored, np.zeros(0)))
+        goal = least_change(least.model, variables.values(stored, np.zeros(0)))
         found = run.optimum("secure base case", variables, goal, _if_secure(run, least, stored))
     if found is None:
         return SecureStart(StartingDispatch(run.network, run.diagnosis), run, {}, None, count)
