@@ -160,6 +160,12 @@ class Criteria:
         return [self.contingencies, *changes] if any(changes) else self.contingencies
 
     @property
+    def flowgate_identity(self) -> list[Any]:
+        """The same for the limits that hold in single contingencies. It is empty without any."""
+        labels = list(filter(None, self.flowgates))
+        return [self.flowgates, self.limits(self.network, True, labels)] if labels else []
+
+    @property
     def unenforced(self) -> tuple[str, ...]:
         """Notes on what is monitored, but is no limit in an optimisation."""
         notes = []

@@ -61,8 +61,10 @@ def with_state(
         frame = getattr(net, table)
         own, far = (cells(frame, name)[used[table]] for name in ("bus", "regulated_bus"))
         buses = net.buses.index.get_indexer(np.where(far > 0, far, own))
-        has_target = ~np.isnan(cells(frame, "regulated_vm_pu")[used[table]]) & (buses >= 0)
-        if has_target.any():
+        # A generator without a target of its own would hold another bus at its `vg_pu`.
+        has_target = ~np.isnan(cells(frame, "regulated_vm_pu")[used[table]])
+        has_target |= (far > 0) & (far != own) & (table == "generators")
+        if (has_target := has_target & (buses >= 0)).any():
             at, held = used[table][has_target], vm[buses[has_target]]
             changes.append(Change(table, "regulated_vm_pu", at, held))
     return Event("", tuple(changes)).applied(net)

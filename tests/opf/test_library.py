@@ -146,3 +146,10 @@ def test_a_solve_imports_nothing_that_it_does_not_need():
     script = "import sys, pydpfa._cli as c; c.main(['solve', 'ieee14']); print(*sys.modules)"
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
     assert not heavy & set(run.stdout.split())
+
+
+def test_a_stored_optimum_keeps_the_voltage_of_a_bus_that_is_regulated_from_afar():
+    net = congested()
+    found = pydpfa.opf(net.replace(generators=net.generators.assign(regulated_bus=[0, 4, 0, 0, 0])))
+    flow = pydpfa.power_flow(found.loaded_network)
+    assert list(flow.buses["vm_pu"]) == pytest.approx(list(found.buses["vm_pu"]), abs=1e-6)

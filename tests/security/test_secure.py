@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 from flow_support import QUIET, with_load
 from networks import changed
+from scipy import sparse
 from studies_support import chain, needs_cases
 
 import pydpfa
 from pydpfa._cli import main
-from pydpfa._security.secure import tuning
+from pydpfa._security.secure import reactive, tuning
+from pydpfa._security.secure.master import Master, StepProblem
+from pydpfa._security.secure.rows import MONITORED, Rows
 
 EXEMPT = pydpfa.DPFA(exempt_existing=True)
 WIDE = {"emergency_voltages": (0.9, 1.1), **QUIET}
@@ -313,3 +316,45 @@ def test_the_return_to_the_limits_keeps_the_size():
     net = net.replace(generators=net.generators.assign(pmin_mw=0.0))
     found = pydpfa.capacity(net, 110, redispatch=True, dispatch="computed", certify=False, **QUIET)
     assert found.buses["redispatch_mw"][110] > 0.65 * found.buses["redispatch_if_mended_mw"][110]
+
+
+def test_steps_that_all_fail_are_no_optimum(monkeypatch):
+    monkeypatch.setattr("pydpfa._security.secure.steps.Stepper.trial", lambda *_: None)
+    found = pydpfa.solve(two_areas(60), pydpfa.CLF(buses=[2]), secure=True, **IN_MW)
+    assert found.stopped_short and found.margin_mw == 0 and "stopped short" in found.summary
+
+
+@pytest.mark.parametrize("copies", [1, 3])
+def test_a_violation_counts_once_however_many_rows_it_has(copies):
+    """One variable lowers a first excess by 1, and raises a second by 1.5. So it must fall."""
+    count, sizes = copies + 1, np.array([[-1.0]] * copies + [[1.5]])
+    quantity, ones = np.array([0] * copies + [1]), np.ones(count, int)
+    rows = Rows.of(MONITORED, 4, quantity, ones, np.ones(count), sizes)
+    room, none, ties = np.full((2, 1), 0.1), np.zeros(count), sparse.csr_array((0, 1))
+    problem = StepProblem(ones[:1], rows, room, 0 * room, 10, 10, none, none, 0, ties, none[:0])
+    assert Master().solve(problem).change == pytest.approx([-0.1])
+
+
+@needs_cases
+def test_reactive_outputs_as_the_variables_give_the_same_figure(monkeypatch):
+    used, voltages = [], reactive._voltages
+    monkeypatch.setattr(tuning, "MANY_AT_LIMIT", 1)
+    monkeypatch.setattr(reactive, "_voltages", lambda *given: used.append(1) or voltages(*given))
+    found = pydpfa.capacity("case24_ieee_rts", 14, redispatch=True, **RTS)
+    assert used and 0.99 * 313.86 <= found.buses["redispatch_mw"][14] <= 378.82
+
+
+@pytest.mark.parametrize("study", ["capacity", "opf", "flexible"])
+def test_a_checkpoint_knows_its_flowgates(study, tmp_path):
+    def run(branch):
+        gate = f"FLOWGATE 1\nBRANCH {branch}\nCONTINGENCY 1\nOPEN LINE 1 2 2\nEND\nEND\n"
+        (path := tmp_path / "a.mon").write_text(gate)
+        given = {"monitor": path, "checkpoint": tmp_path / "kept", **IN_MW}
+        if study == "capacity":
+            return pydpfa.capacity(two_areas(60), 2, **given)
+        hours = (2, pd.DataFrame({"load_scale": [1.0]})) if study == "flexible" else ()
+        return getattr(pydpfa, study)(two_areas(60), *hours, secure=True, **given)
+
+    assert run("1 2 1").status == run("1 2 1").status == "optimal"
+    with pytest.raises(pydpfa.InputError, match="another"):
+        run("2 3 1")

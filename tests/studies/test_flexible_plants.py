@@ -128,3 +128,31 @@ def test_bad_shares_are_refused_and_make_no_hour_infeasible():
         pydpfa.flexible(solar_farm(lines=2), 2, SOLAR, secure=True, shares="evenly", **QUIET)
     with pytest.raises(pydpfa.InputError, match="not used without a secure dispatch"):
         pydpfa.flexible(solar_farm(), 2, SOLAR, shares="pmax", **QUIET)
+
+
+def change_table(path, *rows):
+    path.write_text("chgtab = [\n" + "".join(f"{row};\n" for row in rows) + "];\n")
+    return path
+
+
+def test_a_change_table_commits_its_units_as_any_profile_does(tmp_path):
+    rows = (f"{hour} 0 CT_TGEN 2 PMAX CT_REP {mw}" for hour, mw in enumerate([60, 80, 0], 1))
+    table, net = change_table(tmp_path / "a.m", *rows), solar_farm(50, running=False)
+    found = pydpfa.flexible(net, 2, table, **IN_MW)
+    assert hours(found) == [110, 130, 50] and "Generator 2: stored as off" in str(found.notes)
+    assert hours(pydpfa.flexible(net, 2, table, generators=[2], **IN_MW)) == [50, 50, 50]
+    plant = pydpfa.flexible(net, 2, table, kind="generation", priority="series", **IN_MW)
+    assert hours(plant) == [90, 70, 150]
+
+
+def test_a_change_table_that_changes_an_idle_unit_gets_a_warning(tmp_path):
+    table = change_table(tmp_path / "a.m", "1 0 CT_TGEN 2 QMAX CT_REP 10")
+    idle, running = (pydpfa.flexible(solar_farm(running=own), 2, table, **IN_MW) for own in (0, 1))
+    assert "generator 2, which is never in service" in idle.summary
+    assert "never in service" not in running.summary
+
+
+def test_secure_hours_follow_a_line_that_is_out_in_some_of_them():
+    profile = pd.DataFrame({"branch_3_in_service": [1, 0, 1, 0], "bus_2_pd_mw": [10, 20, 30, 40]})
+    found = pydpfa.flexible(solar_farm(lines=3, running=False), 2, profile, secure=True, **IN_MW)
+    assert hours(found) == [190, 80, 170, 60]

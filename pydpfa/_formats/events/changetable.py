@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._errors import InputError, listed, missing
 from ..._network.arrays import bus_rows
-from ..._network.events import Event
+from ..._network.events import Change, Event
 from ..._problem import Array
 from ..matlab import evaluate
 from ..matlab.columns import COLUMNS
@@ -88,6 +88,17 @@ class ChangeTable:
             _apply(draft, row, self.areas)
         return draft.event(label)
 
+    def extremes(self, elements: ElementIndex, table: str) -> list[Change]:
+        """What each kind of row does to a table by itself, at its least and its greatest value."""
+        codes = [
+            code for code in (*_TABLES, *_BY_AREA) if _TABLES.get(_BY_AREA.get(code, code)) == table
+        ]
+        rows, found = self.rows[np.isin(self.rows[:, 0], codes)], list[Change]()
+        for row in _extremes(rows) if len(rows) else ():
+            _apply(draft := Draft(elements), rows[row], self.areas)
+            found += draft.event("").changes
+        return found
+
 
 def read_change_table(source: Source, elements: ElementIndex) -> ChangeTable:
     """Read a MATPOWER change table, sorted by label, and check its rows against the network."""
@@ -112,7 +123,7 @@ def read_change_table(source: Source, elements: ElementIndex) -> ChangeTable:
     if np.isin(matrix[:, 2], _COSTS).any():
         source.notes.append(f"{source.name} changes costs, which this study does not use.")
     areas = _area_column(source, elements, matrix)
-    for row in _extremes(matrix):
+    for row in _extremes(matrix[:, 2:]):
         draft = Draft(elements)
         try:
             _apply(draft, matrix[row, 2:], areas)
@@ -154,10 +165,10 @@ def _lines(text: str) -> list[int]:
     ]
 
 
-def _extremes(matrix: Array) -> list[int]:
-    """Of the rows that differ only in label and value, those with the least and greatest value."""
-    order = np.lexsort(matrix[:, [6, 5, 4, 3, 2]].T)
-    differs = np.diff(matrix[order, 2:6], axis=0).any(axis=1)
+def _extremes(rows: Array) -> list[int]:
+    """Of a table's rows that differ only in their value, those with the least and the greatest."""
+    order = np.lexsort(rows.T[::-1])
+    differs = np.diff(rows[order, :4], axis=0).any(axis=1)
     return np.unique(order[np.append(True, differs) | np.append(differs, True)]).tolist()
 
 

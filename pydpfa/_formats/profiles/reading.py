@@ -43,19 +43,15 @@ class _Labelled:
 
     table: ChangeTable
     elements: ElementIndex
-    is_off: Array
-    commits: bool
+    committed: Array
 
     def changes(self, k: int) -> tuple[Change, ...]:
-        """A unit that is given output is put in service, unless the table says otherwise."""
-        changes, started = self.table.event(self.elements, k, "").changes, []
-        for own in changes if self.commits else ():
-            if (own.table, own.column) != ("generators", "pmax_mw"):
-                continue
-            rows = np.arange(len(self.is_off))[own.at]
-            if len(rows := rows[self.is_off[rows] & (own.values > 0)]):
-                started.append(Change("generators", "in_service", rows, np.ones(len(rows), bool)))
-        return (*started, *changes)
+        """A `committed` unit runs if it is given output, unless the table says otherwise."""
+        changes = self.table.event(self.elements, k, "").changes
+        if not len(self.committed):
+            return changes
+        runs = np.isin(self.committed, _given(changes, "pmax_mw", self.elements.net))
+        return (Change("generators", "in_service", self.committed, runs), *changes)
 
 
 @dataclass(frozen=True)
@@ -222,11 +218,7 @@ def _from_table(
         traits[:, place % _TRAITS] += weight * _finite(column.to_numpy())
     if commits:
         table, committed = with_commitment(net, table)
-    if committed:
-        notes.append(
-            f"Generator {listed(committed)}: stored as off, but in service in each hour in which "
-            "its series has output."
-        )
+    notes += _about_commitment(committed)
     return Profile(
         name=part.name,
         times=[str(stamp) for stamp in part.time.stamps],
@@ -268,8 +260,34 @@ def _from_change_table(source: Source, net: Network, commits: bool) -> Profile:
     traits = np.zeros((len(table.labels), min(len(targets), _TRAITS)))
     weights = np.where(table.scales, _MW_A_FACTOR, 1.0)
     np.add.at(traits, (hour, target.ravel() % _TRAITS), weights * values)
-    rows = _Labelled(table, elements, ~net.generators["in_service"].to_numpy(), commits)
-    return Profile(source.name, [], 1.0, None, traits, table, tuple(source.notes), rows)
+    units, changes = net.generators, table.extremes(elements, "generators")
+    is_off = ~units["in_service"].to_numpy()
+    committed = np.intersect1d(_given(changes, "pmax_mw", net), np.flatnonzero(is_off & commits))
+    is_off[committed] = is_off[_given(changes, "in_service", net)] = False
+    named = [(c.rows[0], c.column) for c in changes if c.rows is not None and len(c.rows) == 1]
+    idle = sorted({units.index[row] for row, _ in named if is_off[row]})
+    with_series = {units.index[row] for row, column in named if column == "pmax_mw"}
+    warning = f"{source.name} changes generator {listed(idle)}, which is never in service."
+    return Profile(
+        *(source.name, [], 1.0, None, traits, table),
+        notes=(*source.notes, *_about_commitment(units.index[committed].tolist())),
+        _rows=_Labelled(table, elements, committed),
+        warnings=(f"{warning} Those changes have no effect.",) if idle else (),
+        committed=tuple(units.index[committed].tolist()),
+        with_output=tuple(sorted(map(int, with_series))),
+    )
+
+
+def _given(changes: Sequence[Change], column: str, net: Network) -> Array:
+    """The rows of the generators to which some changes give a value above 0 in this column."""
+    every = np.arange(len(net.generators))
+    own = (c for c in changes if (c.table, c.column) == ("generators", column))
+    return np.concatenate([every[:0], *(every[c.at][c.values > 0] for c in own)])
+
+
+def _about_commitment(numbers: list[int]) -> list[str]:
+    text = "stored as off, but in service in each hour in which its series has output."
+    return [f"Generator {listed(numbers)}: {text}"] if numbers else []
 
 
 def _finite(values: Array) -> Array:

@@ -9,11 +9,11 @@ from ..._problem import Array
 from ..transfer import Transfer
 from . import tuning
 from .dispatcher import Dispatched
-from .goals import connection_growth, largest_connection
+from .goals import Goal, connection_growth, largest_connection
 from .prices import binding_limits, load_prices
 from .records import Answer, DispatchRecord
 from .search import LeastViolation, Optimum, Pace, optimum
-from .steps import Carried, Goal
+from .steps import Carried
 from .variables import Variables
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -11,7 +11,6 @@ from scipy import sparse
 from ..._powerflow.records import LoadingDirection
 from ..._problem import Array, Cost, Factors, FreeDemand, Grid
 from .model import SecureModel
-from .steps import Goal
 from .variables import Growth, Variables
 
 MARGIN_SHARE, MARGIN_VOLTAGE = 0.03, 0.005
@@ -22,6 +21,39 @@ _FIRST_GROWTH = 0.03
 """The first step adds this share of the load."""
 _MOVED_OUTPUT = 1e-4
 """What a connection gives up for each MW of output that need not move."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    """`cost` gives the convex cost of each variable, and without one only violations count.
+
+    The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`. It
+    keeps a secure point that it was given, unless it betters that by the share `worth_having`.
+    Violations count in so many `worst_cases` of a quantity. A `margin` inside each limit is kept
+    where that costs less than `margin_cost` for each share of the limit. A step ends at a
+    variable's `kink`, where its cost has one. A correction only returns to the limits. It raises
+    the `spared` cost as little as it can, and does not try to lower it.
+    """
+
+    cost: Callable[[Array], Array] | None = None
+    tolerance: float = 0.0
+    least_gain: float = 1e-6
+    worth_having: float = 0.0
+    worst_cases: int = 1
+    margin: Array | float = 0.0
+    margin_cost: float = 0.0
+    kink: Array | float = np.nan
+    is_correction: bool = False
+    spared: Callable[[Array], Array] | None = None
+
+    def enough(self, value: float) -> float:
+        return self.least_gain + self.tolerance * abs(value)
+
+    def is_not_worth_it(self, known: float, reached: float) -> bool:
+        return self.worth_having > 0 and known - reached < self.worth_having * abs(known)
+
+    def value(self, values: Array) -> float:
+        return float(self.cost(values).sum()) if self.cost else 0.0
 
 
 def model_growth(grid: Grid, loading: Factors | FreeDemand) -> tuple[Growth, Array]:

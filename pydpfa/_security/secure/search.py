@@ -21,9 +21,10 @@ from ..._verify import TOLERANCE
 from . import tuning
 from .dispatcher import Dispatched, UnfinishedError
 from .excesses import Excesses
+from .goals import Goal
 from .model import SecureModel
 from .screening import Screening
-from .steps import Carried, Goal, Linearised, Stepper
+from .steps import Carried, Linearised, Stepper
 from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
 from .variables import Growth, Variables
 
@@ -148,7 +149,7 @@ def optimum(
                 else:
                     stepper.penalty = stepper.least_penalty = 10 * stepper.penalty
                 swept = _NOT_SWEPT
-                stepper.limits = np.maximum(stepper.limits, 0.1 * variables.first_move)
+                stepper.widen_limits(0.1)
                 continue
             pace.keep(stepper.now.point)
             swept = search.sweep(goal, checked=is_final)
@@ -239,6 +240,8 @@ class _Search:
             stepper.include(wanted, only=not self._is_small)
         if surprise > 0 or fails:
             self._history.clear()
+            # Move limits that have narrowed around an optimum could not remove a new violation.
+            stepper.widen_limits(tuning.MENDING_MOVE * (1 if fails else min(surprise, 1)))
         self._steps = self._steps // 2 if is_wrong else 2 * self._steps
         # The steps between two sweeps take at least about as long as one sweep.
         least = len(model.places) // (len(stepper.working_set) + len(stepper.limits) // 4 + 100)
@@ -312,7 +315,7 @@ class _Search:
         """Bring the working set within its limits, by the least move. Returns whether it is."""
         stepper, limits = self.stepper, self.stepper.limits
         stepper.back_off = {}
-        stepper.limits = np.maximum(limits, 0.03 * stepper.variables.first_move)
+        stepper.widen_limits(0.03)
         for _ in range(tuning.MOST_CORRECTIONS):
             if is_within := not (stepper.now.failing or stepper.excesses(_CORRECTION).total(1)):
                 break
@@ -339,13 +342,13 @@ class _Search:
         stepper, is_last, self._converged_at = self.stepper, goal.worst_cases > 1, math.inf
         self._history.clear()
         if swept is not _NOT_SWEPT:
-            stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
+            stepper.widen_limits(0.2)
         while not self.must_end:
             self.widen(goal, swept)
             converged = self.improve(goal)
             while converged and (hopeless := stepper.still_failing()):
                 stepper.leave_out(hopeless)
-                stepper.limits = np.maximum(stepper.limits, 0.2 * stepper.variables.first_move)
+                stepper.widen_limits(0.2)
                 converged = self.improve(goal)
             stuck = stepper.stuck(stepper.excesses(goal, every_violation=True))
             if converged and (is_last or not len(stuck.case)):

@@ -9,8 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from . import tuning
 from .dispatcher import Dispatched
 from .excesses import Excesses, among
 from .flows import CaseFlows
+from .goals import Goal
 from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
 from .reactive import solve_step
@@ -33,39 +33,6 @@ _SECANT = 0.25
 """A cost's slope is taken over this share of the move limit, which also rounds its kinks."""
 _AT_KINK = 0.01
 """Within this share of its move limit, a variable is at its kink."""
-
-
-@dataclass(frozen=True)
-class Goal:
-    """`cost` gives the convex cost of each variable, and without one only violations count.
-
-    The search ends when a step would gain less than `tolerance` of the cost, plus `least_gain`. It
-    keeps a secure point that it was given, unless it betters that by the share `worth_having`.
-    Violations count in so many `worst_cases` of a quantity. A `margin` inside each limit is kept
-    where that costs less than `margin_cost` for each share of the limit. A step ends at a
-    variable's `kink`, where its cost has one. A correction only returns to the limits. It raises
-    the `spared` cost as little as it can, and does not try to lower it.
-    """
-
-    cost: Callable[[Array], Array] | None = None
-    tolerance: float = 0.0
-    least_gain: float = 1e-6
-    worth_having: float = 0.0
-    worst_cases: int = 1
-    margin: Array | float = 0.0
-    margin_cost: float = 0.0
-    kink: Array | float = np.nan
-    is_correction: bool = False
-    spared: Callable[[Array], Array] | None = None
-
-    def enough(self, value: float) -> float:
-        return self.least_gain + self.tolerance * abs(value)
-
-    def is_not_worth_it(self, known: float, reached: float) -> bool:
-        return self.worth_having > 0 and known - reached < self.worth_having * abs(known)
-
-    def value(self, values: Array) -> float:
-        return float(self.cost(values).sum()) if self.cost else 0.0
 
 
 class Evaluated(NamedTuple):
@@ -156,6 +123,10 @@ class Stepper:
         self._idle.difference_update(places)
         added = self._evaluated(now.point, set(places) - {*now.flows.places.tolist(), *now.failing})
         self.now = now._replace(flows=now.flows + added.flows, margins=now.margins | added.margins)
+
+    def widen_limits(self, share: float) -> None:
+        """Let every variable move by at least this share of its first move."""
+        self.limits = np.maximum(self.limits, share * self.variables.first_move)
 
     def leave_out(self, places: Iterable[int]) -> None:
         self.model = dataclasses.replace(self.model, left_out=self.model.left_out | set(places))

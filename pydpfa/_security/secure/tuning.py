@@ -45,6 +45,8 @@ FIRST_MOVE_SHARE, FIRST_MOVE_VOLTAGE, FIRST_MOVE_ANGLE = 0.15, 0.01, 0.03
 """The first move limits: a share of a power's range, p.u. of voltage or ratio, and radians."""
 WIDEN, NARROW = 1.8, 0.5
 """A move limit widens while its variable keeps its direction, and narrows when that turns."""
+MENDING_MOVE = 0.3
+"""After a sweep has found a new violation, the limits are at least this share of the first ones."""
 GOOD_STEP, POOR_STEP, BAD_STEP = 0.5, 0.1, -3.0
 """The shares of the predicted gain above which limits may widen, below which all narrow, and below
 which the step is not taken."""

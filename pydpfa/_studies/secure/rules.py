@@ -40,6 +40,13 @@ class SecureRules:
         return found
 
     @property
+    def identity(self) -> list[Any]:
+        """What tells a checkpoint under these rules from another."""
+        criteria = self.criteria
+        limits = (criteria.limits(criteria.network, emergency) for emergency in (False, True))
+        return [self.settings, *limits, *criteria.flowgate_identity]
+
+    @property
     def controls(self) -> Controls:
         return Controls.of(self.settings["controls"])
 

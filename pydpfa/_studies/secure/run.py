@@ -20,10 +20,10 @@ from ..._results.diagnosis import Diagnosis
 from ..._results.secure import SecureFields
 from ..._security.secure.answer import answer
 from ..._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedError
+from ..._security.secure.goals import Goal
 from ..._security.secure.model import SecureModel
 from ..._security.secure.records import Answer, DispatchRecord, ViolationRecord
 from ..._security.secure.search import LeastViolation, Pace, least_violation
-from ..._security.secure.steps import Goal
 from ..._security.secure.sweep import SweepTask, Swept, sweep_cases
 from ..._security.secure.variables import Variables
 from ..._verify import TOLERANCE
@@ -72,7 +72,7 @@ class SecureRun(PowerFlowRun):
     ) -> None:
         super().__init__(net, keywords, "computed", elapsed=elapsed)
         self.least_record = known
-        self.key, self._sweeps = digest(question)[:16], 0
+        self._question, self._sweeps = question, 0
         self._q_limits = keywords.get("q_limits", True)
         self.settings["q_limits"] = bool(self._q_limits)
         shares, responding, queue = map(keywords.get, ("shares", "responding", "queue"))
@@ -94,8 +94,10 @@ class SecureRun(PowerFlowRun):
         controls = {name: self.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
         inputs = self.network, self.settings["queue"] is None or self.case.grid.buses
         limits = analysis.criteria.contingencies, analysis.normal, analysis.emergency
-        rules = replace(self.options, time_limit=None), analysis.system.participation, controls
-        runner.resume(("secure", *inputs, *limits, *rules, bool(self._q_limits)))
+        # The time limit and the solver may change between the runs of one checkpoint.
+        options = replace(self.options, time_limit=None, solver="auto")
+        rules = options, analysis.system.participation, controls, bool(self._q_limits)
+        runner.resume(("secure", *inputs, *limits, *analysis.criteria.flowgate_identity, *rules))
         if not self.solve_base_case(analysis):
             self.diagnosis = Diagnosis("base case", _NO_BASE_CASE)
             return None
@@ -111,6 +113,16 @@ class SecureRun(PowerFlowRun):
             self.warnings += () if least.converged else (_NOT_THE_LEAST,)
         return least
 
+    @property
+    def key(self) -> str:
+        """What tells the records of the question from others.
+
+        A least violation that stopped short may differ from run to run, and so may the answers.
+        """
+        assert self.least_record
+        least = self.least_record.unavoidable, self.least_record.left_out
+        return digest((self._question, least))[:16]
+
     def optimum(
         self,
         stage: str,
@@ -120,15 +132,16 @@ class SecureRun(PowerFlowRun):
         by_load: bool = False,
     ) -> tuple[Answer, Dispatched] | None:
         """The answer to a question, from the checkpoint or from a search. See `answer`."""
-        least, runner, title, stage = self.least, self.runner, stage, f"{stage} {self.key}"
+        least, runner = self.least, self.runner
         assert least
+        title, stage = stage, f"{stage} {self.key}"
         try:
             if (found := runner.stored(stage, ["answer"], Answer).get("answer")) is None:
                 if kept := self._kept(stage):
                     start = kept.solved(least.model, variables.growth)
                 with runner.stage(title):
                     found = answer(least, variables, goal, self._pace(stage), start, by_load)
-                if found and found.is_mended and least.converged:
+                if found and found.is_mended:
                     runner.keep(stage, "answer", found)
             if found is None or found.point is None:
                 return None

@@ -80,6 +80,7 @@ def capacity_tables(
             analysis.normal,
             analysis.emergency,
             analysis.system.q_limited,
+            *criteria.flowgate_identity,
         )
         controls = {name: run.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
         former = _compat.capacity_identities(options, vars(request), analysis)

@@ -35,7 +35,7 @@ def with_redispatch(
     result: Capacity, first: PowerFlowRun, held: Held, request: Request, keywords: Mapping[str, Any]
 ) -> Capacity:
     """The result of the `first` run, with the redispatched figures beside the held ones."""
-    question = replace(request, size_mw=None, certify=False, ranks=1), first.settings["dispatch"]
+    question = replace(request, size_mw=None, certify=False, ranks=1), held.pg.round(6) + 0.0
     keywords, known = beside(keywords, "redispatch"), first.secure and first.secure.least
     with SecureRun(first.network, keywords, question, lambda: first.runner.seconds, known) as run:
         if (least := run.least) is None:

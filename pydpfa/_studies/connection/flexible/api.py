@@ -126,7 +126,7 @@ def flexible(
             *([queued.added.view(float)] if queued else []),
             *([] if sweep.options.former_rules else [rules]),
             *([first.units] if len(first.units) else []),
-            *([response.settings, criteria.limits(net, True)] if response else []),
+            *(response.identity if response else []),
         )
         problem = connection_problem(connection, sweep.case)
         sweep.start(as_model(connection, selection), problem, count, inputs)
