@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._case.outages import BASE_CASE
 from ..._parallel.clock import stopping
-from ..._problem import Array
+from ..._problem import Array, State
 from ..._startup import now
 from ..._verify import TOLERANCE
 from . import tuning
@@ -23,6 +23,7 @@ from .dispatcher import Dispatched, UnfinishedError
 from .excesses import Excesses
 from .goals import Goal
 from .model import SecureModel
+from .penalty import Penalty
 from .screening import Screening
 from .steps import Carried, Linearised, Stepper
 from .sweep import Mapper, SweepTask, Swept, in_turn, sweep
@@ -125,7 +126,7 @@ def optimum(
     `known` has limits that are likely to bind, and saves the first sweep, as a working set does.
     """
     search = _Search(stepper := Stepper(model, variables, start), pace, carried)
-    stepper.penalty, retries = tuning.FIRST_PENALTY, tuning.COSTLY_RETRIES
+    stepper.penalty, retries = Penalty(tuning.FIRST_PENALTY), tuning.COSTLY_RETRIES
     stepper.include(set(best.carried.working_set) - model.left_out if best else ())
 
     def cost(point: Dispatched) -> float:
@@ -135,7 +136,7 @@ def optimum(
         swept = _NOT_SWEPT if known is None else Swept(known, [], math.inf)
         if known is None and not stepper.working_set:
             swept = search.sweep(goal, checked=False)
-        for _ in range(tuning.MOST_ROUNDS + tuning.MOST_RETREATS):
+        for _ in range(tuning.MOST_ROUNDS + len(tuning.RETREAT_SHARES)):
             search.widen(goal, swept, may_return=True)
             converged, last = search.improve(goal), stepper.last
             is_final, reached = converged or search.must_end, cost(stepper.now.point)
@@ -143,11 +144,11 @@ def optimum(
                 best = best._replace(converged=True)
                 break
             if is_final and not search.correct(goal):
-                if search.must_end or stepper.penalty >= tuning.LAST_PENALTY:
-                    if not (best and search.retreat(best.point)):
+                if search.must_end or stepper.penalty.is_highest:
+                    if not (best and search.retreat(cost(best.point), reached)):
                         break
                 else:
-                    stepper.penalty = stepper.least_penalty = 10 * stepper.penalty
+                    stepper.penalty.raise_for_good()
                 swept = _NOT_SWEPT
                 stepper.widen_limits(0.1)
                 continue
@@ -168,6 +169,15 @@ def optimum(
     return best and best._replace(steps=stepper.count)
 
 
+class _Passed(NamedTuple):
+    """A dispatch on the way of a search."""
+
+    cost: float
+    state: State
+    settings: Array
+    grown: Array
+
+
 class _Search:
     def __init__(self, stepper: Stepper, pace: Pace, carried: Carried | None) -> None:
         self.stepper, self._pace = stepper, pace
@@ -175,7 +185,9 @@ class _Search:
         self._rounds, self._steps = 0, 2
         self._is_small = len(stepper.now.point.state.vm) < tuning.SMALL_GRID
         self._may_restart = self._is_small and not (carried and len(carried.names))
-        self._seconds, self._is_ending, self._retreats = pace.seconds_left(), False, 0
+        self._seconds, self._is_ending = pace.seconds_left(), False
+        self._path: list[_Passed] = []
+        self._reached, self._retreats = math.inf, iter(tuning.RETREAT_SHARES)
         self._converged_at, self._lacking = math.inf, dict[int, tuple[float, int]]()
         self._history: list[tuple[float, float]] = []
         self._began: tuple[Dispatched, Array] | None = None
@@ -196,14 +208,24 @@ class _Search:
         self._is_ending |= self.stepper.failures >= tuning.MOST_FAILURES
         return self._is_ending or self._rounds >= tuning.MOST_ROUNDS - 5
 
-    def retreat(self, secure: Dispatched) -> bool:
-        """Go back a part of the way to a secure point, and end there. Returns whether it has."""
-        stepper, self._is_ending, self._retreats = self.stepper, True, self._retreats + 1
-        way = stepper.variables.values(secure.state, secure.grown) - stepper.now.values
-        trial = stepper.trial(min(0.15 * self._retreats, 0.5) * way)
-        if trial and self._retreats <= tuning.MOST_RETREATS:
-            stepper.move_to(trial.point)
-            return True
+    def retreat(self, secure: float, reached: float) -> bool:
+        """Go back to an earlier dispatch of the search, and end there. Returns whether it has.
+
+        That is the first which had a share of the gain from the `secure` cost to the one `reached`.
+        """
+        stepper, self._is_ending = self.stepper, True
+        self._reached = min(self._reached, reached)
+        for share in self._retreats:
+            enough = secure + share * (self._reached - secure)
+            first = next((k for k, own in enumerate(self._path) if own.cost <= enough), None)
+            if first is None:
+                continue
+            (_, state, settings, grown), self._path = self._path[first], self._path[:first]
+            added = stepper.variables.growth.load @ grown
+            if point := stepper.model.dispatcher.dispatched(state, settings, grown, added):
+                stepper.move_to(point)
+                stepper.limits = tuning.MENDING_MOVE * stepper.variables.first_move
+                return True
         return False
 
     def sweep(self, goal: Goal, checked: bool) -> Swept:
@@ -274,7 +296,7 @@ class _Search:
             return False
         (before, was_over), (value, over) = np.reshape(history[-2 * count :], (2, -1, 2)).mean(1)
         if goal.cost is None:
-            before, value = stepper.penalty * was_over, stepper.penalty * over
+            before, value = stepper.penalty.value * was_over, stepper.penalty.value * over
         elif over > tuning.NEAR_VOLTAGE or 2 * over < was_over:
             return False
         if has_stalled := value > before - goal.enough(value):
@@ -288,7 +310,7 @@ class _Search:
             return False
         value = goal.value(stepper.now.values)
         if goal.cost is None:
-            value = stepper.penalty * stepper.excesses(goal).total(goal.worst_cases)
+            value = stepper.penalty.value * stepper.excesses(goal).total(goal.worst_cases)
         before, self._converged_at = self._converged_at, value
         if value == 0 or abs(value - before) < 2 * goal.enough(value) or value > before:
             return False
@@ -370,4 +392,7 @@ class _Search:
         began = now()
         converged = self.stepper.step(goal)
         self._step_seconds = now() - began
+        if goal.cost:
+            point, cost = self.stepper.now.point, goal.value(self.stepper.now.values)
+            self._path.append(_Passed(cost, point.state, point.base.system.settings, point.grown))
         return converged

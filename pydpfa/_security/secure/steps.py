@@ -24,6 +24,7 @@ from .flows import CaseFlows
 from .goals import Goal
 from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
+from .penalty import Penalty
 from .reactive import solve_step
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
 from .screening import Screening
@@ -82,8 +83,9 @@ class Stepper:
     def __init__(self, model: SecureModel, variables: Variables, start: Dispatched) -> None:
         self.model, self.variables, self.master = model, variables, Master()
         self.last: Linearised | None = None
-        self.penalty, self.count, self.violation = tuning.VIOLATION_WEIGHT, 0, 0.0
-        self.failures, self.least_penalty = 0, tuning.FIRST_PENALTY
+        self.penalty = Penalty(tuning.VIOLATION_WEIGHT)
+        self.count, self.violation, self.failures = 0, 0.0, 0
+        self._way_back: tuple[Dispatched, Array] | None = None
         self.limits, self._direction = variables.first_move.copy(), np.zeros(len(variables.lower))
         self._watched = np.zeros(0, int)
         self._old: Rows | None = None
@@ -147,14 +149,19 @@ class Stepper:
         self.count += 1
         if goal.is_correction:
             self._back_off_further(rows)
-        violation = self.penalty * found.total(goal.worst_cases)
+        violation = self.penalty.value * found.total(goal.worst_cases)
         enough = goal.enough(goal.value(now.values) if goal.cost else violation)
         for attempt in range(tuning.MOST_TRIES):
             problem = self._problem(rows, goal)
             if (step := solve_step(self.master, problem, self.variables, now.values)) is None:
                 self.limits *= tuning.NARROW
                 continue
-            self.last = Linearised(rows, step, problem.slope)
+            self.last, is_early = (
+                Linearised(rows, step, problem.slope),
+                attempt < tuning.MOST_SURPRISES,
+            )
+            if goal.cost and is_early and self.penalty.refuses(problem, step):
+                continue
 
             # A step that loses a power flow, or breaks a limit without a row, is solved again.
             trial = self.trial(step.change)
@@ -168,7 +175,7 @@ class Stepper:
             worst = after.worst(1)
             unexpected, is_new = self._unexpected(rows, step, worst), ~among(worst.keys, rows.pairs)
             self._watched = np.union1d(self._watched, worst.keys[is_new])
-            if (unexpected[is_new] > 1).any() and attempt < tuning.MOST_SURPRISES:
+            if (unexpected[is_new] > 1).any() and is_early:
                 rows = Rows.joined([rows, *lineariser.monitored(worst.keys[is_new])])
                 continue
 
@@ -178,9 +185,9 @@ class Stepper:
             if goal.cost is None and not (goal.is_correction or trial.failing or now.failing):
                 # With violation as the only objective, a step can also be judged by it.
                 worse = after.weighted(goal.worst_cases) - found.weighted(goal.worst_cases)
-                if self.penalty * worse > enough > gain:
+                if self.penalty.value * worse > enough > gain:
                     return True
-                is_poor |= self.penalty * worse > enough
+                is_poor |= self.penalty.value * worse > enough
             if quality < tuning.BAD_STEP and gain > enough:
                 wrong = np.unique(rows.pairs[(errors > 0.05 * error) & (rows.kind == MONITORED)])
                 rows = Rows.joined([rows, *self._from_trial(trial, rows, wrong, step.change)])
@@ -192,7 +199,8 @@ class Stepper:
             self._remember(rows, step, trial.values - now.values)
             self.now, self.violation, self.failures = trial, after.total(goal.worst_cases), 0
             has_new_violation = self._screen()
-            if (goal.cost and self._raises_penalty(rows, step, found)) or has_new_violation:
+            most = found.excess.max(initial=0)
+            if (goal.cost and self._is_steered(now, problem, step, most)) or has_new_violation:
                 return False
             cleared = found.total(goal.worst_cases) - self.stuck(found).total(goal.worst_cases)
             return bool(gain < enough and cleared < tuning.NEAR_VOLTAGE + 0.1 * enough)
@@ -229,22 +237,23 @@ class Stepper:
         errors = step.prices * self._errors(rows, step, trial)
         return -spent - priced, error + errors.sum(), errors
 
-    def _raises_penalty(self, rows: Rows, step: Step, found: Excesses) -> bool:
-        """Raise the penalty if a step has chosen to keep most of the worst violation.
+    def _is_steered(
+        self, before: Evaluated, problem: StepProblem, step: Step, worst: float
+    ) -> bool:
+        """After a step, adjust the penalty. Returns whether the search must go on for that.
 
-        One that is higher than need be makes every small error look costly, so it can fall too.
+        If a violation stays whatever it costs, go back to where a step could last remove all.
         """
-        is_limit = rows.kind == MONITORED
-        left = (rows.excess + rows.gradient @ step.change)[is_limit].max(initial=0)
-        if left <= 0:
-            needed = tuning.PENALTY_TIMES_PRICE * step.prices[is_limit].max(initial=0)
-            self.penalty = max(min(self.penalty, needed), self.least_penalty)
-            return False
-        kept = max(0.7 * found.excess.max(initial=0), tuning.SMALL_EXCESS)
-        if left <= kept or self.penalty >= tuning.LAST_PENALTY:
-            return False
-        self.penalty *= 3
-        return True
+        has_risen = self.penalty.follow(problem, step, worst)
+        rows = problem.rows
+        if (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(initial=0) <= 0:
+            self._way_back = before.point, tuning.NARROW**2 * self.limits
+        elif self._way_back and self.penalty.is_in_vain:
+            (point, self.limits), self._way_back = self._way_back, None
+            self.move_to(point)
+            self.penalty.kept.clear()
+            return True
+        return has_risen
 
     def stuck(self, found: Excesses) -> Excesses:
         """The violations that the last step did not expect to remove."""
@@ -336,7 +345,7 @@ class Stepper:
             rows=rows,
             room=room,
             slope=slope,
-            penalty=self.penalty,
+            penalty=self.penalty.value,
             worst_cases=goal.worst_cases,
             back_off=back_off,
             margin=margin.take(rows.quantity, mode="clip") * (rows.kind == MONITORED),

@@ -35,8 +35,10 @@ FIRST_PENALTY, LAST_PENALTY = 300.0, 3e6
 """The weight of violation against any other objective. It rises while it is too low."""
 PENALTY_TIMES_PRICE = 5.0
 """Once no step needs a violation, it falls back to so many times the highest price of a limit."""
+RAISED_IN_VAIN = 3
+"""A search goes back if so many steps in a row have raised it, and kept their violation."""
 MOST_TRIES, MOST_SURPRISES, MOST_FAILURES = 8, 3, 3
-"""A step is solved so many times, and so many of them for limits that had no row. A search stops
+"""A step is solved so many times, and so many of them for a new row or penalty. A search stops
 short after so many steps in a row that could not be taken."""
 MOVE_COST = 1e-5
 """For each p.u. that a variable moves. It keeps still whatever gains nothing."""
@@ -76,8 +78,9 @@ MOST_STEPS, MOST_ROUNDS, MOST_CORRECTIONS = 400, 40, 12
 """Of the whole search; of its sweeps over all contingencies; and of one return to the limits."""
 COSTLY, COSTLY_RETRIES = 10.0, 2
 """A return to the limits that loses so many times the tolerance is followed by further steps."""
-MOST_RETREATS = 6
-"""A search that must end, and cannot return to the limits, steps back so many times."""
+RETREAT_SHARES = 0.97, 0.9, 0.75, 0.5, 0.25, 0.1
+"""A search that must end, and cannot return to the limits, tries in turn for these shares of its
+gain."""
 MARGINAL_SHARE, MARGINAL_VOLTAGE, MARGINAL_MVAR = 0.5, 0.003, 1e-3
 """A bus is only just at its reactive limit if its voltage is within this share of its move limit
 from the set point, and at most so far. In the base case it is within so many p.u. of that limit."""

@@ -42,11 +42,15 @@ from .hourly import HourResult, Year
 
 _NOT_SERVED = Limit("the generators cannot serve the load", kinds.INFEASIBLE_HOUR.kind)
 _UNBOUNDED = 1e4
+_USUAL, _LAST_HOURS = 0.75, 9
+"""An hour is solved afresh too, if it takes less than this share of the median of the last few."""
 
 
 class _LastAnswer(NamedTuple):
     point: DispatchRecord
     carried: Carried
+    sizes: tuple[float, ...]
+    """Those of the last few hours."""
 
 
 class _Found(NamedTuple):
@@ -135,10 +139,20 @@ class SecureHours:
         if last:
             with contextlib.suppress(UnfinishedError):
                 start = last.point.within(case.grid).solved(least.model, variables.growth)
-        carried = last.carried if last and start else None
-        if (found := best_point(least, variables, goal, Pace(), start, carried)) is None:
+        carried, sizes = last.carried if last and start else None, last.sizes if last else ()
+        found = best_point(least, variables, goal, Pace(), start, carried)
+        if (
+            found
+            and carried
+            and not (found.converged and _size(found) >= _USUAL * np.median(sizes))
+        ):
+            # The firm size rests on the lowest hours, so none may be low only by its start.
+            afresh = best_point(least, variables, goal, Pace())
+            found = max(found, afresh or found, key=_size)
+        if found is None:
             return None
-        self._answers[bus] = _LastAnswer(DispatchRecord.of(found.point), found.carried)
+        sizes = (*sizes, _size(found))[-_LAST_HOURS:]
+        self._answers[bus] = _LastAnswer(DispatchRecord.of(found.point), found.carried, sizes)
         self.worst_violation = max(self.worst_violation or 0.0, found.error)
         return _Found(variables, found)
 
@@ -151,7 +165,7 @@ class SecureHours:
             return HourResult("optimal", 0.0, **kinds.CUT_OFF.columns, **counts)
         at = analysis.system.case.positions("buses", np.array([bus]))
         variables, found = answer
-        size = mended = base * float(found.point.grown[0])
+        size = mended = base * _size(found)
         binding = prices.binding_limits(model, variables, found.point, found.last)
         limit, place = first_limit(analysis, [own for own in binding if own.kind != prices.CAP])
         if (cap := year.connection.cap_mw) and size >= cap - 1e-4:
@@ -187,6 +201,10 @@ class SecureHours:
         connection, base = self._year.connection, self._year.case.network.base_mva
         largest = min((connection.cap_mw or np.inf) / base, _UNBOUNDED)
         return Transfer(least.model.analysis.monitors, connection.demand, 0, None, 0, 0, largest)
+
+
+def _size(found: Optimum) -> float:
+    return float(found.point.grown[0])
 
 
 def _has_same_elements(one: Case, other: Case) -> bool:
