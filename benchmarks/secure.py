@@ -6,6 +6,7 @@
     python benchmarks/secure.py redispatch             the same, for each of 50 buses
     python benchmarks/secure.py pypsa CASE             beside PyPSA's DC study
     python benchmarks/secure.py flexible CASE          secure hours, beside cold ones
+    python benchmarks/secure.py memory CASE            their memory, by the number of hours
 
 Times are elapsed time. The peers need `pip install lightsim2grid matpowercaseframes pypsa`.
 """
@@ -55,7 +56,8 @@ def reference(args: argparse.Namespace) -> None:
 
 def pglib(args: argparse.Namespace) -> None:
     """Both questions share a checkpoint, so the second has the first one's least violation."""
-    cases, answered, optimal = pglib_cases(args.group, args.fewest, args.most), 0, 0
+    cases = pglib_cases(args.group, args.fewest, args.most)
+    answered = optimal = unmoved = 0
     for path in cases:
         with tempfile.TemporaryDirectory() as folder:
             given = {"secure": True, "time_limit": args.time_limit, "jobs": args.jobs}
@@ -71,7 +73,9 @@ def pglib(args: argparse.Namespace) -> None:
         print(f"{path.stem[10:]:24}", *cells, f"{len(results[0].unavoidable):6,}", flush=True)
         answered += sum(own.status == "optimal" for own in results)
         optimal += sum(own.status == "optimal" and not own.stopped_short for own in results)
+        unmoved += bool(results[1].stopped_short and not results[1].margin_mw)
     print(f"Of {2 * len(cases)} runs, {answered} have a checked answer and {optimal} converged.")
+    print(f"{unmoved} runs of solve stopped short before they had any growth.")
 
 
 def opf(args: argparse.Namespace) -> None:
@@ -89,6 +93,7 @@ def redispatch(args: argparse.Namespace) -> None:
     each, sweep = result.seconds / len(buses), lightsim_sweep(args.case)[0]
     print(result.summary)
     print(result.buses[["capacity_mw", "redispatch_mw", "moved_mw"]].describe())
+    print(result.buses["redispatch_status"].value_counts())
     print(f"{each:.1f} s a bus, {each / sweep:.2f} sweeps of {sweep:.1f} s")
 
 
@@ -102,16 +107,28 @@ def flexible(args: argparse.Namespace) -> None:
     free = pydpfa.flexible(net, args.bus, profile, criteria="n-1", **given)
     each = [own.seconds / args.hours for own in (secure, free)]
     print(f"Secure: {each[0]:.2f} s an hour. A dispatch for each contingency: {each[1]:.2f} s.")
+    sample = np.random.default_rng(1).choice(args.hours, 30, replace=False)
     colds = (
         pydpfa.capacity(
             net.with_scaled_load(own), args.bus, redispatch=True, dispatch="computed", **given
         )
-        for own in scales[:30]
+        for own in scales[sample]
     )
     cold = np.array([own.buses["redispatch_mw"].item() for own in colds])
-    hours = secure.hours[:30].assign(load_scale=scales[:30], cold_mw=cold)
+    hours = secure.hours.iloc[sample].assign(load_scale=scales[sample], cold_mw=cold)
     print(hours[["load_scale", "headroom_mw", "cold_mw", "unavoidable"]].to_string())
-    print(f"{np.isclose(hours['headroom_mw'], cold, 0.01, 0.01).sum()} of {len(cold)} within 1%")
+    for share in (0.01, 0.05):
+        close = np.isclose(hours["headroom_mw"], cold, share, 0.01).sum()
+        print(f"{close} of {len(cold)} within {share:.0%}")
+
+
+def memory(args: argparse.Namespace) -> None:
+    """The peak so far, after one profile and then after one that is ten times as long."""
+    net, given = pydpfa.read(args.case), {"secure": True, "progress": False, "jobs": 1}
+    for hours in (args.hours, 10 * args.hours):
+        profile = pd.DataFrame({"load_scale": np.random.default_rng(0).uniform(0.5, 0.7, hours)})
+        seconds = pydpfa.flexible(net, args.bus, profile, **given).seconds
+        print(f"{hours:,} hours: {seconds / hours:.2f} s an hour, {1024 * peak_gb():.0f} MB")
 
 
 def pypsa_study(args: argparse.Namespace) -> None:
@@ -154,7 +171,7 @@ def pypsa_study(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    runs = {own.__name__: own for own in (reference, pglib, opf, redispatch, flexible)}
+    runs = {own.__name__: own for own in (reference, pglib, opf, redispatch, flexible, memory)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("what", choices=[*runs, "pypsa"])
     parser.add_argument("case", nargs="?", default="case_ACTIVSg2000")
@@ -164,7 +181,7 @@ def main() -> None:
     parser.add_argument("--time-limit", type=float, help="seconds for each PGLib run")
     parser.add_argument("--buses", type=int, default=50)
     parser.add_argument("--bus", type=int, default=110)
-    parser.add_argument("--hours", type=int, default=30)
+    parser.add_argument("--hours", type=int, default=150)
     parser.add_argument("--jobs", type=int)
     args = parser.parse_args()
     print(machine())
