@@ -84,6 +84,11 @@ class Assembly:
             if place >= 0:
                 texts[place] = "; ".join(filter(None, (texts[place], f"{kind} {own}".strip())))
 
+    def name_groups(self, kind: str, numbers: Any, names: Iterable[str]) -> None:
+        """Give each bus the name of its "area" or its "zone"."""
+        known = pd.Series(dict(zip(numbers, names, strict=True)), dtype=object)
+        self.buses[f"source_{kind}"] = known.reindex(self.buses[kind], fill_value="").to_numpy()
+
     def add_switched_shunts(self, buses: Any, mva: Any, blocks: Sequence[Blocks]) -> None:
         self.add_shunts(buses, mva)
         self.buses |= switched_shunts(self.index, buses, blocks, np.imag(mva))

@@ -109,6 +109,8 @@ TABLES = {
             "angle_is_free": Column(bool, False, "A further reference bus does not hold its angle"),
             "source_merged": _text("The numbers of the buses that closed switches join to it: 4 7"),
             "source_off": _text("What the file has here but switched off: load 2; shunt 1"),
+            "source_area": _text("The name of its area"),
+            "source_zone": _text("The name of its zone"),
         },
     ),
     "generators": Table(

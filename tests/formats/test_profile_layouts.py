@@ -233,3 +233,54 @@ def test_a_simbench_network_brings_its_profiles():
 def test_a_network_without_series_needs_a_profile():
     with pytest.raises(pydpfa.InputError, match="brings no series of its own"):
         pydpfa.flexible(NET, 2)
+
+
+RAW_WITH_NAMES = """0,100.0,33,0,1,60
+title
+subtitle
+1,'ONE',230.0,3,7,1
+2,'TWO',230.0,1,8,2
+0 / END OF BUS DATA
+1,'1',1,7,1,10,0
+2,'1',1,8,2,50,10
+0 / END OF LOAD DATA
+0 / END OF FIXED SHUNT DATA
+1,'1',60,0,500,-500,1.0
+0 / END OF GENERATOR DATA
+1,2,'1',0,0.01
+0 / END OF BRANCH DATA
+0 / END OF TRANSFORMER DATA
+7,0,0,10,'North Coast '
+8,0,0,10,'South'
+0 / END OF AREA DATA
+0 / END OF TWO-TERMINAL DC DATA
+0 / END OF VSC DC LINE DATA
+0 / END OF IMPEDANCE CORRECTION DATA
+0 / END OF MULTI-TERMINAL DC DATA
+0 / END OF MULTI-SECTION LINE DATA
+1,'2'
+2,'Valley'
+0 / END OF ZONE DATA
+Q
+"""
+
+
+@pytest.mark.parametrize(
+    ("columns", "holds", "loads"),
+    [
+        ({"south": [70], "North Coast": [20]}, "area_load_mw", [20, 70]),
+        ({"area_South_load_mw": [70]}, None, [10, 70]),
+        ({"zone": ["Valley"], "hour": [1], "load_mw": [30]}, None, [10, 30]),
+        # The zone whose name is 2 is not meant.
+        ({"2": [30]}, "zone_load_mw", [10, 30]),
+    ],
+)
+@pytest.mark.parametrize("suffix", [".raw", ".m"])
+def test_areas_and_zones_go_by_their_names(tmp_path, columns, holds, loads, suffix):
+    (tmp_path / "a.raw").write_text(RAW_WITH_NAMES)
+    pydpfa.write(pydpfa.read(tmp_path / "a.raw"), tmp_path / "a.m")
+    net = pydpfa.read(tmp_path / f"a{suffix}")
+    hour = read_profile(net, pd.DataFrame(columns), None, holds).event(0).applied(net)
+    assert list(hour.buses["pd_mw"]) == pytest.approx(loads)
+    with pytest.raises(pydpfa.InputError, match=r"no area 'east'.*north_coast"):
+        read_profile(net, pd.DataFrame({"East": [1]}), None, "area_load_mw")

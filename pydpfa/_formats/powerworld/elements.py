@@ -104,7 +104,12 @@ def _buses(case: AuxFile) -> Assembly:
         "vmin_pu": limit("BusVoltLimLow:1 BusVoltLimLow LimitLowA BusVMin", "LSPULow PULow"),
         "vmax_pu": limit("BusVoltLimHigh:1 BusVoltLimHigh LimitHighA BusVMax", "LSPUHigh PUHigh"),
     }
-    return Assembly(case.source, columns, _base_mva(case))
+    grid = Assembly(case.source, columns, _base_mva(case))
+    for kind in ("Area", "Zone"):
+        groups = case[kind.lower()]
+        numbers = groups.number_or_nan(f"{kind}Num Number")
+        grid.name_groups(kind.lower(), numbers, groups.text(f"{kind}Name Name"))
+    return grid
 
 
 def _add_loads(grid: Assembly, loads: Records) -> None:

@@ -35,8 +35,14 @@ class ElementNames:
 
     def _by_name(self, element: str) -> dict[str, list[int]]:
         found: dict[str, list[int]] = {}
-        names = getattr(self.net, TABLES[element])["name"].items() if element in TABLES else ()
-        for number, name in names:
+        if element in TABLES:
+            names = getattr(self.net, TABLES[element])["name"]
+        else:
+            names = self.net.buses[[element, f"source_{element}"]].drop_duplicates()
+            names = names.set_index(element).iloc[:, 0]
+            # Many files put any number in place of such a name.
+            names = names[~names.str.strip().str.isdigit()]
+        for number, name in names.items():
             # The name of one of pandapower's elements follows its table and its index.
             for text in {key(name), key(name.partition(": ")[2])} - {""}:
                 found.setdefault(text, []).append(number)

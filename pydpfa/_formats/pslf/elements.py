@@ -47,6 +47,8 @@ def read(source: Source) -> Network:
         },
         case.base_mva,
     )
+    for kind in ("area", "zone"):
+        grid.name_groups(kind, case[kind].number_or_nan("number"), case[kind].text("name"))
     loads, shunts = case.in_service("load"), case.in_service("shunt")
     parts = [loads.pair(f"mw{kind}", f"mvar{kind}") for kind in ("", "_i", "_z")]
     grid.add_zip_loads(loads.number("bus"), parts, loads.text("id"))

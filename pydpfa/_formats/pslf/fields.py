@@ -16,6 +16,8 @@ TEXT = ("name", "id", "ck", "long_id")
 SVD_TAIL = [f"tail{k}" for k in range(18)]
 
 FIELDS = {
+    "area": "number name",
+    "zone": "number name",
     "bus": f"{_BUS} : ty vsched volt angle ar zone vmax=0 vmin=0 date_in date_out pid l own=1",
     "branch": f"{_ENDS} ck se long_id : st resist react charge {_RATINGS} aloss lngth ar zone "
     f"gi tf tt {_PROJECT} ty {_LATER_RATINGS} {' '.join(_OWNERS)} ohms=0",

@@ -59,6 +59,9 @@ class RawBuses:
         }
         grid = Assembly(self._file.source, columns, self._file.base_mva)
         grid.buses |= self._limits()
+        for kind, number, name in (("area", "iarea", "arname"), ("zone", "izone", "zoname")):
+            groups = self._file[kind]
+            grid.name_groups(kind, groups.number_or_nan(number), groups.text(name))
         return grid
 
     def _limits(self) -> Columns:

@@ -128,7 +128,8 @@ _FIELDS = {
         23: f"ibus jbus mslid {_each('dum#', 9)}",
         31: f"ibus jbus mslid met {_each('dum#', 9)}",
     },
-    "area": {23: "iarea isw pdes"},
+    "area": {23: "iarea isw pdes ptol arname"},
+    "zone": {23: "izone zoname"},
     "iatrans": {23: "arfrom arto trid ptran"},
     "voltagedroop": {36: "name"},
     "interface": {36: "name"},
@@ -170,7 +171,7 @@ _DEFAULTS = {
     "facts": "name= jbus=0 mode=1 pdes=0 qdes=0 shmx=9999 set1=0 set2=0",
     "swshunt": f"modsw=1 stat=1 binit=0 {_each('s#=1 n#=0 b#=0', 8)}",
     "msline": "mslid=&1",
-    **dict.fromkeys(("area", "iatrans", "voltagedroop", "interface"), ""),
+    **dict.fromkeys(("area", "zone", "iatrans", "voltagedroop", "interface"), ""),
     "gne": "name= stat=1",
     "indmach": "imid=1 stat=1",
 }

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import Any
 
+from ..._errors import InputError
 from ..records import Records
 from ..text import Source
 from .fields import DEFAULTS, VERSIONS, field_names
@@ -17,8 +19,11 @@ def split(source: Source, data: Any) -> File:
     if isinstance(substations := tables.get("sub"), dict) and substations.get("data"):
         source.notes.append(SUBSTATIONS_NOTE)
     # RAWX's table "adjust" holds solver settings, not the adjustment data of the old versions.
-    names = [name for name in DEFAULTS if name in tables and name != "adjust"]
+    names = [name for name in DEFAULTS if name in tables and name not in ("adjust", "zone")]
     sections = {name: _records(source, name, tables[name]) for name in names}
+    # This table gives only names, so a fault in it need not stop the reading.
+    with contextlib.suppress(InputError):
+        sections["zone"] = _records(source, "zone", tables.get("zone"))
     if "caseid" in sections and len(sections["caseid"]) != 1:
         raise source.error("caseid must have one row of data. Correct it.")
     return File(source, VERSIONS[-1], sections, _solver_settings(tables.get("solver")))

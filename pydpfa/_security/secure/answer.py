@@ -12,7 +12,8 @@ from .dispatcher import Dispatched
 from .goals import Goal, connection_growth, largest_connection
 from .prices import binding_limits, load_prices
 from .records import Answer, DispatchRecord
-from .search import LeastViolation, Optimum, Pace, optimum
+from .rounds import Pace
+from .search import LeastViolation, Optimum, optimum
 from .steps import Carried
 from .variables import Variables
 

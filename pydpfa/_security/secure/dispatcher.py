@@ -109,9 +109,8 @@ class Dispatcher:
         if point.is_stored:
             return point
         system = self._stored(point.state, point.base.system.growth)
-        if (
-            found := self._point(point.base.newton(), system, point.state, point.grown, True)
-        ) is None:
+        found = self._point(point.base.newton(), system, point.state, point.grown, is_stored=True)
+        if found is None:
             raise UnfinishedError(LOST)
         return found
 

@@ -47,7 +47,7 @@ class Penalty:
     def follow(self, problem: StepProblem, step: Step, worst: float) -> bool:
         """Rise after a step that kept most of the `worst` violation, and say so. Or else fall."""
         rows, is_limit = problem.rows, problem.rows.kind == MONITORED
-        left = (rows.excess + rows.gradient @ step.change)[is_limit].max(initial=0)
+        left = rows.after(step.change)[is_limit].max(initial=0)
         if left <= 0:
             needed = tuning.PENALTY_TIMES_PRICE * step.prices[is_limit].max(initial=0)
             self.value = max(min(self.value, needed), self.least)

@@ -64,6 +64,10 @@ class Rows(NamedTuple):
             self if chosen.dtype == bool and chosen.all() else Rows(*(own[chosen] for own in self))
         )
 
+    def after(self, change: Array) -> Array:
+        """The excesses that are expected after a change of the variables."""
+        return self.excess + self.gradient @ change
+
     @property
     def pairs(self) -> Array:
         """The key of each row's pair, and −1 for one that is not monitored."""

@@ -8,7 +8,6 @@ Lagrangian, which a small violation does not spoil.
 from __future__ import annotations
 
 import dataclasses
-import itertools
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
@@ -26,6 +25,7 @@ from .master import Basis, Master, Step, StepProblem
 from .model import SecureModel
 from .penalty import Penalty
 from .reactive import solve_step
+from .row_choice import RowChoice, still_valid, urgent_pairs
 from .rows import COLLAPSE, MONITORED, Lineariser, Rows
 from .screening import Screening
 from .variables import Variables
@@ -87,8 +87,7 @@ class Stepper:
         self.count, self.violation, self.failures = 0, 0.0, 0
         self._way_back: tuple[Dispatched, Array] | None = None
         self.limits, self._direction = variables.first_move.copy(), np.zeros(len(variables.lower))
-        self._watched = np.zeros(0, int)
-        self._old: Rows | None = None
+        self._choice = RowChoice()
         self.back_off: dict[int, float] = {}
         self.screening = Screening()
         self._idle: set[int] = set()
@@ -135,7 +134,7 @@ class Stepper:
         self.move_to(self.now.point)
 
     def move_to(self, point: Dispatched) -> None:
-        self.now, self._old = self._evaluated(point, [BASE_CASE, *self.working_set]), None
+        self.now, self._choice.old = self._evaluated(point, [BASE_CASE, *self.working_set]), None
 
     def excesses(self, goal: Goal, every_violation: bool = False) -> Excesses:
         within = self.model.near + goal.margin
@@ -145,7 +144,8 @@ class Stepper:
         """Take one step. Returns whether the goal is reached, as no step gains enough."""
         now, found = self.now, self.excesses(goal)
         lineariser = Lineariser(self.model, self.variables, now.point, now.flows, self.limits)
-        rows = self._rows(lineariser, found, goal)
+        keys = urgent_pairs(self.model, found, goal)
+        rows = self._choice.rows(lineariser, keys, now.margins, now.failing)
         self.count += 1
         if goal.is_correction:
             self._back_off_further(rows)
@@ -156,10 +156,8 @@ class Stepper:
             if (step := solve_step(self.master, problem, self.variables, now.values)) is None:
                 self.limits *= tuning.NARROW
                 continue
-            self.last, is_early = (
-                Linearised(rows, step, problem.slope),
-                attempt < tuning.MOST_SURPRISES,
-            )
+            self.last = Linearised(rows, step, problem.slope)
+            is_early = attempt < tuning.MOST_SURPRISES
             if goal.cost and is_early and self.penalty.refuses(problem, step):
                 continue
 
@@ -174,7 +172,7 @@ class Stepper:
             after = after.where(~among(after.case, now.failing)) if now.failing else after
             worst = after.worst(1)
             unexpected, is_new = self._unexpected(rows, step, worst), ~among(worst.keys, rows.pairs)
-            self._watched = np.union1d(self._watched, worst.keys[is_new])
+            self._choice.watched = np.union1d(self._choice.watched, worst.keys[is_new])
             if (unexpected[is_new] > 1).any() and is_early:
                 rows = Rows.joined([rows, *lineariser.monitored(worst.keys[is_new])])
                 continue
@@ -196,7 +194,7 @@ class Stepper:
                 continue
 
             self._adapt(step.change, tuning.POOR_STEP / 2 if is_poor else quality)
-            self._remember(rows, step, trial.values - now.values)
+            self._choice.remember(rows, step, trial.values - now.values)
             self.now, self.violation, self.failures = trial, after.total(goal.worst_cases), 0
             has_new_violation = self._screen()
             most = found.excess.max(initial=0)
@@ -246,7 +244,7 @@ class Stepper:
         """
         has_risen = self.penalty.follow(problem, step, worst)
         rows = problem.rows
-        if (rows.excess + rows.gradient @ step.change)[rows.kind == MONITORED].max(initial=0) <= 0:
+        if rows.after(step.change)[rows.kind == MONITORED].max(initial=0) <= 0:
             self._way_back = before.point, tuning.NARROW**2 * self.limits
         elif self._way_back and self.penalty.is_in_vain:
             (point, self.limits), self._way_back = self._way_back, None
@@ -261,7 +259,7 @@ class Stepper:
         if self.last is None:
             return found
         rows, step, _ = self.last
-        is_left = (rows.excess + rows.gradient @ step.change > 0) & (rows.kind == MONITORED)
+        is_left = (rows.after(step.change) > 0) & (rows.kind == MONITORED)
         has_row = among(found.keys, rows.pairs)
         by_quantity = among(found.quantity, rows.quantity[is_left])
         return found.where(np.where(has_row, among(found.keys, rows.pairs[is_left]), by_quantity))
@@ -271,45 +269,9 @@ class Stepper:
         mended: Array = np.zeros(0, int)
         if self.last:
             rows, step, _ = self.last
-            is_left, own = (
-                rows.excess + rows.gradient @ step.change > tuning.LOADING_MARGIN,
-                rows.kind == COLLAPSE,
-            )
+            is_left, own = rows.after(step.change) > tuning.LOADING_MARGIN, rows.kind == COLLAPSE
             mended = np.setdiff1d(rows.case[own], rows.case[own & is_left])
         return [c for c in self.now.failing if c not in mended]
-
-    def _rows(self, lineariser: Lineariser, found: Excesses, goal: Goal) -> Rows:
-        """The rows at the present dispatch, and the old ones that still say something new."""
-        # A contingency that leaves a quantity as it is adds nothing to the base case's row.
-        in_base = np.full(len(self.model.scale), np.nan)
-        in_base[found.quantity[found.case == BASE_CASE]] = found.excess[found.case == BASE_CASE]
-        found = found.where(
-            (found.case == BASE_CASE) | ~(abs(found.excess - in_base[found.quantity]) < 1e-9)
-        )
-        ranks, margin = found.ranks, np.broadcast_to(goal.margin, in_base.shape)[found.quantity]
-        is_over = found.excess + margin > -tuning.BACK_OFF
-        found = found.where(
-            (ranks < np.where(is_over, goal.worst_cases + 2, 1)) | (found.case == BASE_CASE)
-        )
-        urgent = np.argsort(-found.excess / self.model.near[found.quantity], kind="stable")
-        keys = np.union1d(found.keys[urgent[: tuning.MOST_ROWS]], self._watched)
-        collapses = itertools.starmap(lineariser.collapse, self.now.margins.items())
-        rows = Rows.joined([lineariser.base_case(), *lineariser.monitored(keys), *collapses])
-        return Rows.joined([rows, self._still_valid(self._old, rows)]) if self._old else rows
-
-    def _still_valid(self, old: Rows, rows: Rows) -> Rows:
-        """The old rows that lie below the present ones, and those that have no present one.
-
-        They bound the limit from its other side where it is curved, or has a kink because a
-        generator reaches its reactive limit.
-        """
-        order = np.argsort(rows.keys)
-        place = order[np.searchsorted(rows.keys[order], old.keys).clip(max=len(order) - 1)]
-        is_below = old.excess < rows.excess[place] - tuning.BACK_OFF / 10
-        is_unseen = (old.kind == COLLAPSE) | among(old.case, self.now.failing)
-        is_known = rows.keys[place] == old.keys
-        old = old._replace(excess=np.where(is_known, old.excess, old.excess.clip(max=0)))
-        return old.where(np.where(is_known, is_below, is_unseen))
 
     def _from_trial(self, trial: Evaluated, rows: Rows, keys: Array, change: Array) -> list[Rows]:
         """The rows of some pairs at a trial that is not taken, as seen from here."""
@@ -320,7 +282,7 @@ class Stepper:
             own._replace(excess=own.excess - own.gradient @ change, age=own.age + 1)
             for own in found
         )
-        return [self._still_valid(own, rows) for own in moved]
+        return [still_valid(own, rows, self.now.failing) for own in moved]
 
     def _problem(self, rows: Rows, goal: Goal) -> StepProblem:
         variables, values = self.variables, self.now.values
@@ -413,9 +375,7 @@ class Stepper:
     def _unexpected(self, rows: Rows, step: Step, found: Excesses) -> Array:
         """How far each excess is beyond what the step expected, as a multiple of `near`."""
         expected, own = np.zeros(len(self.model.scale)), rows.kind == MONITORED
-        np.maximum.at(
-            expected, rows.quantity[own], (rows.excess + rows.gradient @ step.change)[own]
-        )
+        np.maximum.at(expected, rows.quantity[own], rows.after(step.change)[own])
         return (found.excess - expected[found.quantity]) / self.model.near[found.quantity]
 
     def _narrow(self, change: Array) -> None:
@@ -433,14 +393,3 @@ class Stepper:
         if quality > tuning.GOOD_STEP:
             self.limits[at_limit & (self._direction != 0)] *= tuning.WIDEN
         self._direction = np.where(abs(share) > 0.1, np.sign(share), self._direction)
-
-    def _remember(self, rows: Rows, step: Step, change: Array) -> None:
-        """Keep the rows that bind, as the next dispatch sees them, and watch their pairs."""
-        binds = (step.prices != 0) & among(rows.kind, (MONITORED, COLLAPSE))
-        old = rows.where((binds | (rows.age > 0)) & (rows.age < tuning.OLD_ROW_STEPS))
-        self._old = old._replace(excess=old.excess + old.gradient @ change, age=old.age + 1)
-        is_close = rows.excess + rows.gradient @ change > -tuning.NEAR_VOLTAGE
-        known = rows.pairs[
-            (binds | (is_close & among(rows.pairs, self._watched))) & (rows.kind == MONITORED)
-        ]
-        self._watched = np.union1d(known, np.setdiff1d(self._watched, rows.pairs))

@@ -12,14 +12,14 @@ SCREENED_TIMES, ENTERING_VOLTAGE = 8.0, 5e-4
 joins the working set when it is estimated to be near the limit, or so near a voltage limit."""
 BACK_OFF = 1e-5
 """The linear program aims this far inside each limit, so that its small error violates nothing."""
+LOADING_MARGIN = 2e-4
+"""The same for voltage collapse, as a share of all load. It is found to half of that."""
 STEP_MISMATCH = 1e-7
-"""That of the working set's power flows, in per unit. It is far below the back-off."""
+"""The mismatch of the working set's power flows, in per unit. It is far below the back-off."""
 ROUGH_MISMATCH = 1e-4
 """That of a sweep which only looks for the contingencies that matter."""
 DOUBTFUL_VOLTAGE = 0.75
 """Below this, a power flow of either kind is tested for being the lower solution."""
-LOADING_MARGIN = 2e-4
-"""The same for voltage collapse, as a share of all load. It is found to half of that."""
 COLLAPSE_WEIGHT = 100.0
 """A share of the load without a power flow counts as so many times that share of a rating."""
 MOST_ROWS = 4000

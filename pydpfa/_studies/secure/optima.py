@@ -82,6 +82,7 @@ def secure_loading_point(net: Network, model: Model, keywords: Mapping[str, Any]
 
 
 def secure_least_cost(net: Network, keywords: Mapping[str, Any]) -> OPFResult:
+    # A case without costs is refused before any work is done.
     cost_problem(prepare(net, Options.of(keywords)))
     with SecureRun(net, keywords, "opf") as run:
         problem = cost_problem(run.case)

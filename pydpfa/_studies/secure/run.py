@@ -23,7 +23,8 @@ from ..._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedErr
 from ..._security.secure.goals import Goal
 from ..._security.secure.model import SecureModel
 from ..._security.secure.records import Answer, DispatchRecord, ViolationRecord
-from ..._security.secure.search import LeastViolation, Pace, least_violation
+from ..._security.secure.rounds import Pace
+from ..._security.secure.search import LeastViolation, least_violation
 from ..._security.secure.sweep import SweepTask, Swept, sweep_cases
 from ..._security.secure.variables import Variables
 from ..._verify import TOLERANCE

@@ -26,12 +26,8 @@ from ...._security.secure.answer import RedispatchTask, best_point
 from ...._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedError
 from ...._security.secure.model import SecureModel
 from ...._security.secure.records import DispatchRecord
-from ...._security.secure.search import (
-    LeastViolation,
-    Optimum,
-    Pace,
-    least_violation,
-)
+from ...._security.secure.rounds import Pace
+from ...._security.secure.search import LeastViolation, Optimum, least_violation
 from ...._security.secure.steps import Carried
 from ...._security.secure.variables import Variables
 from ...._security.transfer import Transfer
