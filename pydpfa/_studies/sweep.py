@@ -84,15 +84,19 @@ class Sweep(StudyRun):
         self.warnings += about_growth(case or self.case, problem, model)
         return problem
 
-    def start(self, model: Model, problem: Problem, count: int, inputs: Any) -> Point | None:
-        """Solve the problem that the `count` tasks start from. `inputs` tells them from others."""
+    def start(
+        self, model: Model, problem: Problem, count: int, inputs: Any, effort: float = 1
+    ) -> Point | None:
+        """Solve the problem that the `count` tasks start from. `inputs` tells them from others.
+
+        A task takes about as long as `effort` optimisations.
+        """
         self.case, untimed = noting_unused(self.case, model), replace(self.options, time_limit=None)
         # The time limit and the solver may change between the runs of one checkpoint.
         identity = self._study, self.case.network, model, replace(untimed, solver="auto"), inputs
         buses = len(self.case.island)
-        self.runner.announce(
-            f"{count:,} optimisations on {buses:,} buses", count * (_SECONDS + _A_BUS * buses)
-        )
+        seconds = effort * count * (_SECONDS + _A_BUS * buses)
+        self.runner.announce(f"{count:,} optimisations on {buses:,} buses", seconds)
         self.runner.resume(identity, _compat.sweep_identities(*identity))
         self.runner.use_children(functools.partial(_load_solver, untimed, problem))
         self.runner.expect(count)

@@ -49,6 +49,14 @@ def test_a_new_plant_reports_what_it_displaces():
     assert "140.0 MWh only because existing plants are curtailed" in found.summary
 
 
+def test_an_idle_plant_displaces_nothing_even_between_equal_hours():
+    profile = pd.DataFrame({"Solar": [60, 60, 60, 80], "shape": [0, 1, 0, 0]})
+    found = pydpfa.flexible(solar_farm(), 2, profile, kind="generation", curtailment=0, **IN_MW)
+    assert hours(found) == [100] * 4
+    assert found.hours["sparing_mw"].dropna().to_dict() == {1: pytest.approx(40, abs=0.02)}
+    assert found.buses["displaced_mwh"][2] == pytest.approx(60, abs=0.02)
+
+
 @pytest.mark.parametrize("priority", [2, ["solar"], "series"])
 def test_a_plant_with_priority_is_not_curtailed_for_it(priority):
     found = pydpfa.flexible(solar_farm(), 2, SOLAR, kind="generation", priority=priority, **IN_MW)

@@ -40,6 +40,8 @@ from .task import ClusterRow, solve_cluster
 _CURTAILMENT = (0.25, 1, 5)
 MAX_ROWS = 20_000_000
 """The most hours times buses."""
+_SECURE_EFFORT, _OUTAGES_A_SOLVE = 8, 10
+"""A secure hour takes about as long as so many optimisations, and one more for so many outages."""
 
 
 class _Keywords(SecurityKeywords, ResponseKeywords, total=False):
@@ -129,7 +131,8 @@ def flexible(
             *(response.identity if response else []),
         )
         problem = connection_problem(connection, sweep.case)
-        sweep.start(as_model(connection, selection), problem, count, inputs)
+        effort = _SECURE_EFFORT + len(criteria.contingencies) / _OUTAGES_A_SOLVE if secure else 1
+        sweep.start(as_model(connection, selection), problem, count, inputs, effort)
         year = Year.of(
             sweep.context, connection, rules, hours, queued, criteria, chosen, first, response
         )
@@ -248,7 +251,8 @@ def _table(results: list[HourResult], buses: pd.Index, year: Year) -> pd.DataFra
         }
     )
     if year.spared:
-        found["sparing_mw"] = further["sparing_mw"].fillna(found["headroom_mw"])
+        sparing = further["sparing_mw"].fillna(found["headroom_mw"])
+        found["sparing_mw"] = sparing.where(found["shape"] > 0)
     if year.secure:
         found["unavoidable"] = further["unavoidable"].fillna(0).astype(int)
         found["stopped_short"] = further["stopped_short"] == 1

@@ -30,15 +30,18 @@ def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
     """Solve a cluster's hours in order, each from the one before. No cluster depends on another."""
     hourly = _WithPriority(year, solver, year.priority)
     sparing = year.spared and _WithPriority(year, solver, year.spared)
-    before, found, figures = None, [], []
+    shape = year.profile.shape
+    before, found, figures, is_compared = None, [], [], False
     for hour in hours.tolist():
         if stopping():
             break
         event = year.hour(hour)
         if before is None or not event.does_as(before):
-            found = hourly.step(event)
-            if sparing and any(own.headroom_mw for own in found):
-                found = list(map(_beside, found, sparing.step(event)))
+            found, is_compared = hourly.step(event), False
+        # A plant that is idle in this hour displaces nothing.
+        is_producing = (shape is None or shape[hour] > 0) and any(own.headroom_mw for own in found)
+        if sparing and is_producing and not is_compared:
+            found, is_compared = list(map(_beside, found, sparing.step(event))), True
         figures += found
         before = event
     errors = [own.inner.worst_violation for own in (hourly, sparing) if own]
