@@ -34,7 +34,7 @@ class Flexible(Study):
 
     For a plant beside others that have series, `buses` and `levels` add displaced_mwh and
     with_priority_mw, and `hours` adds sparing_mw. Under a secure dispatch, `hours` adds unavoidable
-    and stopped_short.
+    and stopped_short, and an hour whose shape is 0 is not studied and has the status "idle".
     """
 
     title = "Firm and flexible connection"
@@ -139,6 +139,7 @@ class Flexible(Study):
             ),
             (status == "failed", "Undecided by the solver, and counted as 0 MW: {}."),
             (status == "unfinished", "Unfinished: {}."),
+            (status == "idle", "Not studied, as the connection's shape is 0: {}."),
             (
                 self.hours.get("unavoidable", 0 * self.hours["hour"]) > 0,
                 "Hours in which some violations are unavoidable, and may stay: {}.",

@@ -25,7 +25,7 @@ def duration_curve(result: Flexible, buses: Any = None, *, ax: Axes | None = Non
     chosen = _hours_by_bus(result, buses)
     ax = style.axes(ax)
     for number, (bus, hours) in enumerate(chosen.items()):
-        falling = np.sort(series_of(hours).headroom_mw)[::-1]
+        falling = np.sort(series_of(hours[hours["status"] != "idle"]).headroom_mw)[::-1]
         at = _thinned(len(falling))
         look = _look(number, marker=None, drawstyle="steps-post")
         spent = result.step_hours * np.append(at, len(falling))

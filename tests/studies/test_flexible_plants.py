@@ -85,6 +85,16 @@ def test_a_secure_hour_keeps_the_flow_within_one_line():
     assert hours(plant) == [90, 70, 150]
 
 
+def test_a_secure_study_skips_the_hours_in_which_the_connection_is_idle(tmp_path):
+    net, profile = solar_farm(50, lines=2, running=False), SOLAR.assign(shape=[0.5, 1, 0])
+    for _ in range(2):
+        found = pydpfa.flexible(net, 2, profile, secure=True, checkpoint=tmp_path / "c", **IN_MW)
+        assert list(found.hours["status"]) == ["optimal", "optimal", "idle"]
+        assert found.buses["firm_mw"][2] == pytest.approx(130, abs=0.02)
+    assert "Not studied, as the connection's shape is 0: 1 hour" in found.summary
+    assert min(pydpfa.plots.duration_curve(found).lines[0].get_ydata()) > 109
+
+
 def test_a_secure_hour_names_what_is_unavoidable():
     profile = pd.DataFrame({"bus_2_pd_mw": [50, 120, 6000]})
     found = pydpfa.flexible(solar_farm(lines=2, running=False), 2, profile, secure=True, **IN_MW)

@@ -132,14 +132,18 @@ def flexible(
         )
         problem = connection_problem(connection, sweep.case)
         effort = _SECURE_EFFORT + len(criteria.contingencies) / _OUTAGES_A_SOLVE if secure else 1
+        # A secure hour is costly, and one in which the connection is idle cannot limit its size.
+        skips = secure and hours.shape is not None
+        studied = np.flatnonzero(hours.shape) if skips else np.arange(len(hours))
+        count = len(studied) * len(chosen)
         sweep.start(as_model(connection, selection), problem, count, inputs, effort)
         year = Year.of(
             sweep.context, connection, rules, hours, queued, criteria, chosen, first, response
         )
 
         names = net.buses["name"].iloc[chosen]
-        found = _table(_solved(sweep, year), names.index, year)
-        if (found["status"] != "infeasible").any():
+        found = _table(_solved(sweep, year, studied), names.index, year)
+        if not found["status"].isin(["infeasible", "idle"]).all():
             # The case's own load is no hour's, and need not be feasible.
             sweep.diagnosis = None
         sweep.network, events = net, criteria.contingencies
@@ -202,10 +206,11 @@ def _plain(profile: Any) -> Any:
     return as_plain_table(profile) if isinstance(profile, pd.DataFrame) else profile
 
 
-def _solved(sweep: Sweep, year: Year) -> list[HourResult]:
+def _solved(sweep: Sweep, year: Year, studied: Array) -> list[HourResult]:
     """Every bus in the first hour, then every bus in the second, and so on."""
     count = len(year.ranks)
-    groups = {f"run {k}": hours for k, hours in enumerate(clusters(year.profile.traits))}
+    similar = clusters(year.profile.traits[studied])
+    groups = {f"run {k}": studied[rows] for k, rows in enumerate(similar)}
     # A checkpoint's rows belong to these clusters, and to no others.
     key = digest(list(groups.values()))[:12]
     rows = sweep.map(
@@ -217,7 +222,7 @@ def _solved(sweep: Sweep, year: Year) -> list[HourResult]:
         lambda label: len(groups[label]) * count,
         year,
     )
-    results = [HourResult("unfinished")] * (len(year.profile) * count)
+    results = [HourResult("idle")] * (len(year.profile) * count)
     for hours, run in zip(groups.values(), rows, strict=True):
         places = (count * hours[:, None] + np.arange(count)).ravel().tolist()
         own = run.figures or [HourResult.of(run)] * len(places)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class HourResult:
     `unavoidable` counts the limits that stay violated.
     """
 
-    status: RowStatus
+    status: Literal[RowStatus, "idle"]
     headroom_mw: float | None = None
     limit: str = ""
     kind: str = ""
