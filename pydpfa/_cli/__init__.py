@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -9,12 +11,16 @@ from collections.abc import Sequence
 
 from .._errors import PydpfaError
 
+_OBJECTS_A_COLLECTION = 50_000
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
+        if argv is None:
+            _collect_rarely()
         from .commands import parser
 
         args = parser().parse_args(argv)
@@ -38,3 +44,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     return code
+
+
+def _collect_rarely() -> None:
+    """Spare the garbage collector most of its scans of the imported modules, at the exit too."""
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)

@@ -12,7 +12,7 @@ from typing import Any
 
 from .. import __version__
 from .._errors import InputError, SetupError, optional
-from .progress import say
+from .._progress import say
 from .work import POLL_SECONDS, Done, Work, run_batch
 
 _BATCHES_A_THREAD = 3

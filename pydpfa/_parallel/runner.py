@@ -11,12 +11,12 @@ from typing import Any, Self, TypedDict, TypeVar
 
 from .._compat import OLD_CHECKPOINT, FormerIdentity
 from .._errors import InputError, listed
+from .._progress import progress_bar, state_cost
 from .checkpoint import Checkpoint
 from .clock import Clock
 from .cluster import Cluster
 from .digest import digest
 from .pool import Pool, cores
-from .progress import progress_bar, state_cost
 from .work import Work
 
 Context = TypeVar("Context")
@@ -133,6 +133,11 @@ class Runner(contextlib.ExitStack):
                 f"The workers may have run out of memory, or been taken away. {remedy}",
             )
         return (f"The time limit of {self._clock.limit:g} s left the study unfinished. {remedy}",)
+
+    @property
+    def checkpoint(self) -> Checkpoint | None:
+        """The one that `resume` has opened."""
+        return self._checkpoint
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -24,8 +24,17 @@ import numpy as np
 
 from .._problem import Array
 from .._sparse import lu
-from .._sparse.compiled import compiled, in_place, inlined
-from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, PVBuses, Topology
+from .._sparse.compiled import in_place, inlined, subroutine
+from .records import (
+    Equations,
+    Flow,
+    Jacobian,
+    LoadingDirection,
+    Outputs,
+    PVBuses,
+    Scratch,
+    Topology,
+)
 
 FIXED_TYPES, FAST, ROBUST, ROUGH = 0, 1, 2, 3
 """The modes of a solve. In the first, no bus switches between PV and PQ. In the second, buses
@@ -64,7 +73,7 @@ _PQ, _PV, _DEAD, _REFERENCE, _REMOTE = 0, 1, 2, 4, 8
 HUGE, GAIN = 1e20, 1e8
 
 
-@compiled
+@in_place
 def solve(
     topology: Topology,
     equations: Equations,
@@ -74,11 +83,11 @@ def solve(
     jacobian: Jacobian,
     flow: Flow,
     outputs: Outputs,
+    scratch: Scratch,
 ) -> int:
     """Turn a guess into a solution. Returns the number of iterations, negative on failure."""
-    count, robust = len(flow.vm), int(mode == ROBUST)
-    step, balance_step = np.empty((count, 2)), np.empty(len(flow.balance))
-    needed, participation = np.empty(count, np.complex128), np.empty(count)
+    robust, step, needed = int(mode == ROBUST), scratch.step, scratch.needed
+    balance_step, participation = scratch.balance_step[: len(flow.balance)], scratch.participation
     _phasors(flow.vm, flow.va, outputs.voltage)
     previous, update, stalls, switchings = np.inf, _WHERE_MOVED, 0, 0
     was_cut = False
@@ -96,7 +105,8 @@ def solve(
         is_near = mismatch < _SWITCHING_MISMATCH[robust] and (iteration > 0 or mode == ROBUST)
         may_switch = mode != FIXED_TYPES and (converged or is_near or was_cut)
         singly = mode == ROBUST and switchings > _SWITCH_SINGLY_AFTER
-        if may_switch and _switch_types(equations, flow, outputs.q, singly, mode == ROUGH):
+        rough = mode == ROUGH
+        if may_switch and _switch_types(equations, flow, outputs.q, singly, rough, scratch.wanted):
             _mismatch(topology, equations, flow, needed, step, outputs.q)
             mismatch, update, switchings = np.inf, _WHERE_MOVED, switchings + 1
         elif converged:
@@ -110,14 +120,12 @@ def solve(
 
         # 3. Update the Jacobian, solve for Newton's step, and take as much of it as is safe.
         threshold = _EVERYWHERE if robust else update
-        _update_jacobian(
-            topology, equations, flow, outputs.voltage, participation, threshold, jacobian
-        )
+        _update_jacobian(topology, equations, flow, outputs.voltage, threshold, jacobian, scratch)
         _back_substitute(topology, equations, jacobian, step, balance_step)
         factor_step = 0.0
         if direction.held >= 0:
             factor_step = _hold_parameter(
-                topology, equations, direction, jacobian, step, balance_step
+                topology, equations, direction, jacobian, balance_step, scratch
             )
         length = _step_length(topology, equations, step)
         # A remote control with little effect asks for long steps, until it is held at a limit.
@@ -137,17 +145,18 @@ def _next_update(last: float, mismatch: float, previous: float) -> float:
     return _WHERE_MOVED if mismatch > _LARGE_MISMATCH else _KEEP
 
 
-@compiled
+@subroutine
 def _hold_parameter(
     topology: Topology,
     equations: Equations,
     direction: LoadingDirection,
     jacobian: Jacobian,
-    step: Array,
     rise: Array,
+    scratch: Scratch,
 ) -> float:
     """Add to a step the change of load that holds the continuation parameter, and return that."""
-    by_factor, rise_by_factor = np.empty_like(step), np.empty_like(rise)
+    step, by_factor = scratch.step, scratch.by_factor
+    rise_by_factor = scratch.rise_by_factor[: len(rise)]
     tangent(topology, equations, direction, jacobian, by_factor, rise_by_factor)
     growth = -_held(topology, direction, step) / _held(topology, direction, by_factor)
     for at in range(len(step)):
@@ -158,13 +167,13 @@ def _hold_parameter(
     return growth
 
 
-@in_place
+@subroutine
 def _phasors(vm: Array, va: Array, voltage: Array) -> None:
     for bus in range(len(vm)):
         voltage[bus] = complex(vm[bus] * math.cos(va[bus]), vm[bus] * math.sin(va[bus]))
 
 
-@compiled
+@in_place
 def linearise(
     topology: Topology,
     equations: Equations,
@@ -172,11 +181,12 @@ def linearise(
     outputs: Outputs,
     threshold: float,
     jacobian: Jacobian,
+    scratch: Scratch,
 ) -> None:
     """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
-    needed, participation = np.zeros(len(flow.vm), np.complex128), np.empty(len(flow.vm))
+    needed, participation = scratch.needed, scratch.participation
     _distribute_slack(topology, equations, flow.balance, outputs.added, needed, participation)
-    _update_jacobian(topology, equations, flow, outputs.voltage, participation, threshold, jacobian)
+    _update_jacobian(topology, equations, flow, outputs.voltage, threshold, jacobian, scratch)
 
 
 @in_place
@@ -199,7 +209,7 @@ def tangent(
     _back_substitute(topology, equations, jacobian, change, rise)
 
 
-@in_place
+@subroutine
 def _back_substitute(
     topology: Topology, equations: Equations, jacobian: Jacobian, change: Array, rise: Array
 ) -> None:
@@ -215,7 +225,7 @@ def _back_substitute(
         change[at, 1] += times * response[at, 1]
 
 
-@in_place
+@subroutine
 def _power_needed(
     topology: Topology,
     equations: Equations,
@@ -241,7 +251,7 @@ def _power_needed(
         needed[direction.bus[k]] += _times(flow.factor[0], direction.growth[k])
 
 
-@in_place
+@subroutine
 def _distribute_slack(
     topology: Topology,
     equations: Equations,
@@ -289,7 +299,7 @@ def _distribute_slack(
             participation[position[slack.bus[k]]] += share
 
 
-@in_place
+@subroutine
 def _mismatch(
     topology: Topology, equations: Equations, flow: Flow, needed: Array, step: Array, q: Array
 ) -> float:
@@ -318,7 +328,7 @@ def _mismatch(
     return worst if math.isfinite(total) else np.inf
 
 
-@in_place
+@subroutine
 def _control_mismatch(
     topology: Topology, equations: Equations, flow: Flow, step: Array, q: Array
 ) -> float:
@@ -345,7 +355,7 @@ def _control_mismatch(
     return worst
 
 
-@in_place
+@subroutine
 def _common_output(equations: Equations, group: int, flow: Flow, q: Array) -> float:
     """The amount that a group's members share, or NaN if all of them are at a limit."""
     remote, output, shares = equations.remote, 0.0, 0.0
@@ -356,7 +366,7 @@ def _common_output(equations: Equations, group: int, flow: Flow, q: Array) -> fl
     return output / shares if shares > 0 else np.nan
 
 
-@in_place
+@subroutine
 def _exchange(equations: Equations, outputs: Outputs, needed: Array) -> None:
     """Pass on what converters add to the other ends, and what further references need."""
     slack, angles = equations.slack, equations.angles
@@ -376,15 +386,18 @@ def _limit(pv: PVBuses, k: int, side: int, vm: float) -> float:
     return pv.qmin[k] + pv.bmin[k] * vm * vm
 
 
-@compiled
-def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool, rough: bool) -> bool:
+@subroutine
+def _switch_types(
+    equations: Equations, flow: Flow, q: Array, singly: bool, rough: bool, wanted: Array
+) -> bool:
     """Switch PV buses to PQ at a reactive limit, and back once they pass their set points.
 
     A member of a group returns as soon as its share would be within its limit. Switching all at
     once can cycle, which switching them `singly` prevents.
     """
     pv, remote, moved = equations.pv, equations.remote, False
-    wanted = np.full(len(pv.bus), np.nan)
+    for k in range(len(pv.bus)):
+        wanted[k] = np.nan
     at_limit = _ROUGHLY_AT_LIMIT if rough else _AT_LIMIT
     at_set_point = _ROUGHLY_AT_SET_POINT if rough else _AT_SET_POINT
     for group in range(len(remote.starts) - 1):
@@ -418,28 +431,29 @@ def _switch_types(equations: Equations, flow: Flow, q: Array, singly: bool, roug
     return moved
 
 
-@compiled
+@subroutine
 def _update_jacobian(
     topology: Topology,
     equations: Equations,
     flow: Flow,
     voltage: Array,
-    participation: Array,
     threshold: float,
     jacobian: Jacobian,
+    scratch: Scratch,
 ) -> None:
     """Factorise again where a bus has a new type, or voltages have moved by the threshold."""
-    pattern = topology.pattern
-    stale = np.zeros(len(voltage), np.bool_)
+    pattern, stale, participation = topology.pattern, scratch.stale, scratch.participation
+    for at in range(len(stale)):
+        stale[at] = False
     changed = False
     if threshold < np.inf:
-        changed = _mark_new_types(topology, equations, flow, jacobian, stale)
+        changed = _mark_new_types(topology, equations, flow, jacobian, stale, scratch.bus_type)
         changed |= _mark_moved(topology, equations, flow, voltage, threshold, jacobian, stale)
     if changed:
         lu.spread(pattern, stale)
         _assemble(topology, equations, flow, jacobian, stale)
         _assemble_controls(topology, equations, flow, jacobian, stale)
-        lu.factorise(pattern, jacobian.lower, jacobian.upper, stale)
+        lu.factorise(pattern, jacobian.lower, jacobian.upper, stale, scratch.block_in_row)
     for at in range(len(participation)):
         changed |= abs(participation[at] - jacobian.participation[at]) > 1e-9
     if changed:
@@ -449,13 +463,18 @@ def _update_jacobian(
         lu.solve(pattern, jacobian.lower, jacobian.upper, jacobian.response)
 
 
-@compiled
+@subroutine
 def _mark_new_types(
-    topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
+    topology: Topology,
+    equations: Equations,
+    flow: Flow,
+    jacobian: Jacobian,
+    stale: Array,
+    bus_type: Array,
 ) -> bool:
     """Mark the positions whose bus type has changed as stale, and say whether there are any."""
     pattern, changed = topology.pattern, False
-    bus_type, references = np.empty(len(stale), np.int8), jacobian.reference[: len(flow.balance)]
+    references = jacobian.reference[: len(flow.balance)]
     for island in range(len(references)):
         references[island] = -1
     for at in range(len(bus_type)):
@@ -481,7 +500,7 @@ def _mark_new_types(
     return changed
 
 
-@in_place
+@subroutine
 def _mark_moved(
     topology: Topology,
     equations: Equations,
@@ -511,7 +530,7 @@ def _mark_moved(
     return changed
 
 
-@in_place
+@subroutine
 def _assemble(
     topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> None:
@@ -552,7 +571,7 @@ def _assemble(
             lower[diagonal, 0] += 1 + abs(mutuals)
 
 
-@in_place
+@subroutine
 def _assemble_controls(
     topology: Topology, equations: Equations, flow: Flow, jacobian: Jacobian, stale: Array
 ) -> None:
@@ -582,7 +601,7 @@ def _assemble_controls(
             upper[angles.block[k], 0] -= GAIN * stale[min(one, other)]
 
 
-@in_place
+@subroutine
 def _step_length(topology: Topology, equations: Equations, step: Array) -> float:
     """The share of a step that is safe to take."""
     position, voltage, angle = topology.pattern.position, 0.0, 0.0
@@ -600,7 +619,7 @@ def _step_length(topology: Topology, equations: Equations, step: Array) -> float
     return 1 / max(1.0, voltage / _LONGEST_VOLTAGE, angle / _LONGEST_ANGLE)
 
 
-@in_place
+@subroutine
 def _advance(topology: Topology, step: Array, length: float, flow: Flow, voltage: Array) -> None:
     """Take a step. Most angles move so little that a short series gives their sines exactly."""
     for bus in range(len(voltage)):

@@ -227,6 +227,39 @@ class Jacobian(NamedTuple):
         return Jacobian(*(part.copy() for part in self))
 
 
+class Scratch(NamedTuple):
+    """Room for the compiled loops to work in, so that they make no array.
+
+    Each has a row for every bus, which is also enough for the islands and for the PV buses.
+    """
+
+    needed: Array
+    participation: Array
+    step: Array
+    balance_step: Array
+    by_factor: Array
+    rise_by_factor: Array
+    wanted: Array
+    stale: Array
+    bus_type: Array
+    block_in_row: Array
+
+    @classmethod
+    def of(cls, count: int) -> Scratch:
+        return cls(
+            needed=np.zeros(count, complex),
+            participation=np.empty(count),
+            step=np.empty((count, 2)),
+            balance_step=np.empty(count),
+            by_factor=np.empty((count, 2)),
+            rise_by_factor=np.empty(count),
+            wanted=np.empty(count),
+            stale=np.empty(count, bool),
+            bus_type=np.empty(count, np.int8),
+            block_in_row=np.empty(count, INDEX),
+        )
+
+
 class Outputs(NamedTuple):
     """What a solve finds besides its unknowns.
 

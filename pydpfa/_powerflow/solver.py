@@ -18,6 +18,7 @@ from .records import (
     LoadingDirection,
     Outputs,
     RemoteControls,
+    Scratch,
     Solved,
 )
 from .stacked import Stacked, Weights
@@ -48,6 +49,7 @@ class Newton:
     """
 
     def __init__(self, system: System, jacobian: Jacobian | None = None) -> None:
+        self._scratch = Scratch.of(len(system.equations.live))
         self.restart(system, jacobian)
 
     def restart(self, system: System, jacobian: Jacobian | None = None) -> None:
@@ -76,9 +78,8 @@ class Newton:
         outputs = Outputs(
             np.empty(count, complex), np.zeros(count), np.empty(slack), np.empty(angles)
         )
-        iterations = newton.solve(
-            system.topology, equations, direction, mode, tolerance, self.jacobian, flow, outputs
-        )
+        posed = system.topology, equations, direction, mode, tolerance
+        iterations = newton.solve(*posed, self.jacobian, flow, outputs, self._scratch)
         self.iterations += abs(iterations)
         return Solved(flow, outputs, system) if iterations >= 0 else None
 
@@ -111,14 +112,15 @@ class Newton:
         )
         iterations, jacobians = np.empty(count, int), (self.jacobian, self.jacobian.copy())
         posed = system.topology, equations, on, live, NO_GROWTH, mode, tolerance
-        stacked.solve_each(*posed, *jacobians, flows, outputs, iterations)
+        stacked.solve_each(*posed, *jacobians, flows, outputs, self._scratch, iterations)
         return Stacked(system, on, live, flows, outputs), iterations >= 0
 
     def linearise(self, solved: Solved, threshold: float = 0.0) -> None:
         """Update the Jacobian to a solved flow, wherever voltages have moved by the threshold."""
         flow, outputs, system = solved
         self._turn_to(system)
-        newton.linearise(system.topology, system.equations, flow, outputs, threshold, self.jacobian)
+        posed = system.topology, system.equations, flow, outputs
+        newton.linearise(*posed, threshold, self.jacobian, self._scratch)
 
     def tangent(self, solved: Solved, direction: LoadingDirection) -> Flow:
         """The derivative of a flow by the loading factor. Call `linearise` first."""
@@ -133,9 +135,8 @@ class Newton:
         system, equations = flows.system, flows.system.equations
         self._turn_to(system)
         by_load = np.empty((len(weights.member), len(equations.live)), complex)
-        stacked.differentiate(
-            system.topology, equations, *flows[1:], 0.0, self.jacobian, weights, by_load
-        )
+        posed = system.topology, equations, *flows[1:]
+        stacked.differentiate(*posed, 0.0, self.jacobian, self._scratch, weights, by_load)
         # A set point enters the row of each bus that holds it, with that row's gain.
         pv, remote = equations.pv, equations.remote
         gain = np.full(len(pv.bus), newton.HUGE)

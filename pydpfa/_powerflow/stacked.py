@@ -12,9 +12,9 @@ import numpy as np
 
 from .._problem import Array
 from .._sparse import lu
-from .._sparse.compiled import compiled, in_place, inlined
+from .._sparse.compiled import in_place, inlined, subroutine
 from . import newton
-from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Solved, Topology
+from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Scratch, Solved, Topology
 
 if TYPE_CHECKING:
     from .system import System
@@ -77,7 +77,7 @@ class Weights(NamedTuple):
         return cls(member.astype(int), starts, bus[order].astype(int), weight[order], on_balance)
 
 
-@compiled
+@in_place
 def solve_each(
     topology: Topology,
     equations: Equations,
@@ -90,6 +90,7 @@ def solve_each(
     jacobian: Jacobian,
     flows: Flow,
     outputs: Outputs,
+    scratch: Scratch,
     iterations: Array,
 ) -> None:
     """Run `newton.solve` for each member. Each begins with the factors in `start`."""
@@ -97,11 +98,11 @@ def solve_each(
         _restore(start, jacobian)
         own, flow, found = _member(equations, on, live, flows, outputs, k)
         iterations[k] = newton.solve(
-            topology, own, direction, mode, tolerance, jacobian, flow, found
+            topology, own, direction, mode, tolerance, jacobian, flow, found, scratch
         )
 
 
-@compiled
+@in_place
 def differentiate(
     topology: Topology,
     equations: Equations,
@@ -111,6 +112,7 @@ def differentiate(
     outputs: Outputs,
     threshold: float,
     jacobian: Jacobian,
+    scratch: Scratch,
     weights: Weights,
     by_load: Array,
 ) -> None:
@@ -118,12 +120,12 @@ def differentiate(
 
     A quantity wᵀ·x moves by −λᵀ·ΔS for more load ΔS, where Jᵀ·λ = w.
     """
-    pattern, x = topology.pattern, np.empty((live.shape[1], 2))
+    pattern, x = topology.pattern, scratch.step
     for row in range(len(weights.member)):
         k = weights.member[row]
         if row == 0 or k != weights.member[row - 1]:
             own, flow, found = _member(equations, on, live, flows, outputs, k)
-            newton.linearise(topology, own, flow, found, threshold, jacobian)
+            newton.linearise(topology, own, flow, found, threshold, jacobian, scratch)
         _right_hand_side(topology, equations, jacobian, weights, row, x)
         lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
         for bus in range(len(x)):
@@ -131,7 +133,7 @@ def differentiate(
             by_load[row, bus] = complex(-x[at, 0], -x[at, 1]) if live[k, bus] else 0j
 
 
-@in_place
+@subroutine
 def _right_hand_side(
     topology: Topology,
     equations: Equations,
@@ -174,7 +176,7 @@ def _member(
     )
 
 
-@in_place
+@subroutine
 def _restore(start: Jacobian, jacobian: Jacobian) -> None:
     for block in range(len(start.lower)):
         for entry in range(4):

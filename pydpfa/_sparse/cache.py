@@ -24,6 +24,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils, types
+from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 _CHECKSUM_BYTES = 32
@@ -40,7 +41,8 @@ class CodeCache(caching.NullCache):
         self._folders = _folders(Path(function.__code__.co_filename).parent)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Finished code needs only numba's runtime, and none of what the compiler would import.
+        rtsys.initialize(context)
         name = self._name(signature, context.codegen())
         for folder in self._folders:
             # A file may be missing or damaged, or name a class that is gone.
@@ -77,6 +79,13 @@ class CodeCache(caching.NullCache):
             if self._source not in path.name:
                 with contextlib.suppress(OSError):
                     path.unlink()
+
+
+def reached(dispatcher: Any) -> set[FunctionType]:
+    """A compiled function, with all of this package that it calls."""
+    seen: set[FunctionType] = set()
+    list(_described(dispatcher, seen))
+    return seen
 
 
 def _folders(source: Path) -> list[Path]:

@@ -13,6 +13,8 @@ from numba.core import event
 from .._interrupts import interruptible
 from .._startup import starting
 from .cache import CodeCache
+from .linking import ForLinking, ForPython
+from .notice import CompilingNotice
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -39,16 +41,26 @@ def in_place(function: Function) -> Function:
 
 
 def _compiled(function: Function, settings: dict[str, Any]) -> Function:
-    dispatcher = numba.njit(**settings)(function)
+    dispatcher = numba.njit(pipeline_class=ForPython, **settings)(function)
     dispatcher._cache = CodeCache(dispatcher, _say_unsaved)
     # Ctrl-C would be lost inside LLVM's callbacks, so it waits until the function is ready.
     dispatcher.compile = starting()(interruptible(promptly=False)(dispatcher.compile))
     return dispatcher
 
 
+def subroutine(function: Function) -> Function:
+    """A part of compiled functions, which makes no array. Python cannot call it."""
+    return _linked(function, _SETTINGS)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a helper that is inlined into the compiled functions that call it."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_SETTINGS)(function)
+    """The same for one that is small, and so is always inlined."""
+    return _linked(function, _SETTINGS | {"forceinline": True})
+
+
+def _linked(function: Function, settings: dict[str, Any]) -> Function:
+    settings = settings | {"_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(pipeline_class=ForLinking, **settings)(function)
 
 
 @functools.cache
@@ -60,20 +72,4 @@ def _say_unsaved() -> None:
     )
 
 
-class _Notice(event.Listener):
-    """Says why the first solve is slow. Loading compiled code from the cache raises no event."""
-
-    text = "pydpfa is compiling a solver. This takes 3 to 30 seconds, on its first use only."
-
-    def on_start(self, event: Any) -> None:
-        module = event.data["dispatcher"].py_func.__module__ or ""
-        if self.text and module.startswith("pydpfa."):
-            print(self.text, file=sys.stderr, flush=True)
-            self.text = ""
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-_NOTICE = _Notice()
-event.register("numba:compile", _NOTICE)
+event.register("numba:compile", CompilingNotice())

@@ -19,7 +19,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._problem import Array
-from .compiled import compiled, inlined
+from .compiled import inlined, subroutine
 from .pattern import Pattern
 
 _ONE = np.uint32(1)
@@ -28,7 +28,7 @@ _NUDGE = 1e-8
 """Added to the diagonal of a singular pivot. An iteration on the true residual corrects for it."""
 
 
-@compiled
+@subroutine
 def spread(pattern: Pattern, stale: Array) -> None:
     """Mark every column that depends on a stale one."""
     starts, rows = pattern.starts, pattern.rows
@@ -37,12 +37,16 @@ def spread(pattern: Pattern, stale: Array) -> None:
             stale[rows[starts[column] + 1]] = True
 
 
-@compiled
-def factorise(pattern: Pattern, lower: Array, upper: Array, stale: Array) -> None:
-    """Crout's order: each stale column, with its row, gathers the updates from those before."""
+@subroutine
+def factorise(
+    pattern: Pattern, lower: Array, upper: Array, stale: Array, block_in_row: Array
+) -> None:
+    """Crout's order: each stale column, with its row, gathers the updates from those before.
+
+    `block_in_row` is room to work in, with an index for each row.
+    """
     starts, rows, row_starts = pattern.starts, pattern.rows, pattern.row_starts
     row_blocks, row_columns = pattern.row_blocks, pattern.row_columns
-    block_in_row = np.empty(len(stale), np.uint32)
     for column in range(len(stale)):
         if not stale[column]:
             continue
@@ -62,7 +66,7 @@ def factorise(pattern: Pattern, lower: Array, upper: Array, stale: Array) -> Non
             _put(upper, block, _product(pivot, _get(upper, block)))
 
 
-@compiled
+@subroutine
 def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
     """Turn a right-hand side into the solution. It has a pair for each position."""
     starts, rows, count = pattern.starts, pattern.rows, len(x)
@@ -87,7 +91,7 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
         x[row, 0], x[row, 1] = first, second
 
 
-@compiled
+@subroutine
 def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
     """The same for the transposed matrix."""
     starts, rows, count = pattern.starts, pattern.rows, len(x)

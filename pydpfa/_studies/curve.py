@@ -23,9 +23,9 @@ from .._opf.diagnose import solve_or_explain
 from .._opf.dispatch import Dispatch, no_power_flow
 from .._opf.loading import loading_problem, noting_unused
 from .._opf.solver import Solver
-from .._parallel.progress import progress_bar
 from .._powerflow.slack import Participation, SlackRule, participation_of, recorded_shares
 from .._problem import Array, Factors
+from .._progress import progress_bar
 from .._results.curve import Curve
 from .._results.diagnosis import Diagnosis
 from .._verify import TOLERANCE

@@ -1,8 +1,12 @@
+import numba
 import numpy as np
 import pytest
 
 from pydpfa._sparse import lu
 from pydpfa._sparse.pattern import analyse
+
+# Only compiled code can call these, so the test compiles them for itself.
+factorise, solve, spread = (numba.njit(own.py_func) for own in (lu.factorise, lu.solve, lu.spread))
 
 
 def load(pattern, matrix, lower, upper, stale):
@@ -26,14 +30,14 @@ def test_whole_and_renewed_factors_solve_as_lapack_does(seed):
     stale = np.ones(count, bool)
     for changed in (3, 20, None):
         load(pattern, matrix, lower, upper, stale)
-        lu.factorise(pattern, lower, upper, stale)
+        factorise(pattern, lower, upper, stale, np.empty(count, np.uint32))
         x = random.normal(size=(count, 2))
         dense = matrix.transpose(0, 2, 1, 3).reshape(2 * count, 2 * count)
         expected = np.linalg.solve(dense, x.ravel())
-        lu.solve(pattern, lower, upper, x)
+        solve(pattern, lower, upper, x)
         assert x.ravel() == pytest.approx(expected, abs=1e-10)
         if changed:
             matrix[changed, changed] *= 2
             stale = np.arange(count) == changed
-            lu.spread(pattern, stale)
+            spread(pattern, stale)
             assert stale.sum() < count / 2

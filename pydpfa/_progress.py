@@ -24,7 +24,7 @@ def progress_bar(title: str, shown: bool, unit: str = " solves", **counts: Any) 
 
     Bar.set_lock(threading.RLock())  # tqdm's own is a semaphore, which a kill would leak.
 
-    live = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    live = is_live()
     bar = Bar(
         desc=title,
         unit=unit,
@@ -52,6 +52,11 @@ def progress_bar(title: str, shown: bool, unit: str = " solves", **counts: Any) 
             ended.set()
             if ticker.is_alive():
                 ticker.join()
+
+
+def is_live() -> bool:
+    """Whether standard error is a terminal or a notebook, and not a file."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
 
 
 def state_cost(size: str, seconds: float, has_checkpoint: bool) -> None:
