@@ -38,7 +38,7 @@ class Checkpoint:
     def __init__(
         self, path: str | os.PathLike[str], inputs: str, former: Iterable[FormerIdentity]
     ) -> None:
-        self._path = os.fspath(path)
+        self.path, self.inputs = os.fspath(path), inputs
         # By stage and label, the number and text of each line that earlier runs wrote.
         self._lines: dict[str, dict[str, tuple[int, bytes]]] = {}
         try:
@@ -49,7 +49,7 @@ class Checkpoint:
             undo.callback(self._file.close)
             if not _lock(self._file):
                 raise InputError(
-                    f"{self._path} is in use by another run. Wait until that ends, or give this "
+                    f"{self.path} is in use by another run. Wait until that ends, or give this "
                     "run a checkpoint of its own."
                 )
             if not self._file.seek(0, os.SEEK_END):
@@ -92,7 +92,7 @@ class Checkpoint:
             with contextlib.suppress(OSError):
                 self._file.truncate(end)
             raise InputError(
-                f"{self._path} cannot be written ({error.strerror or error}). Its finished rows "
+                f"{self.path} cannot be written ({error.strerror or error}). Its finished rows "
                 "are safe: make room on that disk, or move the file, and run the study again."
             ) from error
 
@@ -102,10 +102,10 @@ class Checkpoint:
         except ValueError:
             found = None
         if not isinstance(found, dict) or found.get("format") != FORMAT:
-            raise InputError(f"{self._path} exists and is not a checkpoint: choose another path.")
+            raise InputError(f"{self.path} exists and is not a checkpoint: choose another path.")
         if found.get("format_version") != VERSION:
             raise InputError(
-                f"{self._path} has version {found.get('format_version')} of the checkpoint "
+                f"{self.path} has version {found.get('format_version')} of the checkpoint "
                 f"format, and this pydpfa reads version {VERSION}: upgrade pydpfa."
             )
         self.is_old = "written_by" not in found
@@ -114,7 +114,7 @@ class Checkpoint:
         earlier = next((own for own in former if digest(own.identity) == found.get("inputs")), None)
         if earlier is None:
             raise InputError(
-                f"{self._path} is the checkpoint of another study, network, model or options: "
+                f"{self.path} is the checkpoint of another study, network, model or options: "
                 "repeat that run's inputs, or delete the file, or choose another path."
             )
         earlier.require_same_ratings()
@@ -135,7 +135,7 @@ class Checkpoint:
 
     def _damaged(self, number: int) -> InputError:
         return InputError(
-            f"{self._path}, line {number}: this is damaged. Delete the line, or the file."
+            f"{self.path}, line {number}: this is damaged. Delete the line, or the file."
         )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -142,13 +142,16 @@ class ContingencyAnalysis:
         observe: Callable[[PostContingency], Observed],
         places: Sequence[int] | None = None,
         stage: str = "contingencies",
+        known: Mapping[int, tuple[ContingencyResult, Observed]] | None = None,
     ) -> dict[int, Observed]:
-        """Solve the contingencies at these places, or all.
+        """Solve the contingencies at these places, or all, unless they are `known`.
 
         Returns what `observe` makes of each that has a power flow.
         """
 
         def task(number: int) -> tuple[ContingencyResult, Observed] | str:
+            if known and number in known:
+                return known[number]
             found = self._solve(number)
             return found if isinstance(found, str) else (found.result, observe(found))
 
@@ -176,8 +179,10 @@ class ContingencyAnalysis:
         return CaseFlow(condition, solved, base.read(condition, solved))
 
     def condition(self, outage: Outage, system: System) -> Condition:
-        limits = self._own_limits if self.has_own_limits(outage) else self.shared_limits
-        return Condition(outage, limits, self.monitors.reserve(system))
+        return Condition(outage, self.limits_after(outage), self.monitors.reserve(system))
+
+    def limits_after(self, outage: Outage) -> Limits | OwnLimits:
+        return self._own_limits if self.has_own_limits(outage) else self.shared_limits
 
     def has_own_limits(self, outage: Outage) -> bool:
         return bool(outage.rebuilt) or outage.event.label in self.criteria.flowgates

@@ -12,7 +12,7 @@ from .._problem import Array
 from .base_case import BaseCase, Condition
 from .monitors import Reading
 
-_MEMORY, _MEMORY_SHARE, _OVERHEAD = 2.8e9, 0.125, 1000
+_MEMORY, _MEMORY_SHARE, _OVERHEAD = 2.0e9, 0.125, 1000
 """The most bytes of post-contingency states that are kept, their greatest share of all memory, and
 what Python adds to each. Others are solved again."""
 _WORKER_SHARE = 0.2
@@ -26,7 +26,6 @@ class StateChange(NamedTuple):
     `has_stepped` says whether the contingency makes any stepped device move.
     """
 
-    vm: Array
     va: Array
     q_status: Array
     balance: Array
@@ -40,7 +39,6 @@ class StateChange(NamedTuple):
         power = reading.power.view(float).reshape(-1, 4)[:, :2]
         size = abs(power[:, :1]) + abs(power[:, 1:]) + 1e-12
         return cls(
-            vm=(flow.vm - before.vm).astype(np.float32),
             va=(flow.va - before.va).astype(np.float32),
             q_status=flow.q_status,
             balance=flow.balance - resized(before.balance, len(flow.balance)),
@@ -53,7 +51,10 @@ class StateChange(NamedTuple):
         """A guess at the contingency's flow, from the base case's with the same connection."""
         q_status = np.where(self.q_status == base.q_status, flow.q_status, self.q_status)
         balance = resized(flow.balance, len(self.balance)) + self.balance
-        return Flow(flow.vm + self.vm, flow.va + self.va, q_status, balance, flow.factor)
+        # The voltages follow the flows among the values, and a dead bus has none.
+        added = self.values[len(self.direction) :][: len(self.va)]
+        vm = flow.vm + np.where(added == added, added, 0)
+        return Flow(vm, flow.va + self.va, q_status, balance, flow.factor)
 
 
 class StateChanges:
@@ -62,13 +63,14 @@ class StateChanges:
     def __init__(self, base: BaseCase, share: float = 1.0) -> None:
         each = sum(part.nbytes for part in StateChange.of(base, base.solved, base.reading)[:-1])
         memory = share * min(_MEMORY, _MEMORY_SHARE * memory_limit())
-        self._base, self._kept = base, Recent[StateChange](memory / (each + _OVERHEAD))
+        self.bytes_each = each + _OVERHEAD
+        self._base, self._kept = base, Recent[StateChange](memory / self.bytes_each)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return StateChanges, (self._base, _WORKER_SHARE)
 
-    def keep(self, number: int, solved: Solved, reading: Reading) -> None:
-        self._kept.keep(number, StateChange.of(self._base, solved, reading))
+    def keep(self, number: int, change: StateChange) -> None:
+        self._kept.keep(number, change)
 
     def get(self, number: int, condition: Condition) -> StateChange:
         return self._kept.get(number, lambda: self._solved_again(condition))

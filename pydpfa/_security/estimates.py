@@ -14,49 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Array
-from .._sparse.compiled import compiled, in_place, inlined
+from .._sparse.compiled import in_place, inlined
+from .candidates import square
+from .impact import BaseImpact, ViolationTest
 from .pairs import MonitoredPairs
 from .share_change import ShareChange
-from .tuning import ErrorModel
-
-
-class BaseImpact(NamedTuple):
-    """The base case without a connection, and what one adds: to each quantity's value, to what is
-    rated at each terminal, to the power through each outaged element, and to the `balance`."""
-
-    values: Array
-    rated: Array
-    added_values: Array
-    added_rated: Array
-    added_outaged: Array
-    balance: float
-
-    def times(self, factor: float) -> BaseImpact:
-        """The impact of a connection so many times as large, if all were linear."""
-        values, rated, outaged = (factor * added for added in self[2:5])
-        return BaseImpact(self.values, self.rated, values, rated, outaged, factor * self.balance)
-
-
-class ViolationTest(NamedTuple):
-    """A quantity counts if it is out of bounds, and the impact on it is at least its `cutoff`.
-
-    The cut-off of a voltage is fixed. That of a power is to be multiplied by `size`, and its
-    `rating_impact` is enough too. Pairs that are violated without a connection are exempt if
-    `ignore_existing`, and `ignored` quantities always are. `least_parts` is
-    `ErrorModel.least_part` for a power and for a voltage.
-    """
-
-    lower: Array
-    upper: Array
-    cutoff: Array
-    rating_impact: Array
-    is_voltage: Array
-    pv_range: Array
-    ignored: Array
-    size: float
-    ignore_existing: bool
-    errors: ErrorModel
-    least_parts: tuple[float, float]
 
 
 class Estimates(NamedTuple):
@@ -85,8 +47,8 @@ def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> fl
         if is_flow:
             # The flow moves along a line in the plane of P and Q, until it leaves a circle.
             start, move = impact.rated[2 * q], impact.added_rated[2 * q]
-            along = (start * move.conjugate()).real / _square(move)
-            limit = math.sqrt(along * along + margin * (2 * value + margin) / _square(move)) - along
+            along = (start * move.conjugate()).real / square(move)
+            limit = math.sqrt(along * along + margin * (2 * value + margin) / square(move)) - along
         else:
             limit = (max(margin, test.cutoff[q] if test.is_voltage[q] else 0.0) + held) / abs(added)
         cutoff = min(test.cutoff[q] * test.size * limit, test.rating_impact[q])
@@ -96,22 +58,24 @@ def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> fl
     return found
 
 
-@compiled
+@in_place
 def estimate(
     pairs: MonitoredPairs,
     shares: ShareChange,
     impact: BaseImpact,
     test: ViolationTest,
+    shifts: Array,
+    chosen: Array,
     least: float,
     out: Estimates,
 ) -> None:
-    """Estimate each contingency's limit and risk. A limit below `least` is passed over."""
+    """Estimate each contingency's limit and risk, from the `chosen` pairs.
+
+    `shifts` is how much of the connection each moves to other shares. A limit below `least` is
+    passed over.
+    """
     branches, errors = len(impact.rated) // 2, test.errors
-    chosen, shifts = np.empty(2 * len(pairs.quantity), np.uint32), np.empty(len(out.limit))
-    in_base_case = _upward(shares.base_balance[0], impact.balance)
-    for c in range(len(shifts)):
-        shifts[c] = _upward(shares.balances[c], impact.balance) - in_base_case
-    for pair in chosen[: _candidates(pairs, impact, test, shifts, chosen)]:
+    for pair in chosen:
         c, q = pairs.contingency[pair], pairs.quantity[pair]
         if test.ignored[q]:
             continue
@@ -124,8 +88,8 @@ def estimate(
             near = impact.added_rated[2 * q] + shifts[c] * shares.rated[2 * q]
             far = impact.added_rated[2 * q + 1] + shifts[c] * shares.rated[2 * q + 1]
             rise = _flow(impact, q, near + both, far - both) - _flow(impact, q, change, -change)
-            interaction = math.sqrt(_square(rerouted))
-            interaction += math.sqrt(min(_square(change), _square(near)))
+            interaction = math.sqrt(square(rerouted))
+            interaction += math.sqrt(min(square(change), square(near)))
         else:
             rise = direct + rerouted.real
             interaction = abs(rerouted.real) + min(2 * abs(change.real), abs(direct))
@@ -166,53 +130,6 @@ def severity(
             out[c] = max(out[c], abs(after - base))
 
 
-@in_place
-def _candidates(
-    pairs: MonitoredPairs, impact: BaseImpact, test: ViolationTest, shifts: Array, chosen: Array
-) -> int:
-    """List the pairs that might count, some of them twice, and say how many there are.
-
-    An impact has two parts: the direct one, and that of the rerouted power. One of them must cover
-    half of the margin, and that leaves few pairs. A contingency that `shifts` a notable part of the
-    connection to other shares has all its pairs listed.
-    """
-    branches, found = len(impact.rated) // 2, 0
-    part, cutoff = test.errors.cutoff_factor * test.least_parts[0], test.cutoff[0] * test.size
-    least_power = part * cutoff
-    for rating_impact in test.rating_impact:
-        least_power = min(least_power, part * rating_impact)
-    least_voltage = test.least_parts[1] * test.cutoff[branches]
-    for c in range(len(pairs.keys)):
-        through = 0.0
-        for element in range(pairs.element_starts[c], pairs.element_starts[c + 1]):
-            through += math.sqrt(_square(impact.added_outaged[element]))
-        on_power, on_voltage = pairs.greatest_lodf[c, 0], pairs.greatest_lodf[c, 1]
-        if abs(shifts[c]) > test.errors.notable_shift * test.size:
-            through, on_power = np.inf, 1.0
-        if through * on_power > least_power or through * on_voltage > least_voltage:
-            for pair in range(pairs.starts[c], pairs.starts[c + 1]):
-                if pairs.outage_threshold[pair] > through:
-                    break
-                chosen[found], found = pair, found + 1
-    for q in range(len(impact.values)):
-        added = abs(impact.added_values[q])
-        if q < branches:
-            added = math.sqrt(_square(impact.added_rated[2 * q]))
-        least = least_voltage if test.is_voltage[q] else part * min(cutoff, test.rating_impact[q])
-        if added > least:
-            for k in range(pairs.quantity_starts[q], pairs.quantity_starts[q + 1]):
-                if pairs.direct_threshold[k] > added:
-                    break
-                chosen[found], found = pairs.of_quantity[k], found + 1
-    return found
-
-
-@inlined
-def _upward(balance: float, added: float) -> float:
-    """How much of what is added to a balance the generators take in their upward shares."""
-    return max(balance + added, 0.0) - max(balance, 0.0)
-
-
 @inlined
 def _rerouted(pairs: MonitoredPairs, impact: BaseImpact, c: int, pair: int) -> complex:
     """The part of a pair's impact that comes from the power added to the outaged elements."""
@@ -244,9 +161,4 @@ def _beyond(value: float, low: float, high: float) -> float:
 def _flow(impact: BaseImpact, branch: int, near: complex, far: complex) -> float:
     """A branch's flow, with so much added at its two ends."""
     at_from, at_to = impact.rated[2 * branch] + near, impact.rated[2 * branch + 1] + far
-    return math.sqrt(max(_square(at_from), _square(at_to)))
-
-
-@inlined
-def _square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
+    return math.sqrt(max(square(at_from), square(at_to)))

@@ -12,10 +12,11 @@ from .._parallel.runner import Runner
 from .._problem import Array
 from .analysis import ContingencyAnalysis, PostContingency
 from .base_case import BaseCase, Condition
-from .changes import StateChanges
+from .changes import StateChange, StateChanges
 from .compensation import QCompensation
+from .kept import KeptAnalysis, Observed
 from .monitors import Bounds
-from .pairs import ContingencyPairs, MonitoredPairs
+from .pairs import MonitoredPairs
 from .sensitivities import SensitivityCalculator
 from .share_change import ShareChange
 from .steps import StepMargins
@@ -53,21 +54,26 @@ class SecurityModel:
         runner: Runner,
         places: Sequence[int],
         stage: str = "contingencies",
+        kept: KeptAnalysis | None = None,
     ) -> SecurityModel:
-        """Solve the contingencies at these places, and keep their LODFs.
+        """Solve the contingencies at these places, unless they are `kept`, and find their LODFs.
 
         Any that the analysis has solved before are in the model too, but are never screened.
         """
         base, count = analysis.base, len(analysis.criteria.contingencies)
-        changes, steps, balances = StateChanges(base), dict[int, StepMargins](), dict[int, Array]()
+        changes = StateChanges(base)
 
-        def observe(state: PostContingency) -> ContingencyPairs:
-            steps[state.number] = StepMargins.of(state.number, state.solved, base.solved)
-            balances[state.number] = state.solved.flow.balance
-            changes.keep(state.number, state.solved, state.reading)
-            return calculator.pairs(state)
+        def observe(state: PostContingency) -> Observed:
+            changes.keep(state.number, StateChange.of(base, state.solved, state.reading))
+            steps = StepMargins.of(state.number, state.solved, base.solved)
+            return Observed(calculator.pairs(state), steps, state.solved.flow.balance)
 
-        pairs = analysis.run(runner, observe, places, stage)
+        known = kept.load(analysis, changes) if kept else None
+        observed = analysis.run(runner, observe, places, stage, known)
+        if kept:
+            kept.save(analysis, observed, changes)
+        pairs = {c: own.pairs for c, own in observed.items()}
+        balances = {c: own.balance for c, own in observed.items()}
         conditions = {c: result.condition for c, result in analysis.results.items()}
         outages = {c: own.outage for c, own in conditions.items() if own.outage}
         lost = {c: outage.effect for c, outage in outages.items()}
@@ -95,7 +101,7 @@ class SecurityModel:
             cut_off=np.array(cut_off, int).reshape(-1, 2).T,
             islanded=np.array(islanded, int).reshape(-1, 2).T,
             unscreened=np.array(unscreened, int),
-            steps=StepMargins.joined(steps),
+            steps=StepMargins.joined({c: own.steps for c, own in observed.items()}),
             share_change=calculator.share_change.with_balances(balances, count),
         )
 

@@ -23,6 +23,11 @@ class OutagedElements(NamedTuple):
     reactance: Array
 
 
+MARGIN, CHANGE, BY_P, BY_Q = range(4)
+"""The columns of a pair's `sizes`: its distance to a bound, the size of its change, and that of its
+greatest LODF for P and for Q. They show cheaply that most pairs cannot count."""
+
+
 class ContingencyPairs(NamedTuple):
     """One contingency's part of the `MonitoredPairs`. `lodf` is by pair, element, and P or Q."""
 
@@ -33,7 +38,7 @@ class ContingencyPairs(NamedTuple):
     lodf: Array
     greatest_lodf: Array
     outage_threshold: Array
-    direct_threshold: Array
+    sizes: Array
     keys: int
     sensitivity_ratio: float
     voltage_margin: float
@@ -53,9 +58,10 @@ class ContingencyPairs(NamedTuple):
     ) -> ContingencyPairs:
         """Sort the pairs by their thresholds. `margin` is each quantity's distance to a bound."""
         parts = ERRORS.least_part(ERRORS.voltage), ERRORS.least_part(ERRORS.flow)
-        direct = np.where(is_voltage, *parts) * margin
-        sizes = np.linalg.norm(lodf, axis=2).max(axis=1, initial=1e-12)
-        threshold = np.where(is_key, -1, direct / sizes)
+        each = abs(lodf)
+        greatest = np.hypot(each[..., 0], each[..., 1]).max(axis=1, initial=1e-12)
+        threshold = np.where(is_key, -1, np.where(is_voltage, *parts) * margin / greatest)
+        sizes = np.column_stack([margin, abs(change), each.max(axis=1, initial=0)])
         order = np.argsort(threshold, kind="stable")
         return cls(
             elements=elements,
@@ -64,14 +70,26 @@ class ContingencyPairs(NamedTuple):
             change=change[order].astype(np.complex64),
             lodf=lodf[order].astype(np.complex64),
             greatest_lodf=np.array(
-                [sizes[own].max(initial=0) for own in (~is_voltage, is_voltage)]
+                [greatest[own].max(initial=0) for own in (~is_voltage, is_voltage)]
             ),
             outage_threshold=threshold[order].astype(np.float32),
-            direct_threshold=direct[order].astype(np.float32),
+            sizes=sizes[order].astype(np.float32),
             keys=int(is_key.sum()),
             sensitivity_ratio=sensitivity_ratio,
             voltage_margin=margin[is_voltage].min(initial=np.inf),
         )
+
+
+class PairsByQuantity(NamedTuple):
+    """Quantity q's are `starts[q]:starts[q + 1]`, with the smallest margin first.
+
+    Each has its `place` in the `MonitoredPairs`. The rest is copied, so that it is read in order.
+    """
+
+    starts: Array
+    place: Array
+    contingency: Array
+    sizes: Array
 
 
 class MonitoredPairs(NamedTuple):
@@ -86,8 +104,7 @@ class MonitoredPairs(NamedTuple):
     voltage. Its pairs are sorted by `outage_threshold`: the power added to its elements from which
     on a pair could count.
 
-    `of_quantity[quantity_starts[q]:quantity_starts[q + 1]]` are the pairs of quantity q. They are
-    sorted by `direct_threshold`: the change of q in the base case from which on a pair could count.
+    `by_quantity` has the pairs again, in another order.
 
     A contingency's first `keys` pairs are the voltages that it moves most. More load lowers those
     `sensitivity_ratio` times as far as in the base case. `voltage_margin` is the least distance
@@ -105,9 +122,8 @@ class MonitoredPairs(NamedTuple):
     lodf: Array
     greatest_lodf: Array
     outage_threshold: Array
-    quantity_starts: Array
-    of_quantity: Array
-    direct_threshold: Array
+    sizes: Array
+    by_quantity: PairsByQuantity
     keys: Array
     sensitivity_ratio: Array
     voltage_margin: Array
@@ -128,13 +144,15 @@ class MonitoredPairs(NamedTuple):
 
         shapes = _joined((part.lodf.shape[:2] for part in parts.values()), np.int64).reshape(-1, 2)
         pairs, elements = by_contingency(shapes, 0).T
-        quantity, direct = joined("quantity", np.uint32), joined("direct_threshold", np.float32)
-        of_quantity = np.lexsort((direct, quantity))
+        quantity, sizes = joined("quantity", np.uint32), joined("sizes", np.float32).reshape(-1, 4)
+        contingency = np.repeat(np.arange(count, dtype=np.uint32), pairs)
+        order = np.lexsort((sizes[:, MARGIN], quantity)).astype(np.uint32)
+        starts = _starts(np.bincount(quantity, minlength=quantities))
         outaged = [part.elements for part in parts.values()]
         return cls(
             starts=_starts(pairs),
             quantity=quantity,
-            contingency=np.repeat(np.arange(count, dtype=np.uint32), pairs),
+            contingency=contingency,
             before=joined("before", float),
             change=joined("change", np.complex64),
             element_starts=_starts(elements),
@@ -147,9 +165,8 @@ class MonitoredPairs(NamedTuple):
             lodf=joined("lodf", np.complex64).reshape(-1, 2),
             greatest_lodf=by_contingency(joined("greatest_lodf", float).reshape(-1, 2), 0),
             outage_threshold=joined("outage_threshold", np.float32),
-            quantity_starts=_starts(np.bincount(quantity, minlength=quantities)),
-            of_quantity=of_quantity.astype(np.uint32),
-            direct_threshold=direct[of_quantity],
+            sizes=sizes,
+            by_quantity=PairsByQuantity(starts, order, contingency[order], sizes[order]),
             keys=by_contingency(joined("keys", np.int64), 0),
             sensitivity_ratio=by_contingency(joined("sensitivity_ratio", float), 1),
             voltage_margin=by_contingency(joined("voltage_margin", float), np.inf),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +11,10 @@ import numpy as np
 from .._powerflow.records import Solved
 from .._problem import Array
 from . import estimates, tuning
+from .candidates import Candidates
 from .connection import ConnectionFlows, Exemptions, Trial
-from .estimates import BaseImpact, Estimates, ViolationTest
+from .estimates import Estimates
+from .impact import BaseImpact, ViolationTest
 from .monitors import Bounds, Reading
 from .tuning import ERRORS
 
@@ -18,12 +22,12 @@ from .tuning import ERRORS
 class CriticalContingencies(NamedTuple):
     """Five classes, each with the likeliest first: those in which a limit would count by the
     estimate, those in which it would within one likely error, and within the widest, those that may
-    collapse, and those in which a device may step."""
+    collapse, and those in which a device may step. Few callers want the `severe` ones."""
 
     expected: Array
     close: Array
     possible: Array
-    severe: Array
+    severe: Callable[[], Array]
     stepping: Array
 
 
@@ -38,6 +42,7 @@ class Screening:
         self._base_power = self._outaged_power(base.solved, base.reading)
         self._island = base.system.equations.island[flows.bus]
         self._shares = self._model.share_change.in_island(self._island)
+        self._candidates = Candidates(self._model.pairs, self._shares)
         self._skipped, self._rating_impacts = (
             self._model.cutting_off(flows.bus),
             flows.rating_impacts,
@@ -46,11 +51,11 @@ class Screening:
     def critical(self, base: Trial, exempt: Exemptions) -> CriticalContingencies:
         """The critical contingencies at the size of a trial in the base case."""
         impact = self._impact(base)
-        limit, risk, _ = self._estimates(impact, base.size, exempt)
+        limit, risk, _ = self._estimates(impact, self._test(base.size, exempt, doubt=ERRORS.margin))
         if base.unstepped:
             # A contingency may use up the steps that hide the connection's impact in the base case.
             impact = self._impact(base.unstepped)
-            other = self._estimates(impact, base.size, exempt)
+            other = self._estimates(impact, self._test(base.size, exempt, doubt=ERRORS.margin))
             limit, risk = np.minimum(limit, other.limit), np.maximum(risk, other.risk)
         expected = np.flatnonzero(risk > 0)
         possible = np.flatnonzero((risk <= 0) & (risk > -ERRORS.margin))
@@ -59,27 +64,30 @@ class Screening:
             expected=expected[np.lexsort((-risk[expected], limit[expected]))],
             close=possible[risk[possible] > -tuning.CLOSE],
             possible=possible,
-            severe=_in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact)),
+            severe=functools.partial(self._severe, impact),
             stepping=self._with_steps(base.unstepped or base),
         )
 
     def worsened(self, base: Trial) -> Array:
         """The quantities with an existing violation that would count in some contingency."""
-        return np.flatnonzero(self._estimates(self._impact(base), base.size, Exemptions()).worsened)
+        test = self._test(base.size, Exemptions())
+        return np.flatnonzero(self._estimates(self._impact(base), test).worsened)
 
     def newly_violated(self, base: Trial) -> Array:
         """The contingencies in which a limit would newly be exceeded, whatever the cut-offs."""
-        found = self._estimates(self._impact(base), base.size, Exemptions(True), cutoffs=False)
+        test = self._test(base.size, Exemptions(True))
+        found = self._estimates(self._impact(base), test._replace(cutoff=0 * test.cutoff))
         return np.flatnonzero(found.risk > 0)[np.argsort(found.limit[found.risk > 0])]
 
     def next_limit(self, base: Trial, exempt: Exemptions) -> float:
         """The size above the trial's at which a limit is next expected to count."""
         impact, size = self._impact(base), base.size
-        test = self._test(self._model.base.condition.bounds, size, exempt)
+        test = self._test(size, exempt, self._model.base.condition.bounds)
         times = min(estimates.base_case_limit(impact, test, 1.0), self._transfer.largest / size)
         in_base_case = times
         for _ in range(2):
-            limits = self._estimates(impact.times(times), times * size, exempt, 1 / times).limit
+            test = self._test(times * size, exempt, reach=tuning.WITHOUT_ESTIMATE)
+            limits = self._estimates(impact.times(times), test, 1 / times).limit
             share = limits.min(initial=tuning.WITHOUT_ESTIMATE)
             times = min(times * share, in_base_case)
             if share > tuning.NEAR_ENOUGH:
@@ -92,6 +100,9 @@ class Screening:
             return steps.contingency[:0]
         added = trial.solved.flow.vm - self._model.base.solved.flow.vm
         return steps.likely(added, pairs.sensitivity_ratio, pairs.voltage_margin)
+
+    def _severe(self, impact: BaseImpact) -> Array:
+        return _in_turns(self._by_voltage_severity(impact), self._by_reactive_loss(impact))
 
     def _by_voltage_severity(self, impact: BaseImpact) -> Array:
         """The contingencies with a high severity index, the highest first."""
@@ -136,7 +147,16 @@ class Screening:
             power = np.append(power, p + 1j * q)
         return power[self._model.pairs.elements.source]
 
-    def _test(self, bounds: Bounds, size: float, exempt: Exemptions) -> ViolationTest:
+    def _test(
+        self,
+        size: float,
+        exempt: Exemptions,
+        bounds: Bounds | None = None,
+        reach: float = 1.0,
+        doubt: float = 0.0,
+    ) -> ViolationTest:
+        """The default bounds are those after a contingency."""
+        bounds = bounds or self._model.bounds
         ignored = np.zeros(len(bounds.lower), bool)
         ignored[list(exempt.quantities)] = True
         return ViolationTest(
@@ -149,22 +169,16 @@ class Screening:
             size=float(size),
             ignore_existing=exempt.existing,
             errors=ERRORS,
-            least_parts=(ERRORS.least_part(ERRORS.flow), ERRORS.least_part(ERRORS.voltage)),
+            reach=reach,
+            doubt=doubt,
         )
 
-    def _estimates(
-        self,
-        impact: BaseImpact,
-        size: float,
-        exempt: Exemptions,
-        least: float = 0.0,
-        cutoffs: bool = True,
-    ) -> Estimates:
+    def _estimates(self, impact: BaseImpact, test: ViolationTest, least: float = 0.0) -> Estimates:
         count, worsened = len(self._model.is_solved), np.zeros(len(impact.values), bool)
         found = Estimates(np.full(count, np.inf), np.full(count, -np.inf), worsened)
-        test = self._test(self._model.bounds, size, exempt)
-        test = test if cutoffs else test._replace(cutoff=0 * test.cutoff)
-        estimates.estimate(self._model.pairs, self._shares, impact, test, least, found)
+        shifts = self._shares.shifts(impact.balance)
+        pairs, chosen = self._model.pairs, self._candidates.of(impact, test, shifts)
+        estimates.estimate(pairs, self._shares, impact, test, shifts, chosen, least, found)
         found.limit[self._skipped], found.risk[self._skipped] = np.inf, -np.inf
         return found
 

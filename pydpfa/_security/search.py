@@ -175,7 +175,8 @@ class TransferSearch:
             critical = critical._replace(expected=np.sort(critical.expected))
         are_few = len(self._applies) <= tuning.FEW_CONTINGENCIES
         if effort is None or (are_few and effort is not BRACKETING_EFFORT):
-            yield from unseen(itertools.chain(*critical, range(len(self._applies))))
+            ranked = critical.expected, critical.possible, critical.severe(), critical.stepping
+            yield from unseen(itertools.chain(*ranked, range(len(self._applies))))
             return
         times = 1.0
         if effort not in (RANKING_EFFORT, BRACKETING_EFFORT):
@@ -186,7 +187,7 @@ class TransferSearch:
             times = max(times, len(critical.expected) / effort.expected)
         expected, possible, severe = (round(times * count) for count in effort[:3])
         yield from itertools.islice(unseen(critical.expected), expected)
-        yield from unseen(critical.severe[:severe])
+        yield from unseen(critical.severe()[:severe] if severe else ())
         yield from unseen(critical.possible[:possible])
         yield from itertools.islice(unseen(critical.stepping), possible)
         yield from unseen(self._always_solved)

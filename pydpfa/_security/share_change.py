@@ -64,3 +64,11 @@ class ShareChange(NamedTuple):
         return self._replace(
             base_balance=self.base_balance[[island]], balances=self.balances[island]
         )
+
+    def shifts(self, added: float) -> Array:
+        """In one island, how much more of an added balance each contingency gives upward shares."""
+        after, before = (
+            np.maximum(own + added, 0) - np.maximum(own, 0)
+            for own in (self.balances, self.base_balance)
+        )
+        return after - before

@@ -93,7 +93,7 @@ class _Injections(NamedTuple):
 
 class _PiSections(NamedTuple):
     series: Array
-    ratio: Array
+    inverse_ratio: Array
     shunt_from: Array
     shunt_to: Array
     angle_limits: Array | None
@@ -154,7 +154,8 @@ class PowerFlowCheck:
         present, island = self._cells("buses", "type") != ISOLATED, state.island
         closed = self._cells("branches", "in_service") & present[start] & present[end]
         on, voltage = closed & (island[start] >= 0), state.vm * np.exp(1j * state.va)
-        near, far = on * voltage.take(start, -1) / branches.ratio, on * voltage.take(end, -1)
+        near, far = voltage.take(start, -1) * branches.inverse_ratio, voltage.take(end, -1)
+        near[~on] = far[~on] = 0
         current = (near - far) * branches.series
         into_from = current + near * branches.shunt_from
         into_to = far * branches.shunt_to - current
@@ -177,7 +178,7 @@ class PowerFlowCheck:
         angles = np.radians(cells("angmin_deg", "angmax_deg"))
         return _PiSections(
             series=1 / np.where((r == 0) & (x == 0), 1j * tie_reactance(self._base), r + 1j * x),
-            ratio=np.where(tap > 0, tap, 1) * np.exp(1j * np.radians(shift)),
+            inverse_ratio=np.exp(-1j * np.radians(shift)) / np.where(tap > 0, tap, 1),
             shunt_from=g_from + 1j * (b_from + b / 2),
             shunt_to=g_to + 1j * (b_to + b / 2),
             angle_limits=angles if np.isfinite(angles).any() else None,

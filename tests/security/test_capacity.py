@@ -93,7 +93,9 @@ def test_certifying_corrects_a_screen_that_sees_nothing(monkeypatch):
     monkeypatch.setattr(
         screening.Screening,
         "critical",
-        lambda *_: screening.CriticalContingencies(*[np.zeros(0, int)] * 5),
+        lambda *_: screening.CriticalContingencies(
+            *[np.zeros(0, int)] * 3, lambda: np.zeros(0, int), np.zeros(0, int)
+        ),
     )
     monkeypatch.setattr(screening.Screening, "newly_violated", lambda *_: np.zeros(0, int))
     row = capacity("case24_ieee_rts", 3, certify=True, **WIDE).buses.loc[3]
@@ -316,7 +318,7 @@ def test_the_table_does_not_depend_on_how_the_work_is_shared(tmp_path, monkeypat
     same(alone, capacity("ieee14", checkpoint=path, **WIDE))
     assert len(path.read_text().splitlines()) == 1 + 14
     with pytest.raises(pydpfa.InputError, match="checkpoint of another"):
-        capacity("ieee14", checkpoint=path, cutoff=3, **WIDE)
+        capacity("ieee14", checkpoint=path, q_limits=False, **WIDE)
 
 
 def test_a_cluster_gives_the_same_table():

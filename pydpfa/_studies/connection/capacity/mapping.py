@@ -10,10 +10,12 @@ import pandas as pd
 
 from .... import _compat
 from ...._case.controls import CONTINGENCY_CONTROL_DEFAULTS
+from ...._parallel.digest import digest
 from ...._problem import Array
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.bus_capacity import CapacityTask, bus_capacity
 from ...._security.failing import FailingContingency, failing_contingencies
+from ...._security.kept import KeptAnalysis
 from ...._security.model import SecurityModel
 from ...._security.records import BusCapacity
 from ...._security.transfer import Transfer
@@ -64,27 +66,11 @@ def capacity_tables(
     """The tables of the result, for the buses at these positions in the grid."""
     runner, case, model, blocked = run.runner, run.case, None, np.zeros((3, 0), int)
     failing: dict[int, FailingContingency] = {}
-    # Version 0.1 kept screened and certified rows in different checkpoints.
-    tells_apart = request.certify and not run.options.former_rules
     answers: list[BusCapacity | None] = [None] * len(buses)
     solves = _SOLVES_A_CONTINGENCY + _SOLVES_TO_CERTIFY * request.certify * len(buses)
     count = len(analysis.criteria.contingencies)
     run.announce(count, count * solves + _SOLVES_A_BUS * len(buses), len(buses))
-    if run.diagnosis is None:
-        # The choice of buses is no part of the identity, as it changes no bus's answer.
-        options, criteria = replace(run.options, time_limit=None), analysis.criteria
-        asked = replace(request, certify=request.certify and not tells_apart)
-        inputs = run.case.network, options, asked, analysis.system.participation
-        limits = (
-            criteria.contingencies,
-            analysis.normal,
-            analysis.emergency,
-            analysis.system.q_limited,
-            *criteria.flowgate_identity,
-        )
-        controls = {name: run.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
-        former = _compat.capacity_identities(options, vars(request), analysis)
-        runner.resume(("capacity", *inputs, *limits, controls), former)
+    kept, key = (None, "") if run.diagnosis else _resume(run, analysis, request)
     numbers, size = (
         case.numbers("buses")[buses],
         request.size_mw and request.size_mw / case.network.base_mva,
@@ -94,12 +80,12 @@ def capacity_tables(
         task = CapacityTask(
             model, transfer_of(analysis, request), request.ranks, size, certify, blocked
         )
-        mark = " certified" if certify and tells_apart else ""
-        items = {f"bus {own}{mark}": int(bus) for own, bus in zip(numbers, buses, strict=True)}
-        return runner.map(stage, bus_capacity, task, items, BusCapacity)
+        items = {f"bus {own}": int(bus) for own, bus in zip(numbers, buses, strict=True)}
+        return runner.map(stage, bus_capacity, task, items, BusCapacity, key)
 
     if run.solve_base_case(analysis):
-        model = security_model(analysis, runner, search)
+        model = security_model(analysis, runner, search, kept)
+        run.notes += kept.notes if kept else []
         if request.count_failing and not runner.cut_short:
             failing = failing_contingencies(analysis, transfer_of(analysis, request), runner)
         blocked = _blocked(model, failing, request.count_radial)
@@ -119,6 +105,26 @@ def capacity_tables(
     if model is None:
         return found, None
     return found, Held(buses, analysis.base.system.state(analysis.base.solved).pg, blocked)
+
+
+def _resume(
+    run: PowerFlowRun, analysis: ContingencyAnalysis, request: Request
+) -> tuple[KeptAnalysis | None, str]:
+    """Open the checkpoint. Returns the analysis that is kept beside it, and the key of the rows.
+
+    A checkpoint belongs to one contingency analysis, and serves any request at any buses. One of
+    version 0.1 belongs to one request.
+    """
+    options, criteria = replace(run.options, time_limit=None), analysis.criteria
+    system, former = analysis.system, _compat.capacity_identities(options, vars(request), analysis)
+    grid = run.case.network, options, system.participation, system.q_limited
+    limits = analysis.normal, analysis.emergency, *criteria.flowgate_identity
+    controls = {name: run.settings[name] for name in CONTINGENCY_CONTROL_DEFAULTS}
+    run.runner.resume(("capacity", *grid, criteria.contingencies, *limits, controls), former)
+    if (checkpoint := run.runner.checkpoint) is None:
+        return None, ""
+    key = "" if checkpoint.is_old else digest(request)[:16]
+    return KeptAnalysis(f"{checkpoint.path}.n-1", checkpoint.inputs), key
 
 
 def _tables(

@@ -16,6 +16,7 @@ from ...._case.outages import BASE_CASE
 from ...._network.events import Event
 from ...._parallel.runner import Runner
 from ...._security.analysis import ContingencyAnalysis
+from ...._security.kept import KeptAnalysis
 from ...._security.model import SecurityModel
 from ...._security.records import BusCapacity
 from ...._security.sensitivities import SensitivityCalculator
@@ -27,14 +28,16 @@ Search = Callable[[SecurityModel, str], Sequence[BusCapacity | None]]
 """Screens every bus in a model. The text names the stage."""
 
 
-def security_model(analysis: ContingencyAnalysis, runner: Runner, search: Search) -> SecurityModel:
+def security_model(
+    analysis: ContingencyAnalysis, runner: Runner, search: Search, kept: KeptAnalysis | None
+) -> SecurityModel:
     """Run a contingency analysis that has been started, and keep the LODFs that matter."""
     calculator, blocks = (
         SensitivityCalculator(analysis, runner),
         _blocks(analysis.criteria.contingencies),
     )
     if len(blocks) == 1:
-        return SecurityModel.of(analysis, calculator, runner, blocks[0])
+        return SecurityModel.of(analysis, calculator, runner, blocks[0], kept=kept)
     found: list[Sequence[BusCapacity | None]] = []
     for number, block in enumerate(blocks, 1):
         name = f"block {number} of {len(blocks)}"

@@ -133,8 +133,9 @@ def flexible(
         problem = connection_problem(connection, sweep.case)
         effort = _SECURE_EFFORT + len(criteria.contingencies) / _OUTAGES_A_SOLVE if secure else 1
         # A secure hour is costly, and one in which the connection is idle cannot limit its size.
-        skips = secure and hours.shape is not None
-        studied = np.flatnonzero(hours.shape) if skips else np.arange(len(hours))
+        studied = np.arange(len(hours))
+        if secure and hours.shape is not None:
+            studied = np.flatnonzero(hours.shape)
         count = len(studied) * len(chosen)
         sweep.start(as_model(connection, selection), problem, count, inputs, effort)
         year = Year.of(
