@@ -3,6 +3,8 @@
     python benchmarks/capacity.py map case_ACTIVSg2000   the whole map, beside lightsim2grid
     python benchmarks/capacity.py sweep                  one AC sweep, beside lightsim2grid
     python benchmarks/capacity.py screening              screened figures against certified ones
+    python benchmarks/capacity.py project                a first and a second project
+    python benchmarks/capacity.py start                  the command's first run, and a later one
 
 Times are processor time. The peer needs `pip install lightsim2grid matpowercaseframes`.
 """
@@ -10,9 +12,13 @@ Times are processor time. The peer needs `pip install lightsim2grid matpowercase
 from __future__ import annotations
 
 import argparse
+import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -100,6 +106,38 @@ def whole_map(args: argparse.Namespace) -> None:
         print(f"One lightsim2grid sweep takes {theirs:.1f} s; one a bus, {ratio:,.0f} times ours")
 
 
+def project(args: argparse.Namespace) -> None:
+    """Projects of 100 MW at random buses, which share one checkpoint."""
+    pydpfa.capacity("case9", progress=False)
+    net, sweep = pydpfa.read(args.case), lightsim_sweep(args.case)[0]
+    buses = np.random.default_rng(0).choice(net.buses.index, 3, replace=False).tolist()
+    runs = ("First, screened", False), ("Second, screened", False), ("Third, certified", True)
+    with tempfile.TemporaryDirectory() as folder:
+        given = {"size_mw": 100, "checkpoint": Path(folder, "kept"), "progress": False, "jobs": 1}
+        for bus, (name, certify) in zip(buses, runs, strict=True):
+            began = time.process_time()
+            pydpfa.capacity(net, bus, certify=certify, **given)
+            seconds = time.process_time() - began
+            print(f"{name}: {seconds:.1f} s, {seconds / sweep:.2f} lightsim2grid sweeps")
+        print(f"The kept analysis takes {Path(folder, 'kept.n-1').stat().st_size / 1e6:.0f} MB.")
+
+
+def start(args: argparse.Namespace) -> None:
+    """The whole command, by the clock. Compiled code beside the package would spoil the first."""
+    if any(Path(pydpfa.__file__).parent.rglob("*.nbc")):
+        raise SystemExit("Remove the .nbc files under the package first.")
+    command = [sys.executable, "-m", "pydpfa", "capacity", "case24_ieee_rts"]
+    with tempfile.TemporaryDirectory() as folder:
+        variables, seconds = os.environ | {"NUMBA_CACHE_DIR": folder}, []
+        for _ in range(6):
+            began = time.perf_counter()
+            subprocess.run(command, env=variables, capture_output=True, check=True)
+            seconds.append(time.perf_counter() - began)
+    sweep = lightsim_sweep(args.case)[0]
+    for name, own in (("The first run", seconds[0]), ("A later run", np.median(seconds[1:]))):
+        print(f"{name}: {own:.1f} s, {own / sweep:.2f} lightsim2grid sweeps of {args.case}")
+
+
 def screened_figures(name: str, count: int, seed: int, jobs: int) -> pd.DataFrame:
     """Both figures at random buses, half of them for load and half for generation."""
     net, parts = pydpfa.read(name), []
@@ -144,12 +182,13 @@ def screening(args: argparse.Namespace) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
     commands = parser.add_subparsers(required=True)
-    for name, run in (("map", whole_map), ("sweep", sweep), ("screening", screening)):
+    runs = {"map": whole_map} | {own.__name__: own for own in (sweep, screening, project, start)}
+    for name, run in runs.items():
         command = commands.add_parser(name)
         command.set_defaults(run=run)
         if run is not screening:
             command.add_argument("case", nargs="?", default="case_ACTIVSg2000")
-        if run is not sweep:
+        if run in (whole_map, screening):
             command.add_argument("--jobs", type=int, default=1)
             command.add_argument("--out", help="where to keep the result")
     add = commands.choices["map"].add_argument

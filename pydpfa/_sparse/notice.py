@@ -53,4 +53,4 @@ class CompilingNotice(event.Listener):
 
 
 def _is_ours(dispatcher: Any) -> bool:
-    return (dispatcher.py_func.__module__ or "").startswith("pydpfa.")
+    return (dispatcher.py_func.__module__ or "").startswith("pydpfa")

@@ -158,3 +158,26 @@ def test_the_main_island_is_the_largest_that_has_load():
     )
     flow = pydpfa.power_flow(net)
     assert flow.unserved_mw == 0 and list(flow.violations["kind"]) == ["pmax"]
+
+
+@needs_cases
+@pytest.mark.parametrize("kind", ["load", "generation"])
+@pytest.mark.parametrize(("name", "bus"), [("case39", 12), ("case_RTS_GMLC", 110)])
+def test_the_candidates_are_all_the_pairs_that_count(name, bus, kind, monkeypatch):
+    given = {"kind": kind, "generators": "all", "certify": False}
+    flows, screening, _ = connection_at(pydpfa.read(name), bus, monkeypatch, **given)
+    every = np.arange(len(flows.model.pairs.quantity), dtype=np.uint32)
+    counting = 0
+    for size in (0.05, 0.3, 1.0, 2.5):
+        impact = screening._impact(flows.at(BASE_CASE, size))
+        test = screening._test(size, Exemptions(), reach=1.5)
+        few = screening._estimates(impact, test)
+        shifts = screening._shares.shifts(impact.balance)
+        assert len(screening._candidates.of(impact, test, shifts)) < len(every) / 4
+        with monkeypatch.context() as patch:
+            patch.setattr(screening._candidates, "of", lambda *_: every)
+            whole = screening._estimates(impact, test)
+        assert np.array_equal(few.risk > 0, whole.risk > 0)
+        assert np.array_equal(few.limit.clip(max=1.5), whole.limit.clip(max=1.5))
+        counting += (whole.risk > 0).sum()
+    assert counting

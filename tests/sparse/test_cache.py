@@ -1,12 +1,14 @@
 """Each `load` imports a small package afresh, as a new process would after an upgrade."""
 
+import contextlib
+import gc
 import importlib
 import sys
 
 import numba
 import pytest
 
-from pydpfa._sparse import cache, compiled
+from pydpfa._sparse import cache, compiled, notice
 
 SOURCES = {
     "records": "from typing import NamedTuple\n"
@@ -77,3 +79,18 @@ def test_full_disks_cost_a_compilation_and_are_named(load, tmp_path, monkeypatch
     assert [load(), load()] == [(102, False), (102, False)]
     assert capsys.readouterr().err.count("nowhere to keep") == 1
     assert {path.suffix for path in tmp_path.rglob("*") if path.is_file()} == {".py"}
+
+
+def test_compiling_counts_its_parts_on_a_terminal_and_restores_the_collector(load, monkeypatch):
+    bars, make = [], notice.progress_bar
+
+    @contextlib.contextmanager
+    def recorded(*arguments, **keywords):
+        with make(*arguments, **keywords) as bar:
+            yield bar
+            bars.append((bar.desc, bar.n, bar.total, gc.isenabled()))
+
+    monkeypatch.setattr(notice, "progress_bar", recorded)
+    monkeypatch.setattr(notice, "is_live", lambda: True)
+    assert [load(), load()] == [(102, False), (102, True)]
+    assert bars == [("compiling loops.width", 1, 2, False)] and gc.isenabled()
