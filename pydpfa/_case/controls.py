@@ -93,6 +93,12 @@ def q_limited_buses(case: Case, swing_limits: bool | Literal["file"]) -> Array:
     return ~is_swing | (np.bincount(case.grid.generators.bus, never, len(is_swing)) == 0)
 
 
+def controls_after(settings: Mapping[str, Any]) -> Controls:
+    """Those that act after a contingency. By default they are those of the base case."""
+    after = settings["controls_after"]
+    return Controls.of(settings["controls"] if after is None else after)
+
+
 def control_notes(
     case: Case, locked: list[str], settings: Mapping[str, Any], q_limits: bool
 ) -> Iterator[str]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._case.case import Case
+from .._case.criteria import Criteria
 from .._errors import InputError, listed
 from .._formats.events import Subsystem
 from .._network import Network, Numbers, rows
@@ -64,7 +65,19 @@ def participation_of(
     )
 
 
-def in_subsystem(
+def contingency_participation(
+    case: Case,
+    criteria: Criteria,
+    shares: SlackRule | Mapping[int, float] | None,
+    responding: Numbers | str | None,
+) -> Participation:
+    """That of a study of contingencies, in which `responding` may name a subsystem."""
+    if isinstance(responding, str):
+        shares, responding = _in_subsystem(case, criteria.subsystem(responding), shares)
+    return participation_of(case, "room" if shares is None else shares, responding)
+
+
+def _in_subsystem(
     case: Case, subsystem: Subsystem, shares: SlackRule | Mapping[int, float] | None
 ) -> tuple[SlackRule | Mapping[int, float] | None, Numbers]:
     """The shares and the generators of a subsystem. Its own shares hold unless others are given."""

@@ -19,6 +19,7 @@ from .._case.controls import (
     Controls,
     control_notes,
     control_settings,
+    controls_after,
     q_limited_buses,
 )
 from .._case.criteria import EMERGENCY_LIMITS, Criteria, CriteriaKeywords, read_criteria
@@ -33,7 +34,7 @@ from .._parallel.runner import RunKeywords, Runner, Sharing
 from .._powerflow.slack import (
     Participation,
     SlackRule,
-    in_subsystem,
+    contingency_participation,
     participation_of,
     recorded_shares,
 )
@@ -262,15 +263,12 @@ class PowerFlowRun(StudyRun):
         self.warnings += about_limits(
             case, Problem((case.grid,), flow_limit=self.options.flow_limit)
         )
-        if isinstance(responding, str):
-            shares, responding = in_subsystem(case, criteria.subsystem(responding), shares)
-        participation = participation_of(case, "room" if shares is None else shares, responding)
+        participation = contingency_participation(case, criteria, shares, responding)
         self.settings |= control_settings(self.keywords, CONTINGENCY_CONTROL_DEFAULTS)
-        after = self.settings["controls_after"]
-        if after is not None and not criteria.contingencies:
+        if self.settings["controls_after"] is not None and not criteria.contingencies:
             self.notes.append("controls_after: not used, as no contingency is studied.")
-        controls_after = Controls.of(self.settings["controls"] if after is None else after)
-        return ContingencyAnalysis(self.system(participation, q_limits), criteria, controls_after)
+        system = self.system(participation, q_limits)
+        return ContingencyAnalysis(system, criteria, controls_after(self.settings))
 
     def solve_base_case(self, analysis: ContingencyAnalysis) -> bool:
         """Start a contingency analysis. Without a checked base case, `diagnosis` says why."""

@@ -174,3 +174,9 @@ def test_secure_hours_follow_a_line_that_is_out_in_some_of_them():
     profile = pd.DataFrame({"branch_3_in_service": [1, 0, 1, 0], "bus_2_pd_mw": [10, 20, 30, 40]})
     found = pydpfa.flexible(solar_farm(lines=3, running=False), 2, profile, secure=True, **IN_MW)
     assert hours(found) == [190, 80, 170, 60]
+
+
+def test_secure_hours_say_which_option_has_no_effect():
+    given = {"q_limits": False, "swing_limits": True, **IN_MW}
+    found = pydpfa.flexible(solar_farm(lines=2), 2, SOLAR, secure=True, **given)
+    assert "swing_limits: not used" in " ".join(found.notes)

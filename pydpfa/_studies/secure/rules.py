@@ -9,12 +9,14 @@ from ..._case.case import Case, prepare
 from ..._case.controls import (
     CONTINGENCY_CONTROL_DEFAULTS,
     Controls,
+    control_notes,
     control_settings,
+    controls_after,
     q_limited_buses,
 )
 from ..._case.criteria import Criteria
 from ..._errors import InputError, listed
-from ..._powerflow.slack import in_subsystem, participation_of, recorded_shares
+from ..._powerflow.slack import contingency_participation, recorded_shares
 from ..run import StudyRun
 
 if TYPE_CHECKING:
@@ -37,6 +39,8 @@ class SecureRules:
         run.settings |= found.settings
         system = found.system(prepare(run.case.network, run.options, power_flow=True))
         run.notes += [*system.notes, *what_is_not_applied(system)]
+        locked, q_limits = system.devices.locked_kinds, found.settings["q_limits"]
+        run.notes += control_notes(system.case, locked, found.settings, q_limits)
         return found
 
     @property
@@ -52,16 +56,13 @@ class SecureRules:
 
     @property
     def controls_after(self) -> Controls:
-        after = self.settings["controls_after"]
-        return self.controls if after is None else Controls.of(after)
+        return controls_after(self.settings)
 
     def system(self, case: Case) -> System:
         from ..._powerflow.system import System
 
         shares, responding = self.settings["shares"], self.settings["responding"]
-        if isinstance(responding, str):
-            shares, responding = in_subsystem(case, self.criteria.subsystem(responding), shares)
-        participation = participation_of(case, "room" if shares is None else shares, responding)
+        participation = contingency_participation(case, self.criteria, shares, responding)
         q_limited = q_limited_buses(case, self.settings["swing_limits"]) & self.settings["q_limits"]
         return System.of(case, participation, q_limited, self.controls)
 
