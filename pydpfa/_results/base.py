@@ -16,7 +16,7 @@ import pandas as pd
 from .._network import Network
 from .._problem import Status
 from .diagnosis import Diagnosis
-from .sentences import criteria_used
+from .sentences import counted, criteria_used
 from .source_ids import has_source_ids, with_source_ids
 
 FORMAT_VERSION = 1
@@ -117,7 +117,7 @@ class Outcome:
         if (worst := own.get("max_violation_pu")) is None:
             return []
         by = f"{self.engine}, {own['solver']} solver" if own["solver"] else self.engine
-        effort = f"{own['iterations']:,} iterations, {self.seconds:.2f} s"
+        effort = f"{counted(own['iterations'], 'iteration')}, {self.seconds:.2f} s"
         return [f"Verified to {worst:.0e} p.u. ({by}, {effort})."]
 
     def _shown(self) -> dict[str, pd.DataFrame]:

@@ -36,26 +36,33 @@ _FAULT = "they have no power flow even without a connection"
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Capacity(Secured, Study):
-    """How much can connect at each bus, with the dispatch held, and what stops it.
+    """The hosting capacity of each bus, as `capacity` returns it.
 
-    `buses`, by bus: name, base_kv, status, capacity_mw with its limit and outage ("" for the intact
-    network), if_mended_mw with its mended_limit and mended_outage, radial, cut_off_by, network_mw,
-    all_relieved_mw, certified and max_violation_pu. A `certified` study adds screened_mw and
-    screened_if_mended_mw, the columns before that. One of a project's `size_mw` adds fits. One with
-    headroom adds headroom_mw and redispatch_adds_mw.
+    In every table, an `outage` of "" means the intact network.
 
-    `limits`, by bus and rank, has the limiting elements in the order in which they are met: limit,
-    outage, capacity_mw, distribution_factor, and the element before the connection and after one
-    of the bus's own capacity. `overloads` has those that count at `size_mw`, by bus and rank.
-    `waived` has the violations that the cut-offs waive, at the capacity and at that size.
-    `violations` lists the existing violations, and `blockers` those that leave buses nothing. Of
-    the `outage_count` contingencies, `left_out` has those that have no power flow, each with its
-    reason and its blocked_buses. `controls` has the taps, shifts and shunts that move: in the base
-    case, and at each `bus`'s capacity.
+    Attributes:
+        buses: A row for each bus. capacity_mw is what can connect, and limit and outage say what
+            stops more. if_mended_mw ignores the existing violations. radial and cut_off_by say
+            whether a contingency cuts the bus off. The options add fits, headroom_mw, and
+            redispatch_mw with moved_mw.
+        limits: The limiting elements of each bus, by rank, in the order in which they are met. Each
+            has its outage, capacity_mw and distribution_factor, and its value before and after the
+            connection.
+        overloads: With `size_mw`, the limits that a project of that size violates.
+        waived: The violations that do not count, because the connection's impact is below the
+            cut-offs.
+        violations: The violations that exist without any connection.
+        blockers: The existing violations that give buses 0 MW.
+        left_out: The contingencies that have no power flow, each with its reason.
+        controls: The taps, phase shifters and shunts that move.
+        redispatch: With `redispatch`, the outputs that change for each bus.
+        certified: Whether every contingency was solved in AC at each answer.
+        outage_count: The number of contingencies.
 
-    With redispatch, `buses` adds redispatch_mw with its redispatch_limit, redispatch_outage and
-    redispatch_status, redispatch_if_mended_mw, and moved_mw. `redispatch` has the outputs that
-    change, by bus and generator, and `binding` is by bus and rank.
+    Example:
+        >>> found = pydpfa.capacity("case24_ieee_rts", 19, emergency_voltages=(0.9, 1.1))
+        >>> print(*found.buses.loc[19, ["limit", "outage"]], sep=", after losing ")
+        the units' room, after losing branch 11 (7-8)
     """
 
     title = "Connection capacity"
@@ -240,10 +247,10 @@ class Capacity(Secured, Study):
         if not self.certified:
             return f"Screened over {cases}; those that may bind were solved in AC."
         lowered = (self.buses["capacity_mw"] < 0.99 * self.buses["screened_mw"]).sum()
-        return (
-            f"Certified: {cases} were all solved in AC at each answer, which lowered "
-            f"{lowered:,} by more than 1%."
-        )
+        text = f"Certified: {cases} were all solved in AC at each answer."
+        if lowered:
+            text += f" This lowered {counted(lowered, 'screened figure')} by more than 1%."
+        return text
 
     def _moves(self) -> str:
         if self.controls.empty:
@@ -331,4 +338,5 @@ def _many_buses(found: pd.DataFrame, counts_zeros: bool) -> str:
 def _redispatch(found: pd.DataFrame) -> str:
     if "headroom_mw" not in found or (added := found["redispatch_adds_mw"].dropna()).empty:
         return ""
-    return f"Redispatch would add {'a median of ' if len(added) > 1 else ''}{mw(added.median())}."
+    amount = f"{'a median of ' if len(added) > 1 else ''}{mw(added.median())}"
+    return f"A new dispatch in each contingency would add {amount} to the held figure."

@@ -18,23 +18,29 @@ _DESCRIBED = 3
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Flexible(Study):
-    """A connection's size at each bus, firm and with some of its energy curtailed.
+    """The sizes of a firm and a flexible connection, as `flexible` returns them.
 
-    `buses`, by bus: name, firm_mw, if_mended_mw, median_mw, infeasible_hours, failed_hours,
-    radial and cut_off_by.
-    `levels`: bus, curtailment_percent (of energy), size_mw, if_mended_mw, curtailed_mwh, hours
-    (curtailed) and longest_hours. `causes`, greatest first at each level: bus, curtailment_percent,
-    limit, outage, curtailed_mwh, share_percent and hours. `hours`, in time order: hour (from 1),
-    time, bus, status, headroom_mw, limit, outage, left_out (how many contingencies the hour's own
-    load does not survive), shape and if_mended_mw. Each of its rows lasts `step_hours`.
+    An hour that is infeasible without the connection counts as 0 MW, and so does one that the
+    solver could not decide. Each column if_mended_mw leaves out the infeasible hours, and ignores
+    the contingencies that fail without the connection.
 
-    An hour that is infeasible without the connection has 0 MW; `if_mended_mw` leaves such hours
-    out, and ignores the contingencies that fail already. An hour that the solver could not decide
-    has no value, and counts as 0 MW in the sizes.
+    Attributes:
+        buses: A row for each bus. firm_mw is the size that is never curtailed. With `size_mw`,
+            curtailed_percent is the share of its energy that the project loses.
+        levels: A row for each bus and curtailment_percent, with the size_mw, the curtailed_mwh, the
+            number of curtailed hours, and the longest_hours of curtailment without a break. For a
+            plant beside others that have series, it also has displaced_mwh and with_priority_mw.
+        causes: The limits and outages that cause the curtailed energy, with the greatest first.
+        hours: A row for each hour and bus, with its status, headroom_mw, limit and outage. With
+            `secure`, it also has unavoidable and stopped_short, and an hour whose shape is 0 has
+            the status "idle".
+        step_hours: The length of each row of the profile, in hours.
 
-    For a plant beside others that have series, `buses` and `levels` add displaced_mwh and
-    with_priority_mw, and `hours` adds sparing_mw. Under a secure dispatch, `hours` adds unavoidable
-    and stopped_short, and an hour whose shape is 0 is not studied and has the status "idle".
+    Example:
+        >>> import pandas as pd
+        >>> found = pydpfa.flexible("ieee14", [14], pd.DataFrame({"load_scale": [0.6, 1.0]}))
+        >>> found.hours["headroom_mw"].round(1).tolist()
+        [61.3, 49.3]
     """
 
     title = "Firm and flexible connection"
@@ -62,7 +68,7 @@ class Flexible(Study):
             findings.append(f"The tables have all {len(solved):,} buses.")
         if len(solved):
             findings += [self._displaced(solved[0]), self._cause(solved[0])]
-            findings.append(project_fits(self.buses, self.settings.get("size_mw")))
+            findings.append(self._project())
         steps = len(self.hours) // len(self.buses)
         title = connection_title(
             f"{'secure ' * bool(self.settings.get('secure'))}flexible connection",
@@ -87,6 +93,15 @@ class Flexible(Study):
         elif self._is_blocked[self.hours["bus"] == bus].any():
             mended = self._listed(bus, "if_mended_mw", "if_mended_mw")
             text += f" If the contingencies that fail already are ignored: {mended}."
+        return text
+
+    def _project(self) -> str:
+        if not (text := project_fits(self.buses, self.settings.get("size_mw"))):
+            return ""
+        text, lost = f"As a firm connection, {text}", self.buses["curtailed_percent"]
+        if not (lost := lost[lost > 0]).empty:
+            where = "It" if len(self.buses) == 1 else f"At bus {lost.idxmin()} it"
+            text += f" {where} would lose {lost.min():.3g}% of its energy as a flexible one."
         return text
 
     def _displaced(self, bus: int) -> str:

@@ -159,4 +159,4 @@ def _solved(task: Callable[[Any, Solver, Item], AnyRow], context: Context, item:
     options, left = context.options, seconds_left()
     solver = Solver(options if left is None else replace(options, time_limit=max(left, 1e-9)))
     row = task(context, solver, item)
-    return replace(row, iterations=solver.statistics.iterations)
+    return replace(row, iterations=row.iterations + solver.statistics.iterations)

@@ -180,3 +180,22 @@ def test_secure_hours_say_which_option_has_no_effect():
     given = {"q_limits": False, "swing_limits": True, **IN_MW}
     found = pydpfa.flexible(solar_farm(lines=2), 2, SOLAR, secure=True, **given)
     assert "swing_limits: not used" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(
+    ("size", "said"),
+    [
+        (125, "125.00 MW does not fit at bus 2. It would lose 20% of its energy"),
+        (90, "As a firm connection, 90.00 MW fits at bus 2.\n"),
+    ],
+)
+def test_the_summary_says_what_a_project_would_lose(size, said):
+    """The line takes 100 MW in every hour."""
+    found = pydpfa.flexible(solar_farm(), 2, SOLAR, kind="generation", size_mw=size, **IN_MW)
+    assert said in found.summary
+
+
+def test_secure_hours_report_their_own_solver_and_steps():
+    found = pydpfa.flexible(solar_farm(lines=2), 2, SOLAR, secure=True, **IN_MW)
+    first = pydpfa.flexible(solar_farm(lines=2), 2, SOLAR.head(1), secure=True, **IN_MW)
+    assert (found.engine, found.solver) == ("highs", None) and found.iterations > first.iterations

@@ -71,28 +71,37 @@ def flexible(
     secure: bool = False,
     **keywords: Unpack[_Keywords],
 ) -> Flexible:
-    """Find each hour's headroom at some buses, and the sizes of a firm and a flexible connection.
+    """Size a firm and a flexible (non-firm) connection, from the headroom in each hour.
+
+    The generators are redispatched in every hour. By default only the intact network is studied.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        buses: The buses to try, each alone.
-        profile: A table of hours, as a DataFrame or a CSV or Excel file, or a list of them; or a
-            MATPOWER change table, by its path or its name. By default, the series that a PyPSA or
-            SimBench network brings.
-        holds: What the columns of the tables hold, such as "area_load_mw", or a list with that for
-            each table. It is needed where their headers do not say.
-        curtailment, curtailment_percent: Two names for the shares of its energy, in per cent, that
-            the connection may lose.
-        shape: The profile's column with the connection's own shape. By default that is the column
-            "shape", and without one the connection is constant.
-        keep_pmin: Whether generators keep their minimum outputs. By default those are 0.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        buses: The buses to study, each alone.
+        profile: The time series, as a DataFrame, a CSV or Excel file, or a list of these. It may
+            also be a MATPOWER change table, by its path or its name. By default a PyPSA or SimBench
+            network gives its own series.
+        holds: What the columns of a table hold, such as "area_load_mw", if their headers do not
+            say. For several tables, give one text for all or a list.
+        curtailment: The percentages of its energy that the connection may lose. Each gives one
+            size.
+        curtailment_percent: Another name for `curtailment`.
+        shape: The profile's column that has the connection's own shape. The default is the column
+            "shape". Without one, the connection is constant.
+        keep_pmin: Whether generators keep their minimum outputs. By default those are set to 0.
         size_mw: Also say what share of its energy a project of this size would lose.
         priority: The generators that may not be curtailed for the connection, by their numbers or
-            names; or "series" for all whose output has a series.
-        secure: Give each hour one dispatch that survives every contingency. The contingencies,
-            limits, shares and controls then have the options and the defaults of `n_minus_1`.
+            names. "series" names all generators whose output has a series.
+        secure: Give each hour one dispatch that survives every contingency. By default those are
+            then all branch outages, under the emergency limits. The keywords on shares, reactive
+            limits and controls need this option.
 
-    The other options are those of `headroom`.
+    Example:
+        >>> import pandas as pd
+        >>> profile = pd.DataFrame({"load_scale": [0.6, 0.8, 1.0, 0.7]})
+        >>> found = pydpfa.flexible("ieee14", [14], profile, curtailment=[1, 5])
+        >>> print(found.buses["firm_mw"][14].round(1), found.levels["size_mw"].round(1).tolist())
+        49.3 [51.3, 58.1]
     """
     connection = Connection.of(kind, power_factor, cap_mw, size_mw)
     curtailment = either(
@@ -164,7 +173,8 @@ def flexible(
             **vars(rules),
         )
         fields["warnings"] += unused
-        fields["engine"] = "highs" if secure else fields["engine"]
+        if secure:
+            fields["engine"], fields["solver"] = "highs", None
         return Flexible(
             kind=kind,
             power_factor=connection.power_factor,

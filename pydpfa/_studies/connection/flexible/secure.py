@@ -65,6 +65,7 @@ class SecureHours:
         self._least: LeastViolation | None = None
         self._answers: dict[int, _LastAnswer] = {}
         self.worst_violation: float | None = None
+        self.steps = 0
 
     def step(self, hour: Event) -> list[HourResult]:
         """Solve one hour, for each bus."""
@@ -150,6 +151,7 @@ class SecureHours:
         sizes = (*sizes, _size(found))[-_LAST_HOURS:]
         self._answers[bus] = _LastAnswer(DispatchRecord.of(found.point), found.carried, sizes)
         self.worst_violation = max(self.worst_violation or 0.0, found.error)
+        self.steps += found.steps
         return _Found(variables, found)
 
     def _figure(self, least: LeastViolation, bus: int, answer: _Found | None) -> HourResult:

@@ -44,9 +44,14 @@ def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
             found, is_compared = list(map(_beside, found, sparing.step(event))), True
         figures += found
         before = event
-    errors = [own.inner.worst_violation for own in (hourly, sparing) if own]
-    worst = max((error for error in errors if error is not None), default=None)
-    return ClusterRow(status="optimal", figures=tuple(figures), max_violation_pu=worst)
+    used = [own.inner for own in (hourly, sparing) if own]
+    errors = [own.worst_violation for own in used if own.worst_violation is not None]
+    return ClusterRow(
+        status="optimal",
+        figures=tuple(figures),
+        max_violation_pu=max(errors, default=None),
+        iterations=sum(own.steps for own in used if not isinstance(own, HourSolver)),
+    )
 
 
 def _beside(found: HourResult, sparing: HourResult) -> HourResult:
