@@ -11,7 +11,7 @@ from .._results.comparison import Comparison
 from .._results.solved import OPFResult, Result
 from .._studies.loadability.compare import compare, comparison
 from .._studies.optimum import opf, solve
-from . import arguments, checks, flows, headroom, studies
+from . import arguments, checks, example, flows, headroom, studies
 from .output import add_command
 
 _GUIDE = """\
@@ -20,7 +20,8 @@ How much more load can this grid serve, where, and what stops it?
   Is the case sound?              power-flow, n-1
   How much can the grid carry?    solve, and solve --secure under N-1
   What can connect at this bus?   capacity (dispatch held), headroom (redispatched)
-  For how many hours?             flexible"""
+  For how many hours?             flexible
+  Is there a grid to try?         ieee14, or the files that example copies"""
 
 
 def parser() -> argparse.ArgumentParser:
@@ -59,6 +60,7 @@ def parser() -> argparse.ArgumentParser:
     headroom.register(commands)
     studies.register(commands)
     checks.register(commands)
+    example.register(commands)
     return root
 
 
