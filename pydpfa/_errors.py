@@ -8,11 +8,24 @@ from types import ModuleType
 
 
 class PydpfaError(Exception):
-    """Base of every error that pydpfa raises on purpose."""
+    """The base class of every error that pydpfa raises on purpose.
+
+    Example:
+        >>> issubclass(pydpfa.InputError, pydpfa.PydpfaError)
+        True
+    """
 
 
 class InputError(PydpfaError, ValueError):
-    """A file, network or argument cannot be used. The message says where, and what to do."""
+    """A file, network or argument cannot be used. The message says where, and what to do.
+
+    Example:
+        >>> try:
+        ...     pydpfa.read("missing.raw")
+        ... except pydpfa.InputError as error:
+        ...     print(error)
+        missing.raw: there is no such file. Check the path.
+    """
 
 
 class NothingGrowsError(InputError):
@@ -20,11 +33,27 @@ class NothingGrowsError(InputError):
 
 
 class SetupError(PydpfaError, RuntimeError):
-    """An engine or an optional package is not available."""
+    """An engine or an optional package is not available. The message says how to get it.
+
+    Example:
+        >>> try:  # doctest: +SKIP
+        ...     result = pydpfa.solve("ieee14", engine="julia")
+        ... except pydpfa.SetupError as error:
+        ...     print(error)
+    """
 
 
 class NoSolutionError(PydpfaError):
-    """A value was asked of a result that has no solution."""
+    """A result that has no solution was asked for its operating point.
+
+    Example:
+        >>> result = pydpfa.solve(pydpfa.read("ieee14").with_scaled_load(5))
+        >>> try:
+        ...     result.loaded_network
+        ... except pydpfa.NoSolutionError as error:
+        ...     print(error)
+        ieee14 has no solution to export (infeasible).
+    """
 
 
 def listed(items: Iterable[object], most: int = 8) -> str:

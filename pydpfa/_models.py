@@ -76,10 +76,22 @@ class Model(BusSelection):
 
 @dataclass(frozen=True)
 class DPFA(Model):
-    """P and Q grow freely at each bus, above a floor on its power factor.
+    """The demand power factor approach: P and Q grow freely above a power factor floor.
 
-    `objective` is the sum of "active" or of "apparent" power. A bus that starts below the floor
-    must grow until it meets it, unless `exempt_existing` lets it keep its existing excess MVAr.
+    Args:
+        power_factor: The floor. Give one number, or a dict by bus.
+        objective: Maximise the total "active" power, or the total "apparent" power.
+        exempt_existing: Let a bus that starts below the floor keep its excess MVAr. By default it
+            must grow until it meets the floor, as in the paper.
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.DPFA(power_factor=0.95)).total_mw, 2)
+        734.98
     """
 
     name = "dpfa"
@@ -97,21 +109,62 @@ class DPFA(Model):
 
 @dataclass(frozen=True)
 class CLF(Model):
-    """Common loading factor: every growing load is multiplied by the same 1 + λ."""
+    """The common loading factor: every growing load is multiplied by the same 1 + λ.
+
+    Args:
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.CLF()).total_mw, 2)
+        425.77
+    """
 
     name = "clf"
 
 
 @dataclass(frozen=True)
 class ILF(Model):
-    """Individual loading factors: each load is multiplied by its own 1 + λ; Σ λ is maximised."""
+    """Individual loading factors: each load is multiplied by its own 1 + λ.
+
+    The sum of the factors is maximised, and not the total MW.
+
+    Args:
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.ILF()).total_mw, 2)
+        509.52
+    """
 
     name = "ilf"
 
 
 @dataclass(frozen=True)
 class DLR1(Model):
-    """Each load gains λ·η·cos φ of P and λ·η·|sin φ| of Q. η is 1 p.u. unless `eta_mva` is set."""
+    """A loading model in which each load gains λ·η·cos φ of P and λ·η·sin φ of Q.
+
+    Here φ is the size of the angle of the base load, and the common factor λ is maximised.
+
+    Args:
+        eta_mva: The rate η. Give one number, or a dict by bus. The default is 1 p.u.
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.DLR1()).total_mw, 2)
+        401.86
+    """
 
     name = "dlr1"
     eta_mva: PerBus | None = None
@@ -119,7 +172,22 @@ class DLR1(Model):
 
 @dataclass(frozen=True)
 class DLR1Equal(Model):
-    """Each load gains λ·η·cos φ of both P and Q. η is 1 p.u. unless `eta_mva` is set."""
+    """A loading model in which each load gains λ·η·cos φ of both P and Q.
+
+    Here φ is the angle of the base load, and the common factor λ is maximised.
+
+    Args:
+        eta_mva: The rate η. Give one number, or a dict by bus. The default is 1 p.u.
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.DLR1Equal()).total_mw, 2)
+        336.69
+    """
 
     name = "dlr1-equal"
     eta_mva: PerBus | None = None
@@ -127,7 +195,22 @@ class DLR1Equal(Model):
 
 @dataclass(frozen=True)
 class DLR2(Model):
-    """Each bus gains its own x of P, and x·power_factor of Q; Σ x is maximised."""
+    """A loading model in which each bus gains its own x of P, and x·power_factor of Q.
+
+    The sum of all x is maximised.
+
+    Args:
+        power_factor: The MVAr that are added with each MW. Give one number, or a dict by bus.
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.DLR2()).total_mw, 2)
+        373.75
+    """
 
     name = "dlr2"
     power_factor: PerBus = DEFAULT_POWER_FACTOR
@@ -135,9 +218,23 @@ class DLR2(Model):
 
 @dataclass(frozen=True)
 class Rates(Model):
-    """Each bus gains λ²·dp_mw and λ²·dq_mvar.
+    """A loading model in which each bus gains λ²·dp_mw of P and λ²·dq_mvar of Q.
 
-    With neither given, the rates are the base loads. Otherwise a rate that is left out is 0.
+    Use it to follow a load forecast. If neither rate is given, the rates are the base loads.
+    Otherwise a rate that is left out is 0.
+
+    Args:
+        dp_mw: The rate of active load. Give one number, or a dict by bus.
+        dq_mvar: The rate of reactive load. Give one number, or a dict by bus.
+        buses: The buses that grow, by number, or "loaded" for all that have load. The default is
+            the PQ buses.
+        areas: Let only the buses in these areas grow.
+        zones: Let only the buses in these zones grow.
+        cap_mw: The most that a bus may grow. Give one number, or a dict by bus.
+
+    Example:
+        >>> round(pydpfa.solve("ieee14", pydpfa.Rates(dp_mw={4: 2, 14: 1})).total_mw, 2)
+        466.03
     """
 
     name = "rates"

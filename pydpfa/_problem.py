@@ -274,7 +274,20 @@ class Point:
 
 @dataclass(frozen=True)
 class Statistics:
-    """The effort of a solve. Times are in seconds; iterations and times add up over retries."""
+    """The effort of a solve. Iterations and times are summed over all its attempts.
+
+    Attributes:
+        variables: The number of variables.
+        constraints: The number of constraints.
+        iterations: The solver's iterations.
+        attempts: The number of times that the solver was started.
+        evaluation_seconds: The time spent on the equations and their derivatives.
+        solver_seconds: The solver's whole time, which includes that part.
+
+    Example:
+        >>> pydpfa.solve("ieee14").statistics.attempts
+        1
+    """
 
     variables: int = 0
     constraints: int = 0

@@ -26,13 +26,22 @@ _CONCENTRATION = 4.0
 
 @dataclass(frozen=True)
 class Sampling:
-    """How to draw `count` scenarios. All draws are independent.
+    """How to draw random scenarios for `uncertainty`. All draws are independent.
 
     Args:
-        unavailability: The chance that a generator is out: one for all, or a dict by generator.
+        count: The number of scenarios.
+        seed: The seed of the draws. The same seed gives the same scenarios.
+        unavailability: The probability that a generator is out of service. Give one number, or a
+            dict by generator.
         load_sd: The standard deviation of one lognormal factor, of mean 1, on all the base load.
-        rating_sd: The same, for one factor on all ratings.
-        renewables: Mean output as a share of pmax_mw, by generator. Its share is beta distributed.
+        rating_sd: The standard deviation of such a factor on all ratings.
+        renewables: A dict by generator of its mean output, as a share of pmax_mw. That share is
+            drawn from a beta distribution.
+
+    Example:
+        >>> sampling = pydpfa.Sampling(count=5, seed=1, renewables={3: 0.35})
+        >>> len(pydpfa.uncertainty("ieee14", scenarios=sampling).scenarios)
+        5
     """
 
     count: int = 100

@@ -18,7 +18,17 @@ _KINDS: dict[str, type] = {"bus": int, "name": str} | dict.fromkeys(_SETTINGS, f
 
 
 def read_bus_settings(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Read power_factor, cap_mw, dp_mw or dq_mvar by bus. A blank cell is NaN."""
+    """Read a loading model's settings for each bus, from a CSV file or a workbook.
+
+    The table has the column bus, and any of power_factor, cap_mw, dp_mw and dq_mvar. A blank cell
+    becomes NaN, for which a model takes its default.
+
+    Example:
+        >>> import pandas as pd
+        >>> pd.DataFrame({"bus": [4, 5], "cap_mw": [50, 20]}).to_csv("caps.csv", index=False)
+        >>> pydpfa.read_bus_settings("caps.csv")["cap_mw"].to_dict()
+        {4: 50.0, 5: 20.0}
+    """
     source = Source(Path(path))
     sheet = only_sheet(source, _SETTINGS)
     table = cells.table(sheet, _KINDS)

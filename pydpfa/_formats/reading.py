@@ -39,14 +39,27 @@ _RAW_SECTION_END = re.compile(r"^[ \t]*+0[ \t]*+(?:/|$)", re.MULTILINE)
 
 
 def read(source: Any, *, encoding: str | None = None, skip_unsupported: bool = False) -> Network:
-    """Read a network from a path, a case name, a PYPOWER or PowerModels dict, or a pandapower net.
+    """Read a network from a file, a folder, a case name or another library's object.
 
-    A path is a MATPOWER, PSS/E, PSLF, PowerWorld, IEEE CDF, UCTE, CGMES, IIDM, PowerModels or
-    pandapower file, a workbook, or a folder of our own or PyPSA's CSV files or of CGMES profiles.
-    `encoding` is for text that is neither UTF-8 nor marked, here and in the files that a study of
-    this network reads.
-    `skip_unsupported` switches off the devices that pydpfa does not model, instead of refusing.
-    The network's `notes` say what reading changed or left out.
+    The network's `notes` say what reading has changed or left out.
+
+    Args:
+        source: A MATPOWER, PSS/E, PSLF, PowerWorld, IEEE CDF, UCTE, CGMES, IIDM, PowerModels or
+            pandapower file, or a workbook. A folder of CSV files from pydpfa or PyPSA, or of CGMES
+            profiles. The name of a case, such as "ieee14" or "case118". A PYPOWER or PowerModels
+            dict, or a pandapower net.
+        encoding: The code page of text that is not Unicode. It also serves the other files that a
+            study of this network reads.
+        skip_unsupported: Switch off the devices that pydpfa does not model. By default they are an
+            error.
+
+    Raises:
+        InputError: The source cannot be read with certainty. The message says where, and what to
+            do.
+
+    Example:
+        >>> pydpfa.read("ieee14")
+        <Network ieee14: 14 buses, 5 generators, 20 branches, 259.00 MW>
     """
     if isinstance(source, Network):
         return source

@@ -37,9 +37,26 @@ class OwnSeries:
 
 
 class Network:
-    """A grid as DataFrames, validated on entry and again before each solve.
+    """A grid, as six DataFrames. It is validated when it is made, and again before each study.
 
-    Every edit returns a new Network. `notes` says what reading the source changed or left out.
+    Each table may be given as a DataFrame or as a dict of columns. The name of a column ends in its
+    unit. Every edit returns a new Network, and leaves this one as it is.
+
+    Args:
+        buses: The buses, with their loads, shunts and voltage limits.
+        generators: The generators, with their limits and their stored output.
+        branches: The lines and transformers.
+        dclines: The two-terminal DC lines.
+        svcs: The static var compensators.
+        costs: The terms or points of the cost curves.
+        base_mva: The base of all values in per unit.
+        name: The name that summaries and messages use.
+        notes: Sentences on what reading the source has changed or left out.
+
+    Example:
+        >>> net = pydpfa.read("ieee14").with_outage("1-2").with_scaled_load(0.5)
+        >>> print(net.branches["in_service"].sum(), round(net.buses["pd_mw"].sum(), 1))
+        19 129.5
     """
 
     _encoding: str | None = None
@@ -88,13 +105,13 @@ class Network:
         return net
 
     def with_outage(self, *branches: Branch, generators: Numbers = ()) -> Network:
-        """Switch off branches and generators."""
+        """Switch off branches, by number or as "1-2", and generators, by number."""
         net = self._set("branches", branch_rows(self, branches), in_service=False)
         units = rows(self, "generators", generators)
         return net._set("generators", units, in_service=False) if len(units) else net
 
     def with_rating(self, branch: Branch, rate_mva: float) -> Network:
-        """Set a branch's rating; `math.inf` lifts it."""
+        """Set the rating of a branch. With `math.inf` it has none."""
         return self._set("branches", branch_rows(self, [branch]), rate_mva=rate_mva)
 
     def with_charging(self, b_pu: float, branch: Branch | None = None) -> Network:

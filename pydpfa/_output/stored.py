@@ -52,7 +52,13 @@ def write(outcome: Outcome, path: Path) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Outcome:
-    """Load a result that was saved as .json."""
+    """Load a result that this release, or an earlier one, has saved as a .json file.
+
+    Example:
+        >>> pydpfa.solve("ieee14").save("result.json")
+        >>> round(pydpfa.load("result.json").total_mw, 2)
+        735.37
+    """
     source = Source(Path(path))
     if other := _other_format(source.path):
         raise source.error(f"{other} Only a result saved as .json loads back whole.")

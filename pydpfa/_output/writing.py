@@ -33,12 +33,20 @@ Sheets = dict[str, pd.DataFrame]
 
 
 def write(thing: Network | Outcome, path: str | os.PathLike[str]) -> None:
-    """Write a network or a result, whole or not at all. The path's ending names the format.
+    """Write a network or a result. An existing file is replaced only once the new one is complete.
 
-    A network: .m, .json (PowerModels), .xlsx, or no ending for a folder of CSV files.
-    A result: .json (for `load`), .csv, .xlsx, .html, .geojson or a folder; and the network at its
-    loading point as .m or .pm.json. Its CSV files replace all those of the result saved there
-    before, and no others.
+    Args:
+        thing: A Network, or the result of any study.
+        path: Its ending names the format. For a network that is .m, .json (PowerModels) or .xlsx.
+            For a result it is .json (which `load` opens), .csv, .xlsx, .html or .geojson. With .m
+            or .pm.json, a result gives the network at its operating point. A path without an ending
+            is a folder of CSV files. A result's CSV files replace those of the result that was
+            saved there before, and no others.
+
+    Example:
+        >>> pydpfa.write(pydpfa.read("ieee14"), "grid.m")
+        >>> len(pydpfa.read("grid.m").branches)
+        20
     """
     if isinstance(thing, Network):
         check_writable(path)

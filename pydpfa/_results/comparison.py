@@ -13,7 +13,20 @@ from .sentences import mw
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison(Outcome):
-    """What `pydpfa compare` prints and saves. `models` is the table that `compare` returns."""
+    """The result that the command `pydpfa compare` prints and saves.
+
+    Attributes:
+        base_mw: The base load.
+        compared: The loading models.
+        models: A row for each model, as the function `compare` returns it.
+
+    Example:
+        >>> import subprocess, sys
+        >>> command = [sys.executable, "-m", "pydpfa", "compare", "ieee14", "--out", "all.json"]
+        >>> _ = subprocess.run(command, capture_output=True, check=True)
+        >>> print(pydpfa.load("all.json").models["total_mw"]["clf"].round(2))
+        425.77
+    """
 
     title = "Loading models compared"
     function = "compare"

@@ -14,18 +14,24 @@ from .study import Study, covered, not_covered, not_mw
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Contingency(Study):
-    """The loading point after each outage. `total_mw` is that of the intact network.
+    """The maximum loading point after each contingency, as `contingency` returns it.
 
-    `outages`, by rank and worst first: outage (its label), branch, generator, status, total_mw,
-    margin_mw, drop_mw (from the intact total), unserved_mw, limit, relief_mva (the least that
-    would make an infeasible row feasible), max_violation_pu and cut_off_mva (the load that the
-    outage cuts off, added up bus by bus in P and Q). `branch` and `generator` are missing unless
-    it loses that one element.
+    Attributes:
+        total_mw: The maximum load of the intact network.
+        outages: A row for each contingency, with the worst first. It has the status, total_mw,
+            margin_mw, the drop_mw from the intact network, and the limit that binds. unserved_mw
+            and cut_off_mva are the load that is cut off. In an infeasible row, relief_mva is the
+            least change that would make it feasible. With `secure`, the column secure is "binds",
+            "holds", "lost" or "undecided".
+        secure_mw: With `secure`, the total load of the pattern that every covered contingency can
+            serve.
+        buses: With `secure`, that pattern: each bus's load and growth.
+        limits: With `secure`, the limits that bind it. The column condition names the contingency.
 
-    With `secure`, its column `secure` says of each outage that it "binds" the secure pattern,
-    that the pattern "holds" in it, that no pattern survives it ("lost"), or "undecided". `buses`
-    is the pattern: name, base_pd_mw, base_qd_mvar, pd_mw, qd_mvar and growth_mw. `limits` is as
-    in a Result, with the column `condition` for the outage in which each binds.
+    Example:
+        >>> study = pydpfa.contingency("ieee14", "clf", branches=["9-14"], secure=True)
+        >>> round(study.total_mw, 1), round(study.secure_mw, 1)
+        (425.8, 329.5)
     """
 
     title = "Outages"

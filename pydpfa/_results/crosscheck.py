@@ -12,12 +12,19 @@ from .base import Outcome
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CrossValidation(Outcome):
-    """`checks` has a row for the ACOPF, and one for each loading model.
+    """The answers of both engines side by side, as `cross_validate` returns them.
 
-    A row `agrees` if both engines' values are within `tolerance` of each other, relatively, or if
-    both find it infeasible or unbounded. `served` is whether PowerModels' ACOPF can serve each
-    engine's loads, with their growth cut by the share `backoff`. The status is optimal if every
-    row passes and some row has a solution, and otherwise failed.
+    Attributes:
+        status: "optimal" if every row passes and some row has a solution, and otherwise "failed".
+        checks: A row for the ACOPF, and one for each loading model. The column agrees is true if
+            the two values are within `tolerance` of each other, or if both engines find the problem
+            infeasible or unbounded. The column served says whether PowerModels' ACOPF can serve
+            each engine's loads.
+        tolerance: The largest relative difference that counts as agreement.
+        backoff: The share of the growth that is taken off those loads.
+
+    Example:
+        >>> pydpfa.cross_validate("ieee14").checks["agrees"].all()  # doctest: +SKIP
     """
 
     title = "Cross-validation of the engines"

@@ -14,13 +14,25 @@ from .study import Study
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Curve(Study):
-    """Voltage against load. `end` is "saddle-node" or "limit-induced".
+    """A PV curve (nose curve), as `curve` returns it.
 
-    `points`, by point along the curve: lambda, total_mw, side ("upper", "nose" or "lower"),
-    min_vm_pu, lowest_bus, limit (the reactive limits reached there, or "") and max_violation_pu.
-    `voltages` has the same rows, and each energised bus's voltage in a column under its number.
-    `limit` is the one that induces the end. `weakest_bus` is the bus whose voltage falls fastest
-    at the nose. `controls` has the taps, shifts and shunts that move, each with its `point`.
+    Attributes:
+        nose_mw: The total load at the point of voltage collapse.
+        nose_lambda: The loading factor there.
+        end: "saddle-node" if the curve turns smoothly, or "limit-induced" if it turns at a reactive
+            limit.
+        limit: The reactive limit at which it turns, if any.
+        weakest_bus: The bus whose voltage falls fastest at the nose.
+        points: A row for each point of the curve, with lambda, total_mw, min_vm_pu and the side:
+            "upper", "nose" or "lower". The column limit has the reactive limits that are reached
+            there.
+        voltages: The same rows, with a column for the voltage of each energised bus.
+        controls: The taps, phase shifters and shunts that move, each with its point.
+
+    Example:
+        >>> nose = pydpfa.curve("ieee14")
+        >>> nose.end, round(nose.nose_lambda, 3)
+        ('saddle-node', 3.708)
     """
 
     title = "Nose curve"

@@ -17,13 +17,24 @@ Cause = Literal["base case", "floor", "unbounded", "solver", "time limit"]
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
-    """`proven` says that the convex relaxation has no point either, so that none can exist.
+    """Why a problem has no solution, and what would give it one.
 
-    `relief` lists the least changes found that make the problem feasible. Its `kind` is
-    "active supply" or "reactive supply" at a bus (negative to absorb), a higher "rating", or a
-    change of "reactive load". `limits` ranks the limits that make this relief necessary.
-    `highest_floor` is the highest power factor floor found that the network can meet as it is,
-    and `exempt_total_mw` the maximum load under `exempt_existing`, if the floor is the cause.
+    Attributes:
+        cause: "base case", "floor", "unbounded", "solver" or "time limit".
+        message: The explanation in full sentences.
+        proven: Whether the convex relaxation has no solution either, so that none can exist.
+        relief: The least changes found that make the problem feasible. Their kind is "active
+            supply" or "reactive supply" at a bus (negative to absorb), a higher "rating", or a
+            change of "reactive load".
+        limits: The limits that make this relief necessary, with the most important first.
+        highest_floor: If the power factor floor is the cause, the highest floor that the network
+            can meet.
+        exempt_total_mw: If the floor is the cause, the maximum load with `exempt_existing`.
+
+    Example:
+        >>> why = pydpfa.solve("case57", pydpfa.DPFA(power_factor=0.95)).diagnosis
+        >>> why.cause, why.proven, why.highest_floor
+        ('floor', True, 0.942)
     """
 
     TABLES: ClassVar = ("relief", "limits")

@@ -14,10 +14,16 @@ from .study import Study
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class FloorCurve(Study):
-    """The loading point against the floor. `highest_floor` is the highest tried that is met.
+    """The maximum load at each power factor floor, as `floor_curve` returns it.
 
-    `points`, by power_factor and rising: status, total_mw, margin_mw, drop_mw (from the lowest
-    floor's total), limit, relief_mva and max_violation_pu.
+    Attributes:
+        points: A row for each floor, with its status, total_mw, margin_mw and limit. drop_mw is the
+            load that is lost against the lowest floor.
+        highest_floor: The highest of these floors that the network can meet.
+
+    Example:
+        >>> pydpfa.floor_curve("case57", floors=[0.9, 0.95]).highest_floor
+        0.9
     """
 
     title = "Load against the floor"

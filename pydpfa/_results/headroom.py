@@ -14,13 +14,21 @@ _FAULT = "they leave the base load unserved"
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Headroom(Study):
-    """How much more load, or generation as `kind` says, each bus can take alone.
+    """What can connect at each bus with free redispatch, as `headroom` returns it.
 
-    `buses`, by bus and weakest first: name, status, headroom_mw, limit, outage (the one that
-    leaves least, or "" for the intact network), intact_mw (the headroom with no outage),
-    base_pd_mw, max_violation_pu, if_mended_mw, radial and cut_off_by. Of the `outage_count` outages
-    asked for, `left_out` has those that the base load does not survive: status, limit, relief_mva
-    and blocked_buses, by outage. They give 0 at those buses, and `if_mended_mw` ignores them.
+    Attributes:
+        buses: A row for each bus, with the weakest first. headroom_mw is the least over the intact
+            network and all contingencies, and limit and outage say what stops more. intact_mw is
+            the headroom without contingencies. if_mended_mw ignores the contingencies in
+            `left_out`.
+        left_out: The contingencies that are infeasible even without a connection. Each gives 0 MW
+            to its blocked_buses.
+        outage_count: The number of contingencies.
+
+    Example:
+        >>> found = pydpfa.headroom("ieee14", 14, branches=["9-14"])
+        >>> found.buses.loc[14, ["intact_mw", "headroom_mw"]].astype(float).round(1).tolist()
+        [49.3, 10.0]
     """
 
     title = "Headroom by bus"

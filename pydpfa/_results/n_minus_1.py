@@ -13,16 +13,25 @@ from .study import Study
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NMinus1(Secured, Study):
-    """A contingency analysis. The status "optimal" says that it ran, whatever it found.
+    """A contingency analysis, as `n_minus_1` returns it.
 
-    `violations` has each violated limit with its `outage`, which is "" for the intact network. One
-    of the intact network is listed again only where a contingency makes it notably worse, and
-    `unchanged_violations` counts the repeats that are left out.
+    Attributes:
+        status: "optimal" if the analysis ran to its end, whatever it found.
+        violations: Each violated limit with its outage, which is "" for the intact network. A
+            violation of the intact network is listed again only where a contingency makes it
+            notably worse.
+        unchanged_violations: The number of such repeats that are not listed.
+        branches: Each branch's worst loading, with the contingency that causes it.
+        buses: Each bus's lowest and highest voltage, with the contingencies that cause them.
+        outages: A row for each contingency.
+        lost_load: The contingencies that cut off load.
+        left_out: The contingencies that have no power flow, each with its reason.
+        controls: The taps, phase shifters and shunts that move, each with its outage.
 
-    `branches` has each branch's worst loading, and `buses` each bus's lowest and highest voltage,
-    with the contingency that causes it. `outages` has a row for each contingency. `lost_load` has
-    those that cut off load, and `left_out` those that have no power flow, with the reason.
-    `controls` has the taps, shifts and shunts that move, each with its `outage`.
+    Example:
+        >>> found = pydpfa.n_minus_1("case9")
+        >>> print(round(found.buses["min_vm_pu"].min(), 4), len(found.outages))
+        0.8388 9
     """
 
     title = "Contingency analysis"

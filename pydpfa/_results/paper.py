@@ -31,9 +31,15 @@ _DECIMALS = {"vm_pu": 4, "variables": 0, "constraints": 0, "iterations": 0}
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PaperTables(Outcome):
-    """`figures` has a row for each published row, and two columns a model: ours and the paper's.
+    """The paper's tables beside those of pydpfa, as `paper_tables` returns them.
 
-    `tables` splits it by the paper's table numbers. NaN stands where there is no solution.
+    Attributes:
+        figures: A row for each published row. Each model has two columns: the figure of pydpfa, and
+            that of the paper. NaN stands where there is no solution.
+
+    Example:
+        >>> list(pydpfa.paper_tables([1, 2]).tables)
+        ['table_1', 'table_2']
     """
 
     title = "The paper's tables"

@@ -17,17 +17,27 @@ NOTABLE_MOVE_PU = 1e-3
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PowerFlow(OperatingPoint):
-    """An AC power flow. The status "optimal" says that it is solved, whatever limits it passes.
+    """An AC power flow, as `power_flow` returns it.
 
-    `violations`, worst first, has limit, kind, element, number, value, bound, unit and excess.
-    `balance_mw` is what the responding generators add to their stored output. `stored_mismatch` has
-    the buses at which the file's own voltages balance worst: mismatch_mw and mismatch_mvar. It is
-    empty where the file stores no power flow. In `buses`, q_limit is "qmax" or "qmin" where the
-    generators are held at that limit.
+    Attributes:
+        status: "optimal" if a power flow was found, whatever limits it violates.
+        violations: The violated limits, with the worst first. Each has its value, bound, unit and
+            excess.
+        buses: Each bus's voltage. The column q_limit is "qmax" or "qmin" if its generators are at
+            that limit.
+        generators: Each generator's output.
+        branches: Each branch's flows and loading.
+        loss_mw: The losses in branches and DC lines.
+        balance_mw: What the generators add to their stored output.
+        stored_mismatch: The buses at which the file's own voltages balance worst. It is empty if
+            the file stores no power flow.
+        controls: The taps, phase shifters and shunts that have moved.
+        moved_pu: If the file stores a solved state, the most by which a voltage differs from it.
+        moved_by: The causes of that difference, if it is above 0.001 p.u.
 
-    `controls` has the taps, shifts and shunts that have moved. If the file stores a solved state,
-    `moved_pu` is the most by which a voltage differs from it. Above 0.001 p.u., `moved_by` lists
-    the causes.
+    Example:
+        >>> print(pydpfa.power_flow("case9").buses["vm_pu"][9].round(3))
+        0.996
     """
 
     title = "Power flow"

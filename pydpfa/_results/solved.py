@@ -90,14 +90,36 @@ class OperatingPoint(Secured):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(OperatingPoint):
-    """A maximum loading point.
+    """A maximum loading point, as `solve` returns it.
 
-    `total_mvar` is Σ|Q|. `loading_factor` is the model's λ, or Σλ for ilf. `limited_by` is
-    "generation" if the generators' total capacity sets the margin, "caps" if the growth caps do,
-    and otherwise "network". `gap_percent` is how far `upper_bound_mw` lies above `total_mw`.
+    Without a solution the values are None, the tables are empty, and `diagnosis` says why.
 
-    Beside a secure point, `intact_mw` is the maximum load without contingencies, and `if_mended_mw`
-    the secure one if the unavoidable violations are ignored.
+    Attributes:
+        status: "optimal", "infeasible", "unbounded" or "failed".
+        base_mw: The base load.
+        total_mw: The total load at the maximum.
+        margin_mw: The loading margin, which is the difference of those two.
+        total_mvar: The sum of the sizes of the reactive loads.
+        loading_factor: The model's λ, or the sum of all λ for ilf.
+        limited_by: "generation" if the total generating capacity sets the margin, "caps" if the
+            growth caps do, and otherwise "network".
+        upper_bound_mw: With `bound`, a load that no solution can exceed.
+        gap_percent: How far that bound lies above `total_mw`.
+        limits: The limits that bind, each with its shadow price. The first is the limiting element.
+        buses: Each bus's load, growth, power factor and voltage.
+        generators: Each generator's output.
+        branches: Each branch's flows and loading.
+        intact_mw: With a secure dispatch, the maximum load without contingencies.
+        if_mended_mw: With a secure dispatch, the maximum load if the unavoidable violations are
+            ignored.
+        dispatch: With a secure dispatch, each generator's output and set point.
+        unavoidable: With a secure dispatch, the violations that no dispatch removes.
+        stopped_short: Whether the search for a secure dispatch ended before it had converged.
+
+    Example:
+        >>> result = pydpfa.solve("ieee14", "clf")
+        >>> print(round(result.margin_mw, 2), result.limits["limit"].iloc[0])
+        166.77 vmin of bus 14
     """
 
     title = "Maximum loading point"
@@ -191,10 +213,27 @@ class Result(OperatingPoint):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class OPFResult(OperatingPoint):
-    """A least-cost dispatch. `cost` is per hour, in the case's currency.
+    """A least-cost dispatch, as `opf` returns it.
 
-    Beside a secure one, `intact_cost` is the least cost without contingencies, and `security_cost`
-    the difference. Both are None if the intact network cannot keep its limits.
+    Without a solution the values are None, the tables are empty, and `diagnosis` says why.
+
+    Attributes:
+        status: "optimal", "infeasible", "unbounded" or "failed".
+        cost: The cost of one hour, in the case's currency.
+        limits: The limits that bind, each with its shadow price.
+        buses: Each bus's voltage, and its locational marginal price in price_per_mwh.
+        generators: Each generator's output.
+        branches: Each branch's flows and loading.
+        intact_cost: With a secure dispatch, the least cost without contingencies. It is None if the
+            intact network cannot keep its limits.
+        security_cost: With a secure dispatch, the difference between `cost` and `intact_cost`.
+        dispatch: With a secure dispatch, each generator's output and set point.
+        unavoidable: With a secure dispatch, the violations that no dispatch removes.
+        stopped_short: Whether the search for a secure dispatch ended before it had converged.
+
+    Example:
+        >>> pydpfa.opf("case9").generators["pg_mw"].round(1).tolist()
+        [89.8, 134.3, 94.2]
     """
 
     title = "Least-cost dispatch"

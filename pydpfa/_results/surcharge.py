@@ -12,11 +12,23 @@ from .solved import Result
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Surcharge(Result):
-    """A loading point with a soft floor. Money is in the unit of the two prices.
+    """A loading point at which loads may pay to fall below the floor, as `surcharge` returns it.
 
-    `buses` also has excess_mvar, bill, marginal_price_per_mvar (the value that one more MVAr of
-    load there displaces) and floor_price_per_mvar (what one more MVAr of allowance is worth).
-    `net_value` is that of the margin, less the bills.
+    Money is in the unit of the two prices.
+
+    Attributes:
+        total_mw: The total load.
+        excess_mvar: The total reactive load beyond the floor.
+        bill: The price of that excess.
+        net_value: The value of the added load, less the bill.
+        buses: Each bus's load, excess_mvar and bill. marginal_price_per_mvar is the value that one
+            more MVAr of load there would displace. floor_price_per_mvar is what one more MVAr of
+            allowance there is worth.
+
+    Example:
+        >>> dear = pydpfa.surcharge("ieee14", price_per_mvar=100)
+        >>> round(dear.total_mw, 2), round(dear.bill)
+        (735.37, 0)
     """
 
     title = "Reactive surcharge"

@@ -14,18 +14,30 @@ from .study import Study, covered, not_covered
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Uncertainty(Study):
-    """The loading point's distribution. `total_mw` is that of the network as given.
+    """The distribution of the maximum loading point, as `uncertainty` returns it.
 
-    `inputs` is the table of scenarios. `scenarios`, by scenario: status, total_mw, margin_mw,
-    unserved_mw, limit, relief_mva, max_violation_pu and cut_off_mva. `quantiles`, by quantile:
-    total_mw, total_low_mw and total_high_mw, and the same for the margin. Low and high bound an
-    interval of at least `confidence`. A value that falls among the infeasible scenarios, or beyond
-    all scenarios, is NaN.
+    Attributes:
+        total_mw: The maximum load of the network as given.
+        inputs: The table of scenarios.
+        scenarios: Each scenario's status, total_mw, margin_mw and limit. With `robust`, the column
+            robust is "binds", "holds", "lost" or "undecided".
+        quantiles: Each quantile's total_mw, with its confidence interval from total_low_mw to
+            total_high_mw, and the same for the margin. A value is NaN if it falls among the
+            infeasible scenarios, or beyond all scenarios.
+        robust_mw: With `robust`, the total load of the pattern that every covered scenario can
+            serve.
+        buses: With `robust`, that pattern: each bus's load and growth.
+        limits: With `robust`, the limits that bind it. The column condition names the scenario.
+        validation: The status of the pattern in each validation scenario.
+        failure_rate: The share of those scenarios in which the pattern fails. Its interval runs
+            from `failure_rate_low` to `failure_rate_high`. Without validation scenarios, it is the
+            leave-one-out bound.
 
-    With `robust`, `scenarios` has the column `robust`; it, `buses` and `limits` are as in a
-    Contingency. `failure_rate` is the share of the `validation` scenarios (status, limit and
-    relief_mva, by scenario) in which the pattern fails, and lies between `failure_rate_low` and
-    `failure_rate_high`. Without any, it is the leave-one-out bound.
+    Example:
+        >>> import pandas as pd
+        >>> days = pd.DataFrame({"generator_2_in_service": [True, False]})
+        >>> pydpfa.uncertainty("ieee14", scenarios=days).scenarios["total_mw"].round(1).tolist()
+        [735.4, 608.8]
     """
 
     title = "Load under uncertainty"

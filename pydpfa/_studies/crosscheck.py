@@ -49,14 +49,21 @@ def cross_validate(
 ) -> CrossValidation:
     """Solve the ACOPF and the loading models with both engines, and compare the answers.
 
+    This needs Julia, which is downloaded on first use. The Julia code has been checked against its
+    libraries' source, but has not yet been run.
+
     Args:
-        net: A Network, or anything that `read` takes.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
         models: The loading models. The default is `DPFA()` and `CLF()`.
         tolerance: The largest relative difference, in cost or total MW, that counts as agreement.
-        backoff: The share of each bus's growth that is taken off before PowerModels' ACOPF is
-            asked to serve it. At the maximum itself, the ACOPF has no room left to move.
-        keywords: As for `solve`, but for `engine`. A time limit applies to each solve, and
-            `solver` to the casadi engine.
+        backoff: The share of each bus's growth that is taken off before PowerModels' ACOPF is asked
+            to serve it. At the maximum itself, the ACOPF would have no feasible region to search.
+        engine: It cannot be chosen here, as both engines run.
+        solver: The solver of the casadi engine: "grid", "ipopt" or "auto" (the default).
+        time_limit: The most seconds to spend on each solve.
+
+    Example:
+        >>> print(pydpfa.cross_validate("ieee14").checks)  # doctest: +SKIP
     """
     if "engine" in keywords:
         raise InputError("cross_validate runs both engines: leave `engine` out.")

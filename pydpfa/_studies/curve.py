@@ -72,19 +72,26 @@ def curve(
     progress: bool = True,
     **keywords: Unpack[_CurveKeywords],
 ) -> Curve:
-    """Trace the PV curve by a continuation power flow: voltage against load, to the nose and back.
+    """Trace the PV curve (the nose curve) by a continuation power flow.
+
+    The curve shows the voltages as the load grows to the point of voltage collapse, and then
+    follows the lower branch. Ratings and voltage limits do not apply.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        model: The direction of growth. For dpfa, ilf and dlr2 it is that of their loading point.
-        q_limits: Switch a PV bus to PQ at its reactive limit. The reference bus has none. The
-            default is as for `power_flow`.
-        controls: The controls that act, as for `power_flow`.
-        shares, responding: Who supplies the growth, as for `power_flow`. By default the slack bus.
-        dispatch: "stored", or "computed" to start from the nearest that keeps the limits.
-        progress: Whether to show progress, on standard error.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: The direction in which the load grows, as a loading model or its name. For dpfa, ilf
+            and dlr2 it is the direction of their maximum loading point.
+        q_limits: Turn a PV bus into a PQ bus when its generators reach a reactive limit. The
+            reference bus has no such limit. The default follows the program that the file comes
+            from.
+        responding: The numbers of the only generators that take a share.
+        dispatch: "stored" starts from the file's dispatch. "computed" starts from the nearest one
+            that keeps the limits.
 
-    The other options are those of `solve`; those on limits act only on such a loading point.
+    Example:
+        >>> nose = pydpfa.curve("ieee14", q_limits=True)
+        >>> round(nose.nose_mw, 1), nose.weakest_bus
+        (408.9, 14)
     """
     model = as_model(model)
     optimised = isinstance(model, DPFA | ILF | DLR2)

@@ -52,38 +52,23 @@ def n_minus_1(
     dispatch: Dispatch = "stored",
     **keywords: Unpack[_SecureKeywords],
 ) -> NMinus1:
-    """Solve the AC power flow after each contingency, and list the limits that are violated.
+    """Run an N-1 contingency analysis: solve the AC power flow after each contingency.
+
+    The result lists the limits that are violated. By default the contingencies are all single
+    outages of branches and DC lines, and the emergency limits hold after them. The generators share
+    any imbalance in proportion to their reserve. `client` and `checkpoint` act only on the search
+    for a secure dispatch.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        branches, generators, dclines: Single outages, each "all", "none" or a list. By default all
-            branches are studied, unless other contingencies are named. DC lines go with "all".
-        contingencies: Named events: a PSS/E .con file, a MATPOWER change table, or a table.
-        monitor, subsystems: The PSS/E .mon file of the elements whose limits count, and the .sub
-            file that the others refer to.
-        emergency_rating: After a contingency, use rating B where it exceeds A, and elsewhere this
-            many per cent of A. With None, the normal ratings hold.
-        emergency_voltages: The lowest and highest voltage after a contingency, or "file" for the
-            case's emergency limits. With None, the normal ones hold.
-        line_rating, transformer_rating: The rating set and its percentage, such as "A:110".
-        emergency_line_rating, emergency_transformer_rating: The same after a contingency. They take
-            the place of `emergency_rating`.
-        loading_at: Hold ratings at "both" ends of a branch, or only at the "from" end.
-        criteria: "n-1" gives any study the defaults of this one, for the keywords above.
-        q_limits: Switch a PV bus to PQ at its reactive limit.
-        controls, swing_limits: As for `power_flow`.
-        controls_after: The controls that act after a contingency; by default the same. The others
-            stay where the base case has put them.
-        shares: How the generators share the balance: by their reserve ("room", the default), by
-            "pmax" or "participation", at the "slack" bus alone, or by a weight for each.
-        responding: The only generators that take a share, or the name of their subsystem.
-        queue: A table of projects that count as connected: bus, mw, kind and power_factor.
-        dispatch: "stored"; "computed" for the nearest that keeps the limits in the intact network;
-            or "secure" for the nearest that keeps them after every contingency too. The search for
-            that also takes `client` and `checkpoint`.
-        jobs, progress: The number of threads, and whether to show progress.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
 
-    `flow_limit` and `time_limit` are as for `solve`. Its other options act on a computed dispatch.
+    Example:
+        >>> found = pydpfa.n_minus_1("case30")
+        >>> print(found.branches[["worst_loading_percent", "outage"]].head(2).round(1))
+                worst_loading_percent            outage
+        branch
+        40                      142.5   branch 10 (6-8)
+        10                      134.8  branch 40 (8-28)
     """
     given = {"q_limits": q_limits, "shares": shares, "responding": responding, "queue": queue}
     if (secure := secure_start(net, dispatch, given | keywords)) is None:

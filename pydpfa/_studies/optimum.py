@@ -42,27 +42,28 @@ def solve(
     secure: bool = False,
     **keywords: Unpack[SecureKeywords],
 ) -> Result:
-    """Find the maximum loading point. A failure is a status with a diagnosis, not an exception.
+    """Find the maximum loading point (the loadability limit) by AC optimal power flow.
+
+    Every generator may be redispatched within its limits. If there is no solution, nothing is
+    raised. The result then has a `status` and a `diagnosis` that say why.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        model: A loading model or its name. The default is `DPFA(power_factor=0.9)`.
-        bound: Also solve the convex relaxation, for `upper_bound_mw` and `gap_percent`.
-        starts: Keep the best of this many starts; all but the first are drawn from `seed`.
-        steps: Set switched shunts and tap changers to their best steps. The result's `network`
-            holds the settings.
-        secure: Find the loading point at which one dispatch survives every contingency. The options
-            of `n_minus_1` then name the contingencies, the limits and the controls, and those of
-            `contingency` share the work out.
-        engine: "casadi" (the default) or "julia".
-        solver: "grid" (our interior point method), "ipopt", or "auto" (the default), which
-            chooses by the problem. The result's `solver` says which found the point.
-        flow_limit: What a rating bounds: "mva", "mw", "current" or "none". The default,
-            "source", takes each as its file means it.
-        taps: The range in which every transformer's ratio may move, such as (0.9, 1.1).
-        shifts: The range, in degrees, in which every nonzero phase shift may move.
-        time_limit: Seconds for the whole call.
-        solver_options: Ipopt's options, which override ours.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: How load may grow: a loading model, or its name such as "clf". The default is
+            `DPFA(power_factor=0.9)`.
+        bound: Also solve the convex relaxation, which gives `upper_bound_mw` and `gap_percent`.
+        starts: Solve from this many starting points, and keep the best result.
+        seed: The seed of the random starting points. The first point is not random.
+        steps: Set the switched shunts and tap changers to their best steps. The result's `network`
+            has those settings.
+        secure: Find the loading point at which one dispatch survives every contingency. By default
+            those are all branch outages, under the emergency limits. The keywords on contingencies,
+            shares, controls, the queue, cores and checkpoints need this option.
+
+    Example:
+        >>> result = pydpfa.solve("ieee14", pydpfa.DPFA(power_factor=0.9))
+        >>> print(result.status, round(result.total_mw, 2))
+        optimal 735.37
     """
     options, model = Options.of(keywords), as_model(model)
     require_starts(starts, seed)
@@ -115,9 +116,20 @@ def maximum(
 def opf(
     net: Any, *, steps: bool = False, secure: bool = False, **keywords: Unpack[SecureKeywords]
 ) -> OPFResult:
-    """Serve the base load at least cost, on the same network equations. Options as for `solve`.
+    """Find the dispatch that serves the base load at least cost, by AC optimal power flow.
 
-    With `secure`, this is the preventive security-constrained optimal power flow (SCOPF).
+    Args:
+        net: A Network, or a file or case name that `pydpfa.read` takes. It needs costs.
+        steps: Set the switched shunts and tap changers to their best steps. The result's `network`
+            has those settings.
+        secure: Solve the preventive security-constrained optimal power flow (SCOPF), in which one
+            dispatch survives every contingency. By default those are all branch outages, under the
+            emergency limits. The keywords on contingencies, shares, controls, the queue, cores and
+            checkpoints need this option.
+
+    Example:
+        >>> round(pydpfa.opf("case9").cost, 2)
+        5296.69
     """
     if secure:
         from .secure.optima import secure_least_cost

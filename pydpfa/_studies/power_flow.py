@@ -64,25 +64,23 @@ def power_flow(
     dispatch: Dispatch = "stored",
     **keywords: Unpack[_SecureKeywords],
 ) -> PowerFlow:
-    """Solve the AC power flow at the stored dispatch, and list the limits that it violates.
+    """Solve the AC power flow by Newton's method, and list the limits that it violates.
+
+    By default the slack bus closes the active power balance. The keywords on contingencies, cores
+    and checkpoints need `dispatch="secure"`. Their defaults are then all branch outages, the
+    emergency limits, and shares in proportion to reserve.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        q_limits: Switch a PV bus to PQ at its reactive limit. By default that is done if the file's
-            own program does so: for PSS/E, PSLF, PowerWorld, CGMES, IIDM, UCTE and IEEE CDF files.
-        swing_limits: Whether the swing bus keeps its reactive limits too, or "file" to do as the
-            file's own program does.
-        controls: The controls that act: "file" for those that the file has not locked, "all",
-            "none", or some of "remote", "svcs", "shunts", "taps" and "shifters".
-        line_rating, transformer_rating, loading_at: The ratings, as for `n_minus_1`.
-        shares: Who closes the active balance. That is the "slack" bus (the default), or a
-            distributed slack: by reserve ("room"), by "pmax", by "participation", or by a weight
-            for each generator.
-        responding: The only generators that take a share.
-        dispatch: "stored", "computed" or "secure", as for `n_minus_1`. A secure one takes that
-            function's options, and its default for `shares`.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        q_limits: Turn a PV bus into a PQ bus when its generators reach a reactive limit. By default
+            that is done for PSS/E, PSLF, PowerWorld, CGMES, IIDM, UCTE and IEEE CDF files, as in
+            their own programs.
+        responding: The numbers of the only generators that take a share.
 
-    `flow_limit` says what ratings bound. The other options of `solve` act on a computed dispatch.
+    Example:
+        >>> flow = pydpfa.power_flow("case14")
+        >>> flow.converged, round(flow.loss_mw, 3)
+        (True, 13.393)
     """
     from .._powerflow.check import check_of, checked
     from .._powerflow.moves import Moves, move_table

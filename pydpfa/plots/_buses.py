@@ -27,9 +27,16 @@ _PATTERNS: dict[type, str] = {Contingency: "the secure pattern", Uncertainty: "t
 def loads(
     result: Result | Contingency | Uncertainty, *, top: int = 20, ax: Axes | None = None
 ) -> Axes:
-    """The base load and the load at the loading point, at the `top` buses that change most.
+    """Draw the base load and its growth, at the buses that change most.
 
-    A Contingency gives its secure pattern, and an Uncertainty its robust one.
+    Args:
+        result: A result of `solve`, of `contingency` with `secure`, or of `uncertainty` with
+            `robust`.
+        top: The number of buses to show.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.loads(pydpfa.solve("ieee14"), top=5)
     """
     given.expect(result, Result, Contingency, Uncertainty)
     given.check_top(top)
@@ -58,9 +65,16 @@ def loads(
 
 
 def voltages(results: given.Several[Result | OPFResult], *, ax: Axes | None = None) -> Axes:
-    """Voltage profiles, within the limits of the first result's network.
+    """Draw voltage profiles, with the limits of the first result's network.
 
     Above 40 buses each profile is sorted, so that it shows how many buses lie below a voltage.
+
+    Args:
+        results: Results of `solve` or `opf`. Give one result, a list, or a dict by label.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.voltages([pydpfa.solve("ieee14", name) for name in ("clf", "dpfa")])
     """
     results = given.labelled(results, Result, OPFResult)
     solved = given.solved(results)
@@ -116,11 +130,16 @@ def power_factors(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Power factors at the loading point, beside the base case's and each DPFA's floor.
+    """Draw the power factors at the loading point, beside those of the base case and the floor.
 
-    There is a group for each of `buses`; by default, for the 12 growing buses whose power factor
-    is lowest, before or afterwards. For one bus, `results` may be a dict by (group, label), such
-    as ("C1", "clf"), which then gives the groups.
+    Args:
+        results: Results of `solve`. Give one result, a list, or a dict by label. For one bus, it
+            may also be a dict by (group, label), such as ("C1", "clf").
+        buses: The buses to show. The default is the 12 growing buses with the lowest power factor.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.power_factors(pydpfa.solve("ieee14"), buses=[4, 10])
     """
     results = given.labelled(results, Result)
     solved = given.solved(results)

@@ -18,9 +18,18 @@ if TYPE_CHECKING:
 def capacity(
     result: Capacity, *, top: int = 20, weakest: bool = False, ax: Axes | None = None
 ) -> Axes:
-    """The `top` buses with most capacity, or with least if `weakest`, each with its limit.
+    """Draw the buses with the most hosting capacity, each with its limit.
 
-    Beside each stands what it would take ignoring existing violations, and with redispatch.
+    Beside each stands what it would take if existing violations were ignored, and with redispatch.
+
+    Args:
+        result: A result of `capacity`.
+        top: The number of buses to show.
+        weakest: Show the buses with the least capacity instead.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.capacity(pydpfa.capacity("case9", branches="none"))
     """
     given.expect(result, Capacity)
     given.check_top(top)

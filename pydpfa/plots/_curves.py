@@ -26,10 +26,16 @@ def nose_curves(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Voltage against total load; the unstable side, beyond the nose, is thin and dotted.
+    """Draw voltage against total load. The unstable side, beyond the nose, is thin and dotted.
 
-    By default one curve shows its weakest bus and the three lowest others at the nose, and
-    several show each one's weakest bus.
+    Args:
+        results: Results of `curve`. Give one result, a list, or a dict by label.
+        buses: The buses to show. By default one curve shows its weakest bus and the three lowest
+            others at the nose. Several curves each show their weakest bus.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.nose_curves(pydpfa.curve("ieee14"), buses=14)
     """
     results = given.labelled(results, Curve)
     alone = len(results) == 1
@@ -84,7 +90,15 @@ def _traced(curve: Curve, buses: Any, most: int) -> list[int]:
 
 
 def floor_curve(results: given.Several[FloorCurve], *, ax: Axes | None = None) -> Axes:
-    """The maximum load against the power factor floor. Crosses mark floors without a solution."""
+    """Draw the maximum load against the power factor floor. A cross marks an infeasible floor.
+
+    Args:
+        results: Results of `floor_curve`. Give one result, a list, or a dict by label.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.floor_curve(pydpfa.floor_curve("ieee14", floors=[0.9, 0.95]))
+    """
     results = given.labelled(results, FloorCurve)
     ax = style.axes(ax, grid="both")
     for number, (label, curve) in enumerate(results.items()):
@@ -109,9 +123,17 @@ def floor_curve(results: given.Several[FloorCurve], *, ax: Axes | None = None) -
 
 
 def distribution(result: Uncertainty, *, ax: Axes | None = None) -> Axes:
-    """The share of scenarios whose maximum load is at most a given one, with the quantiles.
+    """Draw the cumulative distribution of the maximum load, with its quantiles.
 
-    Infeasible scenarios count as the lowest, so with any the curve starts above zero.
+    Infeasible scenarios count as the lowest. If there are any, the curve starts above zero.
+
+    Args:
+        result: A result of `uncertainty`.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> spread = pydpfa.uncertainty("ieee14", scenarios=pydpfa.Sampling(count=5))
+        >>> ax = pydpfa.plots.distribution(spread)
     """
     given.expect(result, Uncertainty)
     totals, status = np.sort(result.scenarios["total_mw"].dropna()), result.scenarios["status"]

@@ -21,7 +21,18 @@ _MOST_DATES = 12
 
 
 def duration_curve(result: Flexible, buses: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The hours from most headroom to least. For one bus alone, lines mark its sizes."""
+    """Draw the hours, sorted from most headroom to least. For one bus, lines mark its sizes.
+
+    Args:
+        result: A result of `flexible`.
+        buses: The buses to show. The default is the first seven.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> import pandas as pd
+        >>> found = pydpfa.flexible("ieee14", [14], pd.DataFrame({"load_scale": [0.6, 1.0]}))
+        >>> ax = pydpfa.plots.duration_curve(found)
+    """
     chosen = _hours_by_bus(result, buses)
     ax = style.axes(ax)
     for number, (bus, hours) in enumerate(chosen.items()):
@@ -41,7 +52,18 @@ def duration_curve(result: Flexible, buses: Any = None, *, ax: Axes | None = Non
 
 
 def size_curve(result: Flexible, buses: Any = None, *, ax: Axes | None = None) -> Axes:
-    """The connection's size against the share of its energy that is curtailed."""
+    """Draw the connection's size against the share of its energy that is curtailed.
+
+    Args:
+        result: A result of `flexible`.
+        buses: The buses to show. The default is the first seven.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> import pandas as pd
+        >>> found = pydpfa.flexible("ieee14", [14], pd.DataFrame({"load_scale": [0.6, 1.0]}))
+        >>> ax = pydpfa.plots.size_curve(found)
+    """
     chosen = _hours_by_bus(result, buses)
     asked = np.unique(np.append(result.levels["curtailment_percent"], 0))
     widest = min(max(1.15 * asked[-1], 1), (asked[-1] + 100) / 2)
@@ -62,7 +84,18 @@ def size_curve(result: Flexible, buses: Any = None, *, ax: Axes | None = None) -
 
 
 def heat_map(result: Flexible, bus: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """One bus's headroom by day and time of day; by default the first bus's."""
+    """Draw one bus's headroom by day and time of day.
+
+    Args:
+        result: A result of `flexible`.
+        bus: The bus to show. The default is the first.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> import pandas as pd
+        >>> found = pydpfa.flexible("ieee14", [14], pd.DataFrame({"load_scale": [0.6, 1.0]}))
+        >>> ax = pydpfa.plots.heat_map(found)
+    """
     if bus is not None and not np.isscalar(bus):
         raise InputError(f"bus is {bus!r}: a heat map shows one bus, so give one number.")
     shown, hours = next(iter(_hours_by_bus(result, bus).items()))

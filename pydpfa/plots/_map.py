@@ -42,12 +42,21 @@ def network_map(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Buses coloured by a column of `result.buses`, with the branches that bind marked.
+    """Draw a map of the network, with coloured buses and with the binding limits marked.
 
-    `color` is "vm_pu" by default, "headroom_mw" for a Headroom, "capacity_mw" for a Capacity and
-    "pd_mw" for a Network. An NMinus1 shows the lowest voltages, and like a PowerFlow has its
-    violations marked. Buses stand at their `x` and `y` if at least half have them, and are
-    otherwise laid out.
+    For a power flow or a contingency analysis, the violations are marked. The buses stand at their
+    `x` and `y` if at least half have them. Otherwise they are laid out automatically.
+
+    Args:
+        result: A result of `solve`, `opf`, `power_flow`, `n_minus_1`, `capacity` or `headroom`, or
+            a Network.
+        color: The column of `result.buses` that colours the buses. The default is the voltage. For
+            `n_minus_1` it is the lowest voltage, for `capacity` and `headroom` the MW that fit, and
+            for a Network the load.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.network_map(pydpfa.solve("ieee14"), color="growth_mw")
     """
     given.expect(result, Result, OPFResult, PowerFlow, NMinus1, Headroom, Capacity, Network)
     if isinstance(result, Network):

@@ -24,7 +24,15 @@ _COLUMNS = ["status", "total_mw", "margin_mw"]
 def models(
     results: pd.DataFrame | Comparison | given.Several[Result], *, ax: Axes | None = None
 ) -> Axes:
-    """Each model's maximum load, as the base load and the margin. It takes `compare`'s table."""
+    """Draw the maximum load under each loading model, as the base load and the margin.
+
+    Args:
+        results: The table from `compare`, or results of `solve`.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.models(pydpfa.compare("ieee14", ["clf", "dpfa"]))
+    """
     name, table = "", results
     if isinstance(results, Comparison):
         name, table = f"{results.network.name}: ", results.models
@@ -54,7 +62,16 @@ def models(
 def iteration_times(
     results: Mapping[tuple[Any, Any], Result] | PaperTables, *, ax: Axes | None = None
 ) -> Axes:
-    """The time of a solve over its iterations, from results by (system, model) or from Table 9."""
+    """Draw the time that one iteration takes, for each system and loading model.
+
+    Args:
+        results: A dict of results of `solve` by (system, model), or `paper_tables([9])`.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> solved = {("14", name): pydpfa.solve("ieee14", name) for name in ("clf", "dpfa")}
+        >>> ax = pydpfa.plots.iteration_times(solved)
+    """
     if isinstance(results, PaperTables):
         figures = results.figures[results.figures["quantity"] == "seconds_per_iteration"]
         if figures.empty:

@@ -26,9 +26,17 @@ def headroom(
     needed_mw: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The `top` buses with least headroom, or with most if `strongest`.
+    """Draw the buses with the least headroom, each with its limit.
 
-    `needed_mw` draws a line at the size of a load that seeks a connection.
+    Args:
+        result: A result of `headroom`.
+        top: The number of buses to show.
+        strongest: Show the buses with the most headroom instead.
+        needed_mw: The size of a project, at which a line is drawn.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.headroom(pydpfa.headroom("ieee14", [5, 14]), needed_mw=100)
     """
     given.expect(result, Headroom)
     given.check_top(top)
@@ -59,7 +67,16 @@ def headroom(
 
 
 def outages(result: Contingency, *, top: int = 20, ax: Axes | None = None) -> Axes:
-    """The `top` outages that lower the maximum load most, under those that leave no solution."""
+    """Draw the contingencies that lower the maximum load most. Infeasible ones come first.
+
+    Args:
+        result: A result of `contingency`.
+        top: The number of contingencies to show.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.outages(pydpfa.contingency("ieee14", branches=["1-2", "9-14"]))
+    """
     given.expect(result, Contingency)
     given.check_top(top)
     if result.total_mw is None:
@@ -88,7 +105,16 @@ def outages(result: Contingency, *, top: int = 20, ax: Axes | None = None) -> Ax
 
 
 def loadings(result: NMinus1, *, top: int = 20, ax: Axes | None = None) -> Axes:
-    """The `top` branches with the worst loading, each with the contingency that causes it."""
+    """Draw the branches with the worst loading, each with the contingency that causes it.
+
+    Args:
+        result: A result of `n_minus_1`.
+        top: The number of branches to show.
+        ax: The matplotlib Axes to draw on. By default a new figure is made.
+
+    Example:
+        >>> ax = pydpfa.plots.loadings(pydpfa.n_minus_1("case9"))
+    """
     given.expect(result, NMinus1)
     given.check_top(top)
     shown = (

@@ -67,10 +67,20 @@ class _ModelRow:
 def compare(
     net: Any, models: Iterable[Model | str] | None = None, **keywords: Unpack[Keywords]
 ) -> pd.DataFrame:
-    """One row a model: all seven unless `models` are given, with DPFA at 0.90 and at 0.95.
+    """Find the maximum loading point under several loading models, and return a row for each.
 
-    Options are as for `solve`; a time limit applies to each model. The summary's warnings are in
-    the table's `attrs["warnings"]`.
+    The table's `attrs["warnings"]` has the warnings on the case.
+
+    Args:
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        models: The loading models, or their names. The default is all seven, with DPFA at the power
+            factors 0.90 and 0.95.
+        time_limit: The most seconds to spend on each model.
+
+    Example:
+        >>> table = pydpfa.compare("ieee14", ["clf", "ilf"])
+        >>> table["total_mw"].round(2).to_dict()
+        {'clf': 425.77, 'ilf': 509.52}
     """
     found = comparison(net, models, **keywords)
     found.models.attrs["warnings"] = found.warnings

@@ -33,21 +33,23 @@ def contingency(
     secure: bool = False,
     **keywords: Unpack[SecurityKeywords],
 ) -> Contingency:
-    """Find the maximum loading point after each contingency, worst first.
+    """Find the maximum loading point after each contingency, with the worst one first.
 
-    Each contingency is an optimal power flow with its own dispatch. For plain power flows after
+    Each contingency is an optimal power flow with a dispatch of its own. By default the
+    contingencies are all branch outages, and the normal limits hold. For a plain power flow after
     each contingency, use `n_minus_1`.
 
     Args:
-        net, model: As for `solve`.
-        secure: Also find one pattern of load that the intact network and every outage can serve.
-        jobs: The number of cores to use. By default, as many as the study is long enough for.
-        client: A Dask Client or a scheduler's address, to run on a cluster.
-        checkpoint: A file that keeps finished solves, from which the same call resumes.
-        progress: Whether to show progress, on standard error.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: How load may grow: a loading model, or its name such as "clf". The default is
+            `DPFA(power_factor=0.9)`.
+        secure: Also find one pattern of load that the intact network and every contingency can
+            serve. Each still has its own dispatch.
 
-    The contingencies and limits are named as for `n_minus_1`, but by default the normal limits hold
-    after a contingency too. The other options are those of `solve`.
+    Example:
+        >>> study = pydpfa.contingency("ieee14", "clf", branches=["1-2", "9-14"])
+        >>> study.outages.set_index("outage")["total_mw"].round(1).to_dict()
+        {'branch 17 (9-14)': 329.5, 'branch 1 (1-2)': 426.0}
     """
     model = as_model(model)
     with Sweep("contingency", net, keywords) as sweep:

@@ -36,10 +36,18 @@ def floor_curve(
     floors: Iterable[float] = FLOORS,
     **keywords: Unpack[SweepKeywords],
 ) -> FloorCurve:
-    """DPFA's loading point at each floor; by default from 0.80 to 0.99.
+    """Find DPFA's maximum loading point at each of several power factor floors.
 
-    Each floor in turn replaces the power factor of `model`, a DPFA, at all buses. The other
-    options are those of `contingency`.
+    Args:
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: A `DPFA`, which sets the growing buses, the caps and `exempt_existing`. Each floor in
+            turn replaces its power factor at all buses.
+        floors: The power factors to try. By default they run from 0.80 to 0.99.
+
+    Example:
+        >>> found = pydpfa.floor_curve("ieee14", floors=[0.9, 0.95])
+        >>> found.points["total_mw"].round(2).to_dict()
+        {0.9: 735.37, 0.95: 734.98}
     """
     given = as_dpfa(model, "floor_curve")
     chosen = _chosen(given, floors)

@@ -39,9 +39,21 @@ def surcharge(
     value_per_mw: float = 1.0,
     **keywords: Unpack[Keywords],
 ) -> Surcharge:
-    """The loading point of greatest value, less a surcharge on MVAr beyond the floor.
+    """Find the most valuable loading point, if loads may pay to fall below the power factor floor.
 
-    `model` is a DPFA, and gives the floor. The other options are those of `solve`.
+    The study maximises the value of the added load, less the price of the reactive power that
+    exceeds the floor.
+
+    Args:
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: A `DPFA`, which sets the floor. The default is a floor of 0.9.
+        price_per_mvar: The price of each MVAr beyond the floor.
+        value_per_mw: The value of each MW of added load, in the same currency.
+
+    Example:
+        >>> soft = pydpfa.surcharge("ieee14", pydpfa.DPFA(0.99), price_per_mvar=2, value_per_mw=50)
+        >>> round(soft.total_mw, 1), round(soft.excess_mvar, 1)
+        (735.0, 28.8)
     """
     options, model = Options.of(keywords), as_dpfa(model, "surcharge")
     if not (isinstance(price_per_mvar, Real) and 0 <= price_per_mvar < math.inf):

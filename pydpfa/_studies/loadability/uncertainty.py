@@ -63,17 +63,24 @@ def uncertainty(
     confidence: float = 0.95,
     **keywords: Unpack[SweepKeywords],
 ) -> Uncertainty:
-    """The maximum loading point in each of many equally likely scenarios.
+    """Find the maximum loading point in each of many equally likely scenarios (Monte Carlo).
 
     Args:
-        net, model: As for `solve`.
-        scenarios: A Sampling, or a table with a row a scenario, as a DataFrame or a file.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        model: How load may grow: a loading model, or its name such as "clf". The default is
+            `DPFA(power_factor=0.9)`.
+        scenarios: A `Sampling`, which draws them. Or a table with a row for each scenario, as a
+            DataFrame or a CSV or Excel file.
         robust: Also find one pattern of growth that every scenario can serve.
-        validation: Other scenarios, in which to count that pattern's failures. For a Sampling
-            they are by default as many fresh draws.
-        quantiles, confidence: The quantiles to report, and the confidence of all intervals.
+        validation: Further scenarios, in which the failures of that pattern are counted. With a
+            `Sampling`, the default is the same number of new draws.
+        quantiles: The quantiles of the maximum load to report, from 0 to 1.
+        confidence: The confidence level of all intervals, from 0 to 1.
 
-    The other options are those of `contingency`.
+    Example:
+        >>> spread = pydpfa.uncertainty("ieee14", scenarios=pydpfa.Sampling(count=10, seed=1))
+        >>> print(spread.quantiles["total_mw"][0.5].round(1))
+        735.3
     """
     model = as_model(model)
     given = quantiles if isinstance(quantiles, Iterable) else [quantiles]

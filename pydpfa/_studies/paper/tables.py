@@ -21,9 +21,17 @@ from .systems import system
 
 
 def paper_tables(tables: Iterable[int] | None = None, *, engine: str = "casadi") -> PaperTables:
-    """Compute the paper's tables, all nine unless some are named.
+    """Compute the tables of Pourakbari-Kasmaei, Contreras and Mantovani (2017), beside their own.
 
-    Tables 1, 2, 3 and 6 need only the built-in case; the others need the extra `cases`.
+    Args:
+        tables: The numbers of the tables. The default is all nine. Tables 1, 2, 3 and 6 need only
+            the built-in case, and the others need the extra `cases`.
+        engine: "casadi" or "julia".
+
+    Example:
+        >>> print(pydpfa.paper_tables([1]).summary)
+        Pourakbari-Kasmaei, Contreras and Mantovani (2017): 5 of these 5 published loading points
+        are reproduced to 0.02 MW. ...
     """
     numbers = sorted(set(TITLES if tables is None else tables))
     if not numbers or set(numbers) - set(TITLES):

@@ -68,30 +68,33 @@ def capacity(
 ) -> Capacity:
     """Find each bus's hosting capacity: the MW that can connect there, with the dispatch held.
 
+    The generators supply the connection in proportion to their reserve. Every limit must hold in
+    the intact network and after each contingency, in an AC power flow. By default the contingencies
+    are all single outages of branches and DC lines, under the emergency limits.
+
     Args:
-        net: A Network, or anything that `read` takes.
-        buses: The buses to try; by default all. `areas`, `zones` and a `kv` range narrow that.
-        kind: What connects: "load" or "generation".
-        power_factor: Its power factor, lagging: by default 0.95 for load and 1 for generation.
-        cutoff, cutoff_percent: Two names for the distribution factor, in per cent, from which on
-            an overload counts.
-        rating_cutoff: An overload also counts once the connection adds so many per cent of the
-            rating. With None, only the distribution factor decides.
-        voltage_cutoff: How far the connection must move a voltage for its limit to count, in p.u.
-        count_failing: Whether a contingency that fails already gives 0 where it is made worse.
-        count_radial: Whether a contingency that cuts a bus off gives that bus 0.
-        balance: What balances the connection: the "generators", or the "load" elsewhere.
-        cap_mw: The largest size to try.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        buses: The buses to study, each alone, or "loaded" for those with load. The default is all.
+        kv: Study only the buses whose nominal voltage lies in this range.
+        cutoff: An overload counts if the connection's distribution factor on that element is at
+            least this many per cent.
+        cutoff_percent: Another name for `cutoff`.
+        rating_cutoff: An overload also counts if the connection adds this percentage of the rating.
+            With None, only the distribution factor decides.
+        voltage_cutoff: A voltage violation counts if the connection moves that voltage by this many
+            p.u.
+        balance: What balances the connection: the "generators", or the other "load".
         size_mw: Also say whether a project of this size fits, and what it overloads.
-        ranks: How many limiting elements to list at each bus.
-        certify: Solve every contingency in AC at each answer, and not only the critical ones.
-            By default that is done for up to 20 named buses.
-        headroom: Also find each bus's `headroom`, with a dispatch of its own in each contingency.
+        ranks: The number of limiting elements to list at each bus.
+        certify: Solve every contingency in AC at each answer, and not only those that the screening
+            picks. By default that is done for up to 20 named buses.
+        headroom: Also find what each bus takes if every contingency may have a dispatch of its own.
         redispatch: Also find what each bus takes if one secure dispatch may be chosen for it.
 
-    The contingencies, the limits, the controls, `q_limits`, `shares`, `responding`, `queue` and
-    `dispatch` are as for `n_minus_1`. `jobs`, `client`, `checkpoint` and `progress` are as for
-    `contingency`. The options of the optimiser act only on a computed dispatch and on headroom.
+    Example:
+        >>> found = pydpfa.capacity("case24_ieee_rts", [3, 19], emergency_voltages=(0.9, 1.1))
+        >>> found.buses["capacity_mw"].round(2).to_dict()
+        {3: 6.03, 19: 325.93}
     """
     from .mapping import Request, capacity_tables
 

@@ -64,23 +64,21 @@ def headroom(
     count_radial: bool = False,
     **keywords: Unpack[SecurityKeywords],
 ) -> Headroom:
-    """Find the MW that fit at each bus alone, with generation redispatched; weakest bus first.
+    """Find the MW that can connect at each bus, if all generators may be redispatched.
+
+    Each figure is an AC optimal power flow, and each contingency has a dispatch of its own. By
+    default only the intact network is studied. The result has the weakest bus first.
 
     Args:
-        net: A Network, or anything that `read` takes.
-        buses: The buses to try; by default the PQ buses. `areas` and `zones` narrow the choice.
-        kind: What connects: "load" or "generation".
-        power_factor: Its power factor, lagging: by default 0.95 for load and 1 for generation.
-        cap_mw: The largest size to try.
+        net: A Network, or a file or case name that `pydpfa.read` takes.
+        buses: The buses to study, each alone, or "loaded" for those with load. The default is the
+            PQ buses.
         size_mw: Also say whether a project of this size fits.
-        queue: A table of projects that count as connected: bus, mw, kind and power_factor.
-        count_failing: Whether a contingency that the base load does not survive gives 0 at the
-            buses that make it worse.
-        count_radial: Whether a contingency that cuts a bus off gives that bus 0.
 
-    The contingencies and limits are named as for `n_minus_1`. By default there is no contingency,
-    and the normal limits hold; `criteria="n-1"` gives the defaults of `capacity`. The other options
-    are those of `contingency`.
+    Example:
+        >>> found = pydpfa.headroom("ieee14", [5, 14])
+        >>> found.buses["headroom_mw"].round(2).to_dict()
+        {14: 49.28, 5: 228.02}
     """
     connection = Connection.of(kind, power_factor, cap_mw, size_mw)
     selection = BusSelection(buses=buses, areas=areas, zones=zones)
