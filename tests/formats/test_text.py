@@ -86,7 +86,7 @@ def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
 
 def column_tables():
     for name, table in TABLES.items():
-        rows = [f"### {name}\n", "| Column | Default | Meaning |", "|---|---|---|"]
+        rows = [f"## {name}\n", "| Column | Default | Meaning |", "|---|---|---|"]
         for key, column in table.columns.items():
             default = str(column.default).lower().removesuffix(".0")
             default = {"none": "required", "nan": "none", "": "none"}.get(default, default)
@@ -95,8 +95,11 @@ def column_tables():
 
 
 def test_the_manual_has_every_column_and_limit():
-    page = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
+    columns, page = (
+        (ROOT / "docs" / "reference" / name).read_text(encoding="utf-8")
+        for name in ("tables.md", "formats.md")
+    )
     for table in column_tables():
-        assert f"\n{table}\n" in page + "\n", f"docs/formats.md should have:\n{table}"
+        assert f"\n{table}\n" in columns + "\n", f"tables.md should have:\n{table}"
     assert f"| {limits.MAX_BYTES // 10**6} MB |" in page
     assert f"| {limits.MAX_CELLS:,} |" in page and f"| {limits.MAX_DEPTH} levels |" in page

@@ -1,4 +1,4 @@
-"""Connection capacity by brute force, from the definition in docs/capacity.md.
+"""Connection capacity by brute force, from the definition in docs/explanation/capacity.md.
 
 Every branch outage is solved by `reference_flow`, and the size is found by bisection. pydpfa only
 reads the case. A contingency without a power flow is ignored.

@@ -1,4 +1,4 @@
-"""An independent power flow by the definition in docs/capacity.md, in dense NumPy and SciPy."""
+"""An independent power flow in dense NumPy and SciPy, by docs/explanation/capacity.md."""
 
 import numpy as np
 from scipy import optimize
