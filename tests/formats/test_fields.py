@@ -207,7 +207,7 @@ POWSYBL_USED = """name *_id connected* [pq] [pq]0 target_* m??_[pq] m??_q_at_tar
 [rxgb][123] *_at_current_tap rho* alpha* voltage_regulat* reactive_limits_kind paired b_m?? side
 regulating regulation_* regulated_side *section_count model_type converters_mode nominal_v v_mag
 loss_factor power_factor v_angle fictitious_[pq]0 tap *tap_position* *_voltage_limit value
-selected*"""
+selected* local_target_* slope"""
 POWSYBL_WITHOUT_BEARING = """energy_source m??_q_at_p equivalent_local_target_v i node* condenser
 fictitious type [pqi][123] boundary_* pairing_key ucte_xnode_code synchronous_component low_tap
 high_tap step_count oltc topology_kind element_type"""
@@ -225,8 +225,8 @@ def test_every_column_and_extension_of_pypowsybl_is_classified():
     classes = EXTENSIONS_USED, EXTENSIONS_WITHOUT_BEARING, " ".join(unused.EXTENSIONS)
     assert not unclassified(powsybl.network.get_extensions_names(), *classes)
     for name, query in unused.EXTENSIONS.items():
-        assert empty.get_extensions(name).query(query).empty
-    for kind, query in unused.FIELDS.values():
+        assert name in unused.REGULATION or empty.get_extensions(name).query(query).empty
+    for kind, query in (unused.FIELDS | unused.REGULATION).values():
         assert getattr(empty, f"get_{kind}")(all_attributes=True).query(query).empty
 
 
@@ -240,6 +240,21 @@ def test_pypowsybls_unused_fields_are_named_and_its_hidden_devices_refused(tmp_p
     assert "hvdcAngleDroopActivePowerControl (HVDC1)" in note and "current limiting" not in note
     with pytest.raises(pydpfa.InputError, match="line commutated converter inverter, rectifier"):
         pydpfa.read(INPUTS / "lcc_grid.xiidm")
+
+
+def test_pypowsybls_unused_regulation_is_named_and_a_sloped_svc_still_regulates(tmp_path):
+    theirs = pytest.importorskip("pypowsybl").network.create_four_substations_node_breaker_network()
+    theirs.save(tmp_path / "plain.xiidm")
+    theirs.update_static_var_compensators(
+        id="SVC", slope=0.05, regulation_mode="VOLTAGE_PER_REACTIVE_POWER"
+    )
+    theirs.update_generators(id="GH1", regulation_value=400.0, regulated_element_id="LD1")
+    theirs.update_generators(id="GH1", regulation_mode="REACTIVE_POWER", regulation_value=20.0)
+    theirs.save(tmp_path / "sloped.xiidm")
+    plain, sloped = (pydpfa.read(tmp_path / f"{name}.xiidm") for name in ("plain", "sloped"))
+    for field in ("voltagePerReactivePowerControl (SVC)", "remote control of MVAr (GH1)"):
+        assert field in not_used(sloped) and field not in not_used(plain)
+    pd.testing.assert_frame_equal(sloped.svcs, plain.svcs)
 
 
 RAW_TEXT = (INPUTS / "five.raw").read_text()

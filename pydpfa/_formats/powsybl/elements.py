@@ -107,10 +107,9 @@ def _add_svcs(grid: PowsyblGrid, svcs: pd.DataFrame) -> None:
     """Add the SVCs. One that does not regulate is fixed at its stored output."""
     by_mvar = svcs["regulating"] & (svcs["regulation_mode"] == "REACTIVE_POWER")
     stored = (-svcs["q"].fillna(svcs["target_q"].where(by_mvar)) / svcs["vm"] ** 2).fillna(0.0)
-    (regulated, vm), by_voltage = (
-        grid.regulated(svcs),
-        svcs["regulating"] & (svcs["regulation_mode"] == "VOLTAGE"),
-    )
+    regulated, vm = grid.regulated(svcs)
+    voltage_modes = ["VOLTAGE", "VOLTAGE_PER_REACTIVE_POWER"]
+    by_voltage = svcs["regulating"] & svcs["regulation_mode"].isin(voltage_modes)
     low, high = ((svcs[key] * svcs["kv"] ** 2).clip(-1e6, 1e6) for key in ("b_min", "b_max"))
     grid.add(
         "svcs",

@@ -21,6 +21,14 @@ EXTENSIONS = {
     "voltageRegulation": "voltage_regulator_on",
 }
 """Each with the query for its rows that are not at the default."""
+_BY_MVAR = "regulating & regulation_mode == 'REACTIVE_POWER' & regulated_element_id != index"
+REGULATION = {
+    "voltagePerReactivePowerControl": ("static_var_compensators", "slope < 0 | slope > 0"),
+    "voltageRegulation": ("batteries", "regulating"),
+    "a generator's remote control of MVAr": ("generators", _BY_MVAR),
+    "a converter's remote control of MVAr": ("vsc_converter_stations", _BY_MVAR),
+}
+"""Columns from pypowsybl 1.17 on. They take the place of the extensions with the same names."""
 FIELDS = {
     "voltage angle limits": ("voltage_angle_limits", "index == index"),
     "interchange_target": ("areas", "interchange_target == interchange_target"),
@@ -51,9 +59,11 @@ def note_unused(grid: PowsyblGrid) -> None:
     kinds = grid.theirs.get_identifiables()["type"]
     for kind, own in kinds[~kinds.isin(_READ.split())].groupby(kinds):
         grid.source.unsupported(f"the {kind.lower().replace('_', ' ')}", own.index)
+    regulation = REGULATION if "regulating" in grid.table("batteries") else {}
     for name, query in EXTENSIONS.items():
-        grid.source.unused(name, _chosen(grid.theirs.get_extensions(name), query))
-    for field, (table, query) in FIELDS.items():
+        if name not in regulation:
+            grid.source.unused(name, _chosen(grid.theirs.get_extensions(name), query))
+    for field, (table, query) in (regulation | FIELDS).items():
         grid.source.unused(field, _chosen(grid.table(table), query))
 
 
