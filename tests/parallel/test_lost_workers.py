@@ -8,7 +8,8 @@ import pytest
 from studies_support import dying, wait_for
 
 import pydpfa
-from pydpfa._parallel import cluster, progress
+from pydpfa import _progress as progress
+from pydpfa._parallel import cluster
 from pydpfa._parallel.runner import Runner, Sharing
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
