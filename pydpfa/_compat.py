@@ -12,7 +12,7 @@ import json
 import os
 import re
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar, cast
 
@@ -124,9 +124,17 @@ def is_former_checkpoint(path: str | os.PathLike[str] | None) -> bool:
 
 
 def sweep_identities(
+    study: str, net: Network, model: Any, options: Options, each_inputs: Iterable[Any]
+) -> Iterator[FormerIdentity]:
+    """The identities that earlier releases gave to a sweep, with each form of its inputs."""
+    for inputs in each_inputs:
+        yield FormerIdentity((study, net, model, options, inputs))
+        yield from _sweep_identities(study, net, model, options, inputs)
+
+
+def _sweep_identities(
     study: str, net: Network, model: Any, options: Options, inputs: Any
 ) -> Iterator[FormerIdentity]:
-    """The identities that earlier releases gave to a sweep of optimisations."""
     options = replace(options, rules="current")
     # A digest leaves defaults out, and the first release's default flow_limit was "mva".
     first_options = (

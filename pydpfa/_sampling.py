@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -78,14 +79,19 @@ def _share(name: str, value: Any) -> float:
 
 
 def drawn(
-    net: Network, sampling: Sampling, stream: int = 0, stop: Callable[[], bool] = lambda: False
+    net: Network,
+    sampling: Sampling,
+    stream: int = 0,
+    stop: Callable[[], bool] = lambda: False,
+    portable: bool = True,
 ) -> pd.DataFrame:
     """A table of scenarios. Another `stream` of the same seed is independent of the first.
 
     Each column has its own generator, so its draws depend neither on the others nor on the count.
-    Raises TimeoutError as soon as `stop` says so.
+    Raises TimeoutError as soon as `stop` says so. Draws that are `portable` have the same last
+    digit on every processor, which a checkpoint needs. NumPy's functions differ under AVX-512.
     """
-    columns = _columns(net, sampling)
+    columns = _columns(net, sampling, portable)
     if len(columns) * sampling.count > _MAX_DRAWS:
         raise InputError(
             f"{sampling.count:,} samples of {len(columns):,} quantities are above the limit of "
@@ -112,10 +118,11 @@ class _SampledColumn:
     from_uniform: Callable[[Array], Array]
 
 
-def _columns(net: Network, sampling: Sampling) -> list[_SampledColumn]:
+def _columns(net: Network, sampling: Sampling, portable: bool) -> list[_SampledColumn]:
+    lognormal = partial(_lognormal, portable)
     columns = [
-        _SampledColumn("load_scale", (0, 0), partial(_lognormal, sampling.load_sd)),
-        _SampledColumn("rating_scale", (1, 0), partial(_lognormal, sampling.rating_sd)),
+        _SampledColumn("load_scale", (0, 0), partial(lognormal, sampling.load_sd)),
+        _SampledColumn("rating_scale", (1, 0), partial(lognormal, sampling.rating_sd)),
     ]
     units, chances = net.generators, sampling.unavailability
     running, pmax = units["in_service"].to_numpy(), units["pmax_mw"].to_numpy()
@@ -132,12 +139,13 @@ def _columns(net: Network, sampling: Sampling) -> list[_SampledColumn]:
     return columns
 
 
-def _lognormal(sd: float, uniform: Array) -> Array:
+def _lognormal(portable: bool, sd: float, uniform: Array) -> Array:
     """Of mean 1."""
     from scipy import special
 
-    sigma = np.sqrt(np.log1p(sd**2))
-    return np.exp(sigma * special.ndtri(uniform) - sigma**2 / 2)
+    sigma = np.sqrt(math.log1p(sd**2) if portable else np.log1p(sd**2))
+    exp = np.vectorize(math.exp) if portable else np.exp
+    return exp(sigma * special.ndtri(uniform) - sigma**2 / 2)
 
 
 def _renewable_output(mean: float, pmax_mw: float, uniform: Array) -> Array:

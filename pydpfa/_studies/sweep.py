@@ -7,6 +7,7 @@ depend on how the tasks were shared out.
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -85,19 +86,27 @@ class Sweep(StudyRun):
         return problem
 
     def start(
-        self, model: Model, problem: Problem, count: int, inputs: Any, effort: float = 1
+        self,
+        model: Model,
+        problem: Problem,
+        count: int,
+        inputs: Any,
+        effort: float = 1,
+        former_inputs: Iterable[Any] = (),
     ) -> Point | None:
         """Solve the problem that the `count` tasks start from. `inputs` tells them from others.
 
-        A task takes about as long as `effort` optimisations.
+        A task takes about as long as `effort` optimisations. `former_inputs` are other forms that
+        earlier releases may have given to `inputs`.
         """
         self.case, untimed = noting_unused(self.case, model), replace(self.options, time_limit=None)
         # The time limit and the solver may change between the runs of one checkpoint.
-        identity = self._study, self.case.network, model, replace(untimed, solver="auto"), inputs
+        identity = self._study, self.case.network, model, replace(untimed, solver="auto")
+        former = _compat.sweep_identities(*identity, itertools.chain([inputs], former_inputs))
         buses = len(self.case.island)
         seconds = effort * count * (_SECONDS + _A_BUS * buses)
         self.runner.announce(f"{count:,} optimisations on {buses:,} buses", seconds)
-        self.runner.resume(identity, _compat.sweep_identities(*identity))
+        self.runner.resume((*identity, inputs), former)
         self.runner.use_children(functools.partial(_load_solver, untimed, problem))
         self.runner.expect(count)
         # The problem's limits may not be the network's, if only some elements are monitored.

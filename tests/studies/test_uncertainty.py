@@ -1,9 +1,12 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from studies_support import INPUTS, QUIET, chain, coupled_mw, rated_ieee14, serves
 
 import pydpfa
+from pydpfa import _sampling
 from pydpfa._sampling import drawn
 from pydpfa._studies.loadability.uncertainty import quantile_table
 
@@ -184,3 +187,22 @@ def test_a_bad_table_is_named(net, columns, message):
 def test_a_bad_sampling_is_named(keywords):
     with pytest.raises(pydpfa.InputError, match=next(iter(keywords))):
         pydpfa.Sampling(**keywords)
+
+
+def test_a_checkpoint_resumes_where_numpy_rounds_its_last_digit_the_other_way(
+    tmp_path, monkeypatch
+):
+    def run(name):
+        sampling = pydpfa.Sampling(count=2, seed=1)
+        pydpfa.uncertainty("ieee14", scenarios=sampling, checkpoint=tmp_path / name, jobs=1)
+        return (tmp_path / name).read_bytes()
+
+    first = run("first")
+    rounding_up = vars(np) | {"exp": lambda x: np.nextafter(np.exp(x), np.inf)}
+    monkeypatch.setattr(_sampling, "np", SimpleNamespace(**rounding_up))
+    assert run("first") == first
+    # Earlier releases drew with NumPy's function.
+    with monkeypatch.context() as earlier:
+        earlier.setattr(_sampling, "math", _sampling.np)
+        former = run("former")
+    assert former.splitlines()[0] != first.splitlines()[0] and run("former") == former

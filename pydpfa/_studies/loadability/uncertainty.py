@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, TypeAlias, Unpack
@@ -94,8 +94,9 @@ def uncertainty(
     with Sweep("uncertainty", net, keywords) as sweep:
         studied = _scenarios(sweep, scenarios, stream=0)
         others = None if validation is None else _scenarios(sweep, validation, stream=1)
-        events = studied.by_label
-        sweep.start(model, sweep.loading_problem(model), len(events), studied.in_order)
+        events, problem = studied.by_label, sweep.loading_problem(model)
+        former = _drawn_by_earlier_releases(sweep, scenarios)
+        sweep.start(model, problem, len(events), studied.in_order, former_inputs=former)
         rows = loading_points(sweep, "scenarios", events)
         own = own_row(sweep, events, rows)
         secured = (
@@ -165,6 +166,13 @@ def _scenarios(sweep: Sweep, given: Scenarios, stream: int) -> _Scenarios:
         runner.cut_short = True
         inputs = pd.DataFrame(index=pd.RangeIndex(0, name="scenario"))
     return _Scenarios(inputs, ScenarioEvents(net, inputs))
+
+
+def _drawn_by_earlier_releases(sweep: Sweep, given: Scenarios) -> Iterator[ScenarioEvents]:
+    """Their last digit depended on the processor. They are drawn only if a checkpoint asks."""
+    if isinstance(given, Sampling):
+        net = sweep.case.network
+        yield ScenarioEvents(net, scenario_table(drawn(net, given, portable=False)).values)
 
 
 def quantile_table(found: pd.DataFrame, quantiles: list[float], confidence: float) -> pd.DataFrame:
