@@ -85,6 +85,18 @@ def test_a_secure_hour_keeps_the_flow_within_one_line():
     assert hours(plant) == [90, 70, 150]
 
 
+def test_priority_makes_no_violation_unavoidable():
+    """One line takes 100 MW, so security itself curtails the farm in the first hour."""
+    net, profile = solar_farm(lines=2), pd.DataFrame({"Solar": [130, 60]})
+    given = {"secure": True, "kind": "generation", **IN_MW}
+    found = pydpfa.flexible(net, [1, 2], profile, priority=2, **given)
+    assert hours(found) == [400, 0, 440, 40] and not found.hours["unavoidable"].any()
+    assert found.hours["limit"].all() and "more than 20 MW" in " ".join(found.notes)
+    free = pydpfa.flexible(net, 2, profile, **given)
+    assert hours(free) == [100, 100]
+    assert list(free.hours["sparing_mw"]) == pytest.approx([0, 40], abs=0.02)
+
+
 def test_a_secure_study_skips_the_hours_in_which_the_connection_is_idle(tmp_path):
     net, profile = solar_farm(50, lines=2, running=False), SOLAR.assign(shape=[0.5, 1, 0])
     for _ in range(2):

@@ -21,6 +21,8 @@ _FIRST_GROWTH = 0.03
 """The first step adds this share of the load."""
 _MOVED_OUTPUT = 1e-4
 """What a connection gives up for each MW of output that need not move."""
+CURTAILED_OUTPUT = 20.0
+"""What it gives up to save a generator with priority one MW of curtailment."""
 
 
 @dataclass(frozen=True)
@@ -102,13 +104,27 @@ def most_load(variables: Variables, worth: Array) -> Goal:
 
 def largest_connection(variables: Variables, scheduled: Array) -> Goal:
     """The greatest size and, of the dispatches that give it, the nearest to the `scheduled` one."""
-    size, outputs = most_load(variables, np.ones(1)), np.full(len(variables.lower), np.nan)
-    outputs[variables.blocks["pg"].places] = scheduled[variables.blocks["pg"].at]
-    gain, distance = size.cost, _distance(outputs)
+    size = most_load(variables, np.ones(1))
+    gain, distance = size.cost, _distance(_by_variable(variables, scheduled))
     assert gain
     return replace(
         size, cost=lambda values: gain(values) + _MOVED_OUTPUT * distance(values), tolerance=3e-4
     )
+
+
+def with_priority(variables: Variables, goal: Goal, wanted: Array) -> Goal:
+    """The goal, with a high cost on each shortfall from the `wanted` outputs that are not NaN.
+
+    Bounds would not do. At the full outputs, violations that curtailment removes would count as
+    unavoidable. At the highest secure outputs, they leave the steps no room to move.
+    """
+    outputs, cost = _by_variable(variables, wanted), goal.cost
+    assert cost
+
+    def with_curtailment(values: Array) -> Array:
+        return cost(values) + CURTAILED_OUTPUT * np.fmax(outputs - values, 0)
+
+    return replace(goal, cost=with_curtailment, kink=outputs)
 
 
 def least_change(model: SecureModel, scheduled: Array) -> Goal:
@@ -127,6 +143,13 @@ def least_change(model: SecureModel, scheduled: Array) -> Goal:
 def _distance(scheduled: Array) -> Callable[[Array], Array]:
     """A variable whose scheduled value is NaN moves for nothing."""
     return lambda values: np.nan_to_num(abs(values - scheduled))
+
+
+def _by_variable(variables: Variables, outputs: Array) -> Array:
+    """A figure for each generator, at its output's variable. The other variables get NaN."""
+    found, (at, places) = np.full(len(variables.lower), np.nan), variables.blocks["pg"]
+    found[places] = outputs[at]
+    return found
 
 
 def least_cost(variables: Variables, costs: dict[str, Cost], start: Array) -> tuple[Goal, float]:

@@ -151,6 +151,11 @@ def flexible(
             sweep.context, connection, rules, hours, queued, criteria, chosen, first, response
         )
 
+        if secure and (len(first.units) or year.spared):
+            from .secure_sizes import PRIORITY_NOTE
+
+            sweep.notes.append(PRIORITY_NOTE)
+
         names = net.buses["name"].iloc[chosen]
         found = _table(_solved(sweep, year, studied), names.index, year)
         if not found["status"].isin(["infeasible", "idle"]).all():

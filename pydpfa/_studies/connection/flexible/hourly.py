@@ -73,6 +73,15 @@ class HourResult:
             row.status, row.margin_mw, limit, kind, element, row.number, contingency, left_out
         )
 
+    def beside(self, sparing: HourResult) -> HourResult:
+        """The same, with the figure of a solve in which no plant with a series gives way."""
+        size = np.inf if sparing.status == "unbounded" else sparing.headroom_mw or 0.0
+        return replace(
+            self,
+            sparing_mw=min(size, self.headroom_mw or 0.0),
+            stopped_short=self.stopped_short or sparing.stopped_short,
+        )
+
 
 @dataclass(frozen=True)
 class Year(Context):

@@ -42,12 +42,16 @@ class Priority(NamedTuple):
         units = np.unique(rows(net, "generators", numbers)) if numbers else np.zeros(0, int)
         return cls(units, np.isin(net.generators.index[units], profile.with_output))
 
-    def in_full(self, net: Network, hour: Event) -> Event:
-        """The hour in which these units give all that they have."""
+    def available_mw(self, net: Network, hour: Event) -> Array:
+        """All that these units have in an hour."""
         most, stored = (
             hour.column(net, "generators", own)[self.units] for own in ("pmax_mw", "pg_mw")
         )
-        return self._at_least(net, hour, np.where(self.follows, most, np.minimum(stored, most)))
+        return np.where(self.follows, most, np.minimum(stored, most))
+
+    def in_full(self, net: Network, hour: Event) -> Event:
+        """The hour in which they give all that."""
+        return self._at_least(net, hour, self.available_mw(net, hour))
 
     def as_far_as_possible(self, case: Case, solver: Solver, hour: Event, limits: Event) -> Event:
         """The hour in which they give the most that the network takes without the connection."""

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,40 +21,24 @@ from ...._parallel.runner import Runner, Sharing
 from ...._powerflow.outage import Outage
 from ...._security.analysis import ContingencyAnalysis
 from ...._security.secure import prices
-from ...._security.secure.answer import RedispatchTask, best_point
 from ...._security.secure.dispatcher import Dispatched, Dispatcher, UnfinishedError
 from ...._security.secure.model import SecureModel
-from ...._security.secure.records import DispatchRecord
 from ...._security.secure.rounds import Pace
-from ...._security.secure.search import LeastViolation, Optimum, least_violation
-from ...._security.secure.steps import Carried
-from ...._security.secure.variables import Variables
+from ...._security.secure.search import LeastViolation, least_violation
 from ...._security.transfer import Transfer
 from ...._verify import TOLERANCE
 from ...secure.run import base_dispatch, with_dispatch
 from ...secure.tables import first_limit
 from .hourly import HourResult, Year
+from .priority import Priority
+from .secure_sizes import Found, SecureSizes
 
 _NOT_SERVED = Limit("the generators cannot serve the load", kinds.INFEASIBLE_HOUR.kind)
 _UNBOUNDED = 1e4
-_USUAL, _LAST_HOURS = 0.75, 9
-"""An hour is solved afresh too, if it takes less than this share of the median of the last few."""
-
-
-class _LastAnswer(NamedTuple):
-    point: DispatchRecord
-    carried: Carried
-    sizes: tuple[float, ...]
-    """Those of the last few hours."""
-
-
-class _Found(NamedTuple):
-    variables: Variables
-    optimum: Optimum
 
 
 class SecureHours:
-    """Keeps the last hour's dispatch with the least violation, and each bus's last answer."""
+    """Keeps the last hour's dispatch with the least violation, and the searches that follow it."""
 
     def __init__(self, year: Year) -> None:
         assert year.secure
@@ -63,37 +46,60 @@ class SecureHours:
         self._case = prepare(year.case.network, year.options, power_flow=True)
         self._runner = Runner(Sharing(jobs=1, progress=False))
         self._least: LeastViolation | None = None
-        self._answers: dict[int, _LastAnswer] = {}
-        self.worst_violation: float | None = None
-        self.steps = 0
+        self._sizes, self._sparing = SecureSizes(), SecureSizes()
+
+    @property
+    def worst_violation(self) -> float | None:
+        errors = self._sizes.worst_violation, self._sparing.worst_violation
+        return max((own for own in errors if own is not None), default=None)
+
+    @property
+    def steps(self) -> int:
+        return self._sizes.steps + self._sparing.steps
 
     def step(self, hour: Event) -> list[HourResult]:
         """Solve one hour, for each bus."""
-        buses = self._year.ranks
+        year, buses = self._year, self._year.ranks
         if (started := self._started(hour)) is None:
             return [HourResult("infeasible", **_NOT_SERVED.columns)] * len(buses)
-        model, start = started
+        model, point = started
         try:
-            known = self._without_violation(model, start)
-            if len(known) < len(buses):
-                carried = self._least.carried if self._least else None
-                self._least = least = least_violation(model, start, Pace(), carried)
-                return [self._figure(least, bus, self._answer(least, bus)) for bus in buses]
+            if known := self._without_violation(model, point, hour):
+                return known
+            carried = self._least.carried if self._least else None
+            self._least = least = least_violation(model, point, Pace(), carried)
+            found = self._figures(self._sizes, least, year.priority, hour)
+            if year.spared and any(own.headroom_mw for own in found):
+                sparing = self._figures(self._sparing, least, year.spared, hour)
+                return list(map(HourResult.beside, found, sparing))
         except UnfinishedError as error:
             return [HourResult("failed", None, str(error), kinds.UNKNOWN)] * len(buses)
-        return known
+        return found
+
+    def _figures(
+        self, sizes: SecureSizes, least: LeastViolation, priority: Priority, hour: Event
+    ) -> list[HourResult]:
+        answers = (
+            (bus, self._answer(sizes, least, bus, priority, hour)) for bus in self._year.ranks
+        )
+        return [self._figure(least, bus, own) for bus, own in answers]
+
+    def _forget(self) -> None:
+        self._least = None
+        self._sizes.forget()
+        self._sparing.forget()
 
     def _started(self, hour: Event) -> tuple[SecureModel, Dispatched] | None:
         """The hour's model, with a base case near the last hour's or else near a computed one."""
         if (case := case_in(self._case, hour)) is None:
             return None
         if self._least and not _has_same_elements(self._least.point.base.system.case, case):
-            self._least, self._answers = None, {}
+            self._forget()
         if self._least and (
             found := self._model(case, with_dispatch(case.network, self._least.point))
         ):
             return found
-        self._least, self._answers = None, {}
+        self._forget()
         try:
             return self._model(case, computed_dispatch(case.network, self._year.options).network)
         except InputError:
@@ -114,47 +120,33 @@ class SecureHours:
         model = SecureModel(Dispatcher(analysis, rules.controls))
         return (model, start) if (start := base_dispatch(model)) else None
 
-    def _without_violation(self, model: SecureModel, start: Dispatched) -> list[HourResult]:
+    def _without_violation(
+        self, model: SecureModel, start: Dispatched, hour: Event
+    ) -> list[HourResult]:
         """After an hour in which nothing was unavoidable, a secure answer is tried for at once."""
         last, found = self._least, []
-        if last is None or len(last.unavoidable.case) or last.model.left_out:
+        if last is None or len(last.unavoidable.case) or last.model.left_out or self._year.spared:
             return []
         least = last._replace(model=model, point=start, error=math.inf)
         for bus in self._year.ranks:
-            if (own := self._answer(least, bus)) is None or not own.optimum.converged:
+            own = self._answer(self._sizes, least, bus, self._year.priority, hour)
+            if own is None or not own.optimum.converged:
                 return []
             found.append(self._figure(least, bus, own))
         return found
 
-    def _answer(self, least: LeastViolation, bus: int) -> _Found | None:
-        case = least.model.analysis.system.case
+    def _answer(
+        self, sizes: SecureSizes, least: LeastViolation, bus: int, priority: Priority, hour: Event
+    ) -> Found | None:
+        net, case = self._year.case.network, least.model.analysis.system.case
         if not len(at := case.positions("buses", np.array([bus]))):
             return None
-        task = RedispatchTask(least, self._transfer(least), least.point.state.pg)
-        variables, goal = task.question(int(at[0]))
-        start, last = None, self._answers.get(bus)
-        if last:
-            with contextlib.suppress(UnfinishedError):
-                start = last.point.within(case.grid).solved(least.model, variables.growth)
-        carried, sizes = last.carried if last and start else None, last.sizes if last else ()
-        found = best_point(least, variables, goal, Pace(), start, carried)
-        if (
-            found
-            and carried
-            and not (found.converged and _size(found) >= _USUAL * np.median(sizes))
-        ):
-            # The firm size rests on the lowest hours, so none may be low only by its start.
-            afresh = best_point(least, variables, goal, Pace())
-            found = max(found, afresh or found, key=_size)
-        if found is None:
-            return None
-        sizes = (*sizes, _size(found))[-_LAST_HOURS:]
-        self._answers[bus] = _LastAnswer(DispatchRecord.of(found.point), found.carried, sizes)
-        self.worst_violation = max(self.worst_violation or 0.0, found.error)
-        self.steps += found.steps
-        return _Found(variables, found)
+        wanted = np.full(len(net.generators), np.nan)
+        wanted[priority.units] = priority.available_mw(net, hour) / net.base_mva
+        wanted = wanted[case.rows["generators"]]
+        return sizes.largest(least, self._transfer(least), int(at[0]), wanted)
 
-    def _figure(self, least: LeastViolation, bus: int, answer: _Found | None) -> HourResult:
+    def _figure(self, least: LeastViolation, bus: int, answer: Found | None) -> HourResult:
         model, year = least.model, self._year
         analysis, base = model.analysis, year.case.network.base_mva
         counts: dict[str, Any] = {"left_out": len(analysis.outages) - len(model.places)}
@@ -163,7 +155,7 @@ class SecureHours:
             return HourResult("optimal", 0.0, **kinds.CUT_OFF.columns, **counts)
         at = analysis.system.case.positions("buses", np.array([bus]))
         variables, found = answer
-        size = mended = base * _size(found)
+        size = mended = base * float(found.point.grown[0])
         binding = prices.binding_limits(model, variables, found.point, found.last)
         limit, place = first_limit(analysis, [own for own in binding if own.kind != prices.CAP])
         if (cap := year.connection.cap_mw) and size >= cap - 1e-4:
@@ -199,10 +191,6 @@ class SecureHours:
         connection, base = self._year.connection, self._year.case.network.base_mva
         largest = min((connection.cap_mw or np.inf) / base, _UNBOUNDED)
         return Transfer(least.model.analysis.monitors, connection.demand, 0, None, 0, 0, largest)
-
-
-def _size(found: Optimum) -> float:
-    return float(found.point.grown[0])
 
 
 def _has_same_elements(one: Case, other: Case) -> bool:

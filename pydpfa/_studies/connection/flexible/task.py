@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
-
-import numpy as np
+from dataclasses import dataclass
 
 from ...._network.events import Event
 from ...._opf.solver import Solver
@@ -14,9 +11,6 @@ from ...._problem import Array
 from ...rows import Row
 from .hourly import HourResult, HourSolver, Year
 from .priority import Priority
-
-if TYPE_CHECKING:
-    from .secure import SecureHours
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,8 +22,14 @@ class ClusterRow(Row):
 
 def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
     """Solve a cluster's hours in order, each from the one before. No cluster depends on another."""
-    hourly = _WithPriority(year, solver, year.priority)
-    sparing = year.spared and _WithPriority(year, solver, year.spared)
+    hourly: _WithPriority | SecureHours
+    if year.secure:
+        from .secure import SecureHours
+
+        hourly, sparing = SecureHours(year), None
+    else:
+        hourly = _WithPriority(year, solver, year.priority)
+        sparing = year.spared and _WithPriority(year, solver, year.spared)
     shape = year.profile.shape
     before, found, figures, is_compared = None, [], [], False
     for hour in hours.tolist():
@@ -41,22 +41,16 @@ def solve_cluster(year: Year, solver: Solver, hours: Array) -> ClusterRow:
         # A plant that is idle in this hour displaces nothing.
         is_producing = (shape is None or shape[hour] > 0) and any(own.headroom_mw for own in found)
         if sparing and is_producing and not is_compared:
-            found, is_compared = list(map(_beside, found, sparing.step(event))), True
+            found, is_compared = list(map(HourResult.beside, found, sparing.step(event))), True
         figures += found
         before = event
-    used = [own.inner for own in (hourly, sparing) if own]
-    errors = [own.worst_violation for own in used if own.worst_violation is not None]
+    errors = (own.worst_violation for own in (hourly, sparing) if own)
     return ClusterRow(
         status="optimal",
         figures=tuple(figures),
-        max_violation_pu=max(errors, default=None),
-        iterations=sum(own.steps for own in used if not isinstance(own, HourSolver)),
+        max_violation_pu=max((own for own in errors if own is not None), default=None),
+        iterations=0 if isinstance(hourly, _WithPriority) else hourly.steps,
     )
-
-
-def _beside(found: HourResult, sparing: HourResult) -> HourResult:
-    size = np.inf if sparing.status == "unbounded" else sparing.headroom_mw or 0.0
-    return replace(found, sparing_mw=min(size, found.headroom_mw or 0.0))
 
 
 class _WithPriority:
@@ -64,19 +58,19 @@ class _WithPriority:
 
     def __init__(self, year: Year, solver: Solver, priority: Priority) -> None:
         self._year, self._solver, self._priority = year, solver, priority
-        self.inner: HourSolver | SecureHours = HourSolver(year, solver)
-        if year.secure:
-            from .secure import SecureHours
+        self._inner = HourSolver(year, solver)
 
-            self.inner = SecureHours(year)
+    @property
+    def worst_violation(self) -> float | None:
+        return self._inner.worst_violation
 
     def step(self, hour: Event) -> list[HourResult]:
         year, priority = self._year, self._priority
         if not len(priority.units):
-            return self.inner.step(hour)
-        found = self.inner.step(priority.in_full(year.case.network, hour))
+            return self._inner.step(hour)
+        found = self._inner.step(priority.in_full(year.case.network, hour))
         if any(own.status == "infeasible" for own in found):
-            return self.inner.step(
+            return self._inner.step(
                 priority.as_far_as_possible(year.case, self._solver, hour, year.normal)
             )
         return found
