@@ -42,6 +42,8 @@ MAX_ROWS = 20_000_000
 """The most hours times buses."""
 _SECURE_EFFORT, _OUTAGES_A_SOLVE = 8, 10
 """A secure hour takes about as long as so many optimisations, and one more for so many outages."""
+_PRIORITY_EFFORT = 3
+"""It takes so many times as long if it is solved with priority for some plants."""
 
 
 class _Keywords(SecurityKeywords, ResponseKeywords, total=False):
@@ -141,6 +143,8 @@ def flexible(
         )
         problem = connection_problem(connection, sweep.case)
         effort = _SECURE_EFFORT + len(criteria.contingencies) / _OUTAGES_A_SOLVE if secure else 1
+        if secure and (len(first.units) or (kind == "generation" and hours.with_output)):
+            effort *= _PRIORITY_EFFORT
         # A secure hour is costly, and one in which the connection is idle cannot limit its size.
         studied = np.arange(len(hours))
         if secure and hours.shape is not None:
