@@ -124,12 +124,18 @@ def is_former_checkpoint(path: str | os.PathLike[str] | None) -> bool:
 
 
 def sweep_identities(
-    study: str, net: Network, model: Any, options: Options, each_inputs: Iterable[Any]
+    study: str,
+    net: Network,
+    model: Any,
+    options: Options,
+    inputs: Any,
+    former_inputs: Iterable[Any],
 ) -> Iterator[FormerIdentity]:
     """The identities that earlier releases gave to a sweep, with each form of its inputs."""
-    for inputs in each_inputs:
-        yield FormerIdentity((study, net, model, options, inputs))
-        yield from _sweep_identities(study, net, model, options, inputs)
+    yield from _sweep_identities(study, net, model, options, inputs)
+    for former in former_inputs:
+        yield FormerIdentity((study, net, model, options, former))
+        yield from _sweep_identities(study, net, model, options, former)
 
 
 def _sweep_identities(

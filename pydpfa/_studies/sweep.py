@@ -7,7 +7,6 @@ depend on how the tasks were shared out.
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -101,12 +100,11 @@ class Sweep(StudyRun):
         """
         self.case, untimed = noting_unused(self.case, model), replace(self.options, time_limit=None)
         # The time limit and the solver may change between the runs of one checkpoint.
-        identity = self._study, self.case.network, model, replace(untimed, solver="auto")
-        former = _compat.sweep_identities(*identity, itertools.chain([inputs], former_inputs))
+        identity = self._study, self.case.network, model, replace(untimed, solver="auto"), inputs
         buses = len(self.case.island)
         seconds = effort * count * (_SECONDS + _A_BUS * buses)
         self.runner.announce(f"{count:,} optimisations on {buses:,} buses", seconds)
-        self.runner.resume((*identity, inputs), former)
+        self.runner.resume(identity, _compat.sweep_identities(*identity, former_inputs))
         self.runner.use_children(functools.partial(_load_solver, untimed, problem))
         self.runner.expect(count)
         # The problem's limits may not be the network's, if only some elements are monitored.

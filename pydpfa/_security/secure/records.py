@@ -29,10 +29,10 @@ class DispatchRecord:
         state = tuple(getattr(point.state, name) for name in STATE_COLUMNS)
         return cls(state, point.base.system.settings, point.grown)
 
-    def within(self, grid: Grid) -> DispatchRecord:
-        """The same, with its outputs brought within the limits of a similar grid."""
+    def within(self, grid: Grid, added: Array) -> DispatchRecord:
+        """The same, with `added` outputs, and then brought within the limits of a similar grid."""
         state, units = dict(zip(STATE_COLUMNS, self.state, strict=True)), grid.generators
-        state["pg"] = state["pg"].clip(units.pmin, units.pmax)
+        state["pg"] = (state["pg"] + added).clip(units.pmin, units.pmax)
         return replace(self, state=tuple(state.values()))
 
     def solved(self, model: SecureModel, growth: Growth | None = None) -> Dispatched:

@@ -144,6 +144,9 @@ def flexible(
         problem = connection_problem(connection, sweep.case)
         effort = _SECURE_EFFORT + len(criteria.contingencies) / _OUTAGES_A_SOLVE if secure else 1
         if secure and (len(first.units) or (kind == "generation" and hours.with_output)):
+            from .secure_sizes import PRIORITY_NOTE
+
+            sweep.notes.append(PRIORITY_NOTE)
             effort *= _PRIORITY_EFFORT
         # A secure hour is costly, and one in which the connection is idle cannot limit its size.
         studied = np.arange(len(hours))
@@ -154,11 +157,6 @@ def flexible(
         year = Year.of(
             sweep.context, connection, rules, hours, queued, criteria, chosen, first, response
         )
-
-        if secure and (len(first.units) or year.spared):
-            from .secure_sizes import PRIORITY_NOTE
-
-            sweep.notes.append(PRIORITY_NOTE)
 
         names = net.buses["name"].iloc[chosen]
         found = _table(_solved(sweep, year, studied), names.index, year)

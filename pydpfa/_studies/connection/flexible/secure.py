@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -79,9 +80,7 @@ class SecureHours:
     def _figures(
         self, sizes: SecureSizes, least: LeastViolation, priority: Priority, hour: Event
     ) -> list[HourResult]:
-        answers = (
-            (bus, self._answer(sizes, least, bus, priority, hour)) for bus in self._year.ranks
-        )
+        answers = self._answers(sizes, least, priority, hour)
         return [self._figure(least, bus, own) for bus, own in answers]
 
     def _forget(self) -> None:
@@ -128,23 +127,23 @@ class SecureHours:
         if last is None or len(last.unavoidable.case) or last.model.left_out or self._year.spared:
             return []
         least = last._replace(model=model, point=start, error=math.inf)
-        for bus in self._year.ranks:
-            own = self._answer(self._sizes, least, bus, self._year.priority, hour)
+        for bus, own in self._answers(self._sizes, least, self._year.priority, hour):
             if own is None or not own.optimum.converged:
                 return []
             found.append(self._figure(least, bus, own))
         return found
 
-    def _answer(
-        self, sizes: SecureSizes, least: LeastViolation, bus: int, priority: Priority, hour: Event
-    ) -> Found | None:
+    def _answers(
+        self, sizes: SecureSizes, least: LeastViolation, priority: Priority, hour: Event
+    ) -> Iterator[tuple[int, Found | None]]:
+        """Each bus with its answer, which is solved when it is asked for."""
         net, case = self._year.case.network, least.model.analysis.system.case
-        if not len(at := case.positions("buses", np.array([bus]))):
-            return None
         wanted = np.full(len(net.generators), np.nan)
         wanted[priority.units] = priority.available_mw(net, hour) / net.base_mva
-        wanted = wanted[case.rows["generators"]]
-        return sizes.largest(least, self._transfer(least), int(at[0]), wanted)
+        wanted, transfer = wanted[case.rows["generators"]], self._transfer(least)
+        for bus in self._year.ranks:
+            at = case.positions("buses", np.array([bus]))
+            yield bus, sizes.largest(least, transfer, int(at[0]), wanted) if len(at) else None
 
     def _figure(self, least: LeastViolation, bus: int, answer: Found | None) -> HourResult:
         model, year = least.model, self._year

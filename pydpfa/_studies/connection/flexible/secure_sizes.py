@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +30,7 @@ _ROUNDING = 1e-3
 
 
 class _LastAnswer(NamedTuple):
-    point: Dispatched
+    point: DispatchRecord
     wanted: Array
     carried: Carried
     sizes: tuple[float, ...]
@@ -39,9 +38,8 @@ class _LastAnswer(NamedTuple):
 
     def resumed(self, least: LeastViolation, growth: Growth, wanted: Array) -> Dispatched | None:
         """The same dispatch and curtailment in another hour, if that has a power flow."""
-        state, grid = self.point.state, least.model.analysis.system.case.grid
-        state = replace(state, pg=state.pg + np.nan_to_num(wanted - self.wanted))
-        record = DispatchRecord.of(self.point._replace(state=state)).within(grid)
+        grid = least.model.analysis.system.case.grid
+        record = self.point.within(grid, np.nan_to_num(wanted - self.wanted))
         with contextlib.suppress(UnfinishedError):
             return record.solved(least.model, growth)
         return None
@@ -89,7 +87,9 @@ class SecureSizes:
         if found is None:
             return None
         sizes = (*sizes, float(found.point.grown[0]))[-_LAST_HOURS:]
-        self._answers[at] = _LastAnswer(found.point, wanted, found.carried, sizes)
+        self._answers[at] = _LastAnswer(
+            DispatchRecord.of(found.point), wanted, found.carried, sizes
+        )
         self.worst_violation = max(self.worst_violation or 0.0, found.error)
         self.steps += found.steps
         return Found(variables, found)
