@@ -19,7 +19,7 @@ from .._errors import InputError
 from .._formats.atomic import atomic
 from .._problem import Array
 
-FORMAT, VERSION = "pydpfa archive", 1
+FORMAT, VERSION = "pydpfa archive", 2
 
 
 def write(path: str, inputs: str, tables: Mapping[str, Sequence[Any]]) -> None:

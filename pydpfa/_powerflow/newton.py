@@ -24,7 +24,7 @@ import numpy as np
 
 from .._problem import Array
 from .._sparse import lu
-from .._sparse.compiled import in_place, inlined, subroutine
+from .._sparse.compiled import compiled, inlined, subroutine
 from .records import (
     Equations,
     Flow,
@@ -71,9 +71,13 @@ _ROUGHLY_AT_LIMIT, _ROUGHLY_AT_SET_POINT = 2e-3, 3e-5
 
 _PQ, _PV, _DEAD, _REFERENCE, _REMOTE = 0, 1, 2, 4, 8
 HUGE, GAIN = 1e20, 1e8
+_COSINE, _SINE = (
+    np.array([(-1) ** k / math.factorial(2 * k + odd) for k in range(10, -1, -1)]) for odd in (0, 1)
+)
+"""The Taylor coefficients of cos x and of (sin x)/x, by falling powers of x²."""
 
 
-@in_place
+@compiled
 def solve(
     topology: Topology,
     equations: Equations,
@@ -169,11 +173,20 @@ def _hold_parameter(
 
 @subroutine
 def _phasors(vm: Array, va: Array, voltage: Array) -> None:
+    """Write V = vm·(cos θ + j·sin θ), where cos θ = 1 − 2·sin²(θ/2), sin θ = 2·sin(θ/2)·cos(θ/2).
+
+    Taylor's series are exact to the last digits for |θ/2| ≤ π/2, and they run in vector registers.
+    """
     for bus in range(len(vm)):
-        voltage[bus] = complex(vm[bus] * math.cos(va[bus]), vm[bus] * math.sin(va[bus]))
+        half = va[bus] / 2 - math.pi * np.rint(va[bus] * (0.5 / math.pi))
+        square, cosine, sine = half * half, 0.0, 0.0
+        for k in range(len(_COSINE)):
+            cosine, sine = cosine * square + _COSINE[k], sine * square + _SINE[k]
+        sine *= half
+        voltage[bus] = _times(vm[bus], complex(1 - 2 * sine * sine, 2 * sine * cosine))
 
 
-@in_place
+@compiled
 def linearise(
     topology: Topology,
     equations: Equations,
@@ -189,7 +202,7 @@ def linearise(
     _update_jacobian(topology, equations, flow, outputs.voltage, threshold, jacobian, scratch)
 
 
-@in_place
+@compiled
 def tangent(
     topology: Topology,
     equations: Equations,
@@ -621,19 +634,11 @@ def _step_length(topology: Topology, equations: Equations, step: Array) -> float
 
 @subroutine
 def _advance(topology: Topology, step: Array, length: float, flow: Flow, voltage: Array) -> None:
-    """Take a step. Most angles move so little that a short series gives their sines exactly."""
     for bus in range(len(voltage)):
         at = topology.pattern.position[bus]
-        angle, stretch = length * step[at, 0], 1 + length * step[at, 1]
-        flow.va[bus] += angle
-        flow.vm[bus] *= stretch
-        square = angle * angle
-        if square < 1e-3:
-            cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
-            sine = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
-        else:
-            cosine, sine = math.cos(angle), math.sin(angle)
-        voltage[bus] *= complex(stretch * cosine, stretch * sine)
+        flow.va[bus] += length * step[at, 0]
+        flow.vm[bus] *= 1 + length * step[at, 1]
+    _phasors(flow.vm, flow.va, voltage)
 
 
 @inlined

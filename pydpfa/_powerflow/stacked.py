@@ -12,7 +12,7 @@ import numpy as np
 
 from .._problem import Array
 from .._sparse import lu
-from .._sparse.compiled import in_place, inlined, subroutine
+from .._sparse.compiled import compiled, inlined, subroutine
 from . import newton
 from .records import Equations, Flow, Jacobian, LoadingDirection, Outputs, Scratch, Solved, Topology
 
@@ -77,7 +77,7 @@ class Weights(NamedTuple):
         return cls(member.astype(int), starts, bus[order].astype(int), weight[order], on_balance)
 
 
-@in_place
+@compiled
 def solve_each(
     topology: Topology,
     equations: Equations,
@@ -102,7 +102,7 @@ def solve_each(
         )
 
 
-@in_place
+@compiled
 def differentiate(
     topology: Topology,
     equations: Equations,

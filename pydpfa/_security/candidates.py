@@ -1,8 +1,9 @@
 """The few pairs of quantity and contingency that are worth an estimate.
 
-An impact has two parts: the direct one, and that of the rerouted power. One of them must cover
-half of the margin, so the pairs are searched in two sorted lists, one for each part. A pair is then
-kept only if it could count with all its parts in the same direction:
+An impact has two parts: the direct one, with any shift in the generators' shares, and that of the
+rerouted power. One of them must cover half of the margin, so the pairs are searched in two sorted
+lists, one for each part. A pair is then kept only if it could count with all its parts in the same
+direction:
 
     reach · (|direct| + |rerouted|) + doubt · error ≥ max(margin, cut-off).
 """
@@ -14,8 +15,9 @@ import math
 import numpy as np
 
 from .._problem import Array
-from .._sparse.compiled import in_place, inlined
+from .._sparse.compiled import compiled, inlined
 from .impact import BaseImpact, ViolationTest
+from .meters import square
 from .pairs import BY_P, BY_Q, CHANGE, MARGIN, MonitoredPairs
 from .share_change import ShareChange
 
@@ -32,7 +34,7 @@ class Candidates:
     def __init__(self, pairs: MonitoredPairs, shares: ShareChange) -> None:
         self._pairs, self._chosen = pairs, np.empty(2 * len(pairs.quantity) + 1, np.uint32)
         self._quantities = np.empty((len(shares.values), 5), np.float32)
-        self._contingencies = np.empty((len(pairs.keys), 3), np.float32)
+        self._contingencies = np.empty((len(pairs.least_threshold), 3), np.float32)
         self._quantities[:, _BY_SHARES] = abs(shares.values)
         ends = abs(shares.rated)
         self._quantities[: len(ends) // 2, _BY_SHARES] = np.maximum(ends[::2], ends[1::2])
@@ -43,7 +45,7 @@ class Candidates:
         return self._chosen[: _listed(self._pairs, impact, test, shifts, *sizes, self._chosen)]
 
 
-@in_place
+@compiled
 def _listed(
     pairs: MonitoredPairs,
     impact: BaseImpact,
@@ -75,7 +77,8 @@ def _listed(
         quantities[q, _DOUBT] = test.doubt * error
         quantities[q, _LEAST_ERROR] = test.doubt * least_error
 
-    # 2. By the rerouted power. A contingency with a notable shift has all its pairs tested.
+    # 2. By the rerouted power.
+    greatest_shift = 0.0
     for c in range(len(shifts)):
         through, active, reactive = 0.0, 0.0, 0.0
         for element in range(pairs.element_starts[c], pairs.element_starts[c + 1]):
@@ -84,9 +87,10 @@ def _listed(
             active, reactive = active + abs(power.real), reactive + abs(power.imag)
         contingencies[c, _P], contingencies[c, _Q] = active, reactive
         contingencies[c, _SHIFT] = abs(shifts[c])
+        greatest_shift = max(greatest_shift, abs(shifts[c]))
+        if through < pairs.least_threshold[c]:
+            continue
         on_power, on_voltage = pairs.greatest_lodf[c, 0], pairs.greatest_lodf[c, 1]
-        if abs(shifts[c]) > errors.notable_shift * test.size:
-            through, on_power = np.inf, 1.0
         if through * on_power > least_power or through * on_voltage > least_voltage:
             for pair in range(pairs.starts[c], pairs.starts[c + 1]):
                 if pairs.outage_threshold[pair] > through:
@@ -95,14 +99,15 @@ def _listed(
                 chosen[found] = pair
                 found += _may_count(reach, pairs.sizes[pair], own, contingencies[c])
 
-    # 3. By the direct impact.
+    # 3. By the direct impact, with the greatest shift of any contingency.
     listed = pairs.by_quantity
     for q in range(len(quantities)):
         own, part = quantities[q], of_voltage if test.is_voltage[q] else of_power
         least = part * own[_CUTOFF] * (1 if test.is_voltage[q] else errors.cutoff_factor)
-        if own[_DIRECT] > least:
+        direct = own[_DIRECT] + greatest_shift * own[_BY_SHARES]
+        if direct >= part * listed.least_margin[q] and direct > least:
             for k in range(listed.starts[q], listed.starts[q + 1]):
-                if part * listed.sizes[k, MARGIN] > own[_DIRECT]:
+                if part * listed.sizes[k, MARGIN] > direct:
                     break
                 contingency = contingencies[listed.contingency[k]]
                 chosen[found] = listed.place[k]
@@ -117,8 +122,3 @@ def _may_count(reach: float, pair: Array, quantity: Array, contingency: Array) -
     interaction = rerouted + min(pair[CHANGE] + pair[CHANGE], direct)
     doubt = quantity[_DOUBT] * interaction + quantity[_LEAST_ERROR]
     return not reach * (direct + rerouted) + doubt < max(pair[MARGIN], quantity[_CUTOFF])
-
-
-@inlined
-def square(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag

@@ -12,7 +12,7 @@ from .._problem import Array
 from .base_case import BaseCase, Condition
 from .monitors import Reading
 
-_MEMORY, _MEMORY_SHARE, _OVERHEAD = 2.0e9, 0.125, 1000
+_MEMORY, _MEMORY_SHARE, _OVERHEAD = 1.2e9, 0.125, 1000
 """The most bytes of post-contingency states that are kept, their greatest share of all memory, and
 what Python adds to each. Others are solved again."""
 _WORKER_SHARE = 0.2

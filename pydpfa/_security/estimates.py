@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Array
-from .._sparse.compiled import in_place, inlined
-from .candidates import square
+from .._sparse.compiled import compiled, inlined
 from .impact import BaseImpact, ViolationTest
+from .meters import square
 from .pairs import MonitoredPairs
 from .share_change import ShareChange
 
@@ -31,7 +31,7 @@ class Estimates(NamedTuple):
     worsened: Array
 
 
-@in_place
+@compiled
 def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> float:
     """The least multiple of the connection, above `least`, at which a base-case limit counts."""
     found, branches = np.inf, len(impact.rated) // 2
@@ -58,7 +58,7 @@ def base_case_limit(impact: BaseImpact, test: ViolationTest, least: float) -> fl
     return found
 
 
-@in_place
+@compiled
 def estimate(
     pairs: MonitoredPairs,
     shares: ShareChange,
@@ -113,21 +113,32 @@ def estimate(
             out.risk[c] = max(out.risk[c], (towards - needed) / (error + 1e-12))
 
 
-@in_place
+@compiled
 def severity(
     pairs: MonitoredPairs, impact: BaseImpact, pv_range: Array, factor: float, out: Array
 ) -> None:
-    """Estimate the most that each contingency adds to the connection's impact on a key voltage."""
+    """Estimate the most that each contingency adds to the connection's impact on a key voltage:
+
+    |factor · (sensitivity ratio · direct + rerouted) − direct|, less what generators hold.
+    """
+    keys, at = pairs.keys, 0
     for c in range(len(out)):
-        for pair in range(pairs.starts[c], pairs.starts[c] + pairs.keys[c]):
-            q, before = pairs.quantity[pair], pairs.before[pair]
+        worst = 0.0
+        for key in range(keys.starts[c], keys.starts[c + 1]):
+            q, before = keys.quantity[key], keys.before[key]
             direct, low, high = impact.added_values[q], pv_range[q, 0], pv_range[q, 1]
-            rise = pairs.sensitivity_ratio[c] * direct + _rerouted(pairs, impact, c, pair).real
-            base = _beyond(impact.values[q] + direct, low, high) - _beyond(
-                impact.values[q], low, high
-            )
-            after = _beyond(before + factor * rise, low, high) - _beyond(before, low, high)
-            out[c] = max(out[c], abs(after - base))
+            rise = pairs.sensitivity_ratio[c] * direct
+            for element in range(pairs.element_starts[c], pairs.element_starts[c + 1]):
+                added = impact.added_outaged[element]
+                rise += added.real * keys.lodf[at, 0] + added.imag * keys.lodf[at, 1]
+                at += 1
+            after, base = factor * rise, direct
+            if low < high:
+                after = _beyond(before + after, low, high) - _beyond(before, low, high)
+                base = _beyond(impact.values[q] + base, low, high)
+                base -= _beyond(impact.values[q], low, high)
+            worst = max(worst, abs(after - base))
+        out[c] = worst
 
 
 @inlined

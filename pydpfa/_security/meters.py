@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._problem import Array
-from .._sparse.compiled import in_place
+from .._sparse.compiled import compiled, inlined
 
 
 class Meters(NamedTuple):
@@ -34,7 +34,7 @@ class Meters(NamedTuple):
     impedance: Array
 
 
-@in_place
+@compiled
 def read(
     meters: Meters,
     own: Array,
@@ -55,21 +55,23 @@ def read(
     """
     branches, terminal_bus = len(on), meters.terminal_bus
     for branch in range(branches):
-        greatest = 0.0
-        for terminal in (2 * branch, 2 * branch + 1):
-            taken = 0j
-            if on[branch]:
-                near, far = voltage[terminal_bus[terminal]], voltage[terminal_bus[terminal ^ 1]]
-                current = own[terminal] * near + mutual[terminal] * far
-                taken = near * current.conjugate()
-                rated = current if meters.by_current[branch] else taken
-                square = taken.real**2 if meters.active else rated.real**2 + rated.imag**2
-                greatest = max(greatest, square) if terminal & 1 < meters.ends else greatest
-            power[terminal] = taken
-        values[branch] = math.sqrt(greatest)
+        start, end = 2 * branch, 2 * branch + 1
+        near, far = voltage[terminal_bus[start]], voltage[terminal_bus[end]]
+        if not on[branch]:
+            near = far = 0j
+        current = own[start] * near + mutual[start] * far, own[end] * far + mutual[end] * near
+        taken = near * current[0].conjugate(), far * current[1].conjugate()
+        power[start], power[end] = taken
+        if meters.active:
+            at_from, at_to = taken[0].real ** 2, taken[1].real ** 2
+        elif meters.by_current[branch]:
+            at_from, at_to = square(current[0]), square(current[1])
+        else:
+            at_from, at_to = square(taken[0]), square(taken[1])
+        values[branch] = math.sqrt(at_to if at_to > at_from and meters.ends == 2 else at_from)
+    voltages = values[branches:]
     for bus in range(len(voltage)):
-        square = voltage[bus].real ** 2 + voltage[bus].imag ** 2
-        values[branches + bus] = math.sqrt(square) if live[bus] else np.nan
+        voltages[bus] = math.sqrt(square(voltage[bus])) if live[bus] else np.nan
     for island in range(len(meters.upward)):
         added = balance[island] if island < len(balance) else 0.0
         values[meters.upward[island]] = added - reserve[0, island]
@@ -91,7 +93,7 @@ def read(
         values[first + k] = angle / meters.impedance[k] if on[branch] else np.nan
 
 
-@in_place
+@compiled
 def read_each(
     meters: Meters,
     own: Array,
@@ -110,3 +112,8 @@ def read_each(
     for k in range(len(on)):
         state = on[k], live[k], voltage[k], va[k], balance[k], reserve[k]
         read(meters, own, mutual, *state, base_vm, values[k], power)
+
+
+@inlined
+def square(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag

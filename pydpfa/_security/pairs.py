@@ -29,7 +29,10 @@ greatest LODF for P and for Q. They show cheaply that most pairs cannot count.""
 
 
 class ContingencyPairs(NamedTuple):
-    """One contingency's part of the `MonitoredPairs`. `lodf` is by pair, element, and P or Q."""
+    """One contingency's part of the `MonitoredPairs`. `lodf` is by pair, element, and P or Q.
+
+    `keys` has the places of its `KeyVoltages` among its pairs.
+    """
 
     elements: OutagedElements
     quantity: Array
@@ -39,7 +42,7 @@ class ContingencyPairs(NamedTuple):
     greatest_lodf: Array
     outage_threshold: Array
     sizes: Array
-    keys: int
+    keys: Array
     sensitivity_ratio: float
     voltage_margin: float
 
@@ -60,7 +63,7 @@ class ContingencyPairs(NamedTuple):
         parts = ERRORS.least_part(ERRORS.voltage), ERRORS.least_part(ERRORS.flow)
         each = abs(lodf)
         greatest = np.hypot(each[..., 0], each[..., 1]).max(axis=1, initial=1e-12)
-        threshold = np.where(is_key, -1, np.where(is_voltage, *parts) * margin / greatest)
+        threshold = np.where(is_voltage, *parts) * margin / greatest
         sizes = np.column_stack([margin, abs(change), each.max(axis=1, initial=0)])
         order = np.argsort(threshold, kind="stable")
         return cls(
@@ -74,7 +77,7 @@ class ContingencyPairs(NamedTuple):
             ),
             outage_threshold=threshold[order].astype(np.float32),
             sizes=sizes[order].astype(np.float32),
-            keys=int(is_key.sum()),
+            keys=np.flatnonzero(is_key[order]),
             sensitivity_ratio=sensitivity_ratio,
             voltage_margin=margin[is_voltage].min(initial=np.inf),
         )
@@ -84,12 +87,26 @@ class PairsByQuantity(NamedTuple):
     """Quantity q's are `starts[q]:starts[q + 1]`, with the smallest margin first.
 
     Each has its `place` in the `MonitoredPairs`. The rest is copied, so that it is read in order.
+    `least_margin` is by quantity.
     """
 
     starts: Array
     place: Array
     contingency: Array
     sizes: Array
+    least_margin: Array
+
+
+class KeyVoltages(NamedTuple):
+    """The pairs of the voltages that each contingency moves most, copied to be read in order.
+
+    Contingency c's are `starts[c]:starts[c + 1]`. `lodf` is by contingency, pair and element.
+    """
+
+    starts: Array
+    quantity: Array
+    before: Array
+    lodf: Array
 
 
 class MonitoredPairs(NamedTuple):
@@ -102,13 +119,12 @@ class MonitoredPairs(NamedTuple):
     element's P and Q moves each quantity by two complex `lodf`. c's begin at `lodf_starts[c]`, by
     pair and then by element. `greatest_lodf` has each contingency's greatest, on a power and on a
     voltage. Its pairs are sorted by `outage_threshold`: the power added to its elements from which
-    on a pair could count.
+    on a pair could count. `least_threshold` is that of its first pair.
 
     `by_quantity` has the pairs again, in another order.
 
-    A contingency's first `keys` pairs are the voltages that it moves most. More load lowers those
-    `sensitivity_ratio` times as far as in the base case. `voltage_margin` is the least distance
-    from any voltage of its pairs to a bound.
+    More load lowers a contingency's `keys` `sensitivity_ratio` times as far as in the base case.
+    `voltage_margin` is the least distance from any voltage of its pairs to a bound.
     """
 
     starts: Array
@@ -122,9 +138,10 @@ class MonitoredPairs(NamedTuple):
     lodf: Array
     greatest_lodf: Array
     outage_threshold: Array
+    least_threshold: Array
     sizes: Array
     by_quantity: PairsByQuantity
-    keys: Array
+    keys: KeyVoltages
     sensitivity_ratio: Array
     voltage_margin: Array
 
@@ -136,6 +153,9 @@ class MonitoredPairs(NamedTuple):
 
         def joined(name: str, kind: type) -> Array:
             return _joined((getattr(part, name) for part in parts.values()), kind)
+
+        def of_keys(name: str, kind: type) -> Array:
+            return _joined((getattr(part, name)[part.keys] for part in parts.values()), kind)
 
         def by_contingency(values: Array, default: float) -> Array:
             spread = np.full((count, *values.shape[1:]), default, values.dtype)
@@ -149,6 +169,8 @@ class MonitoredPairs(NamedTuple):
         order = np.lexsort((sizes[:, MARGIN], quantity)).astype(np.uint32)
         starts = _starts(np.bincount(quantity, minlength=quantities))
         outaged = [part.elements for part in parts.values()]
+        thresholds, listed = joined("outage_threshold", np.float32), sizes[order]
+        keys = by_contingency(np.array([len(part.keys) for part in parts.values()], int), 0)
         return cls(
             starts=_starts(pairs),
             quantity=quantity,
@@ -164,10 +186,18 @@ class MonitoredPairs(NamedTuple):
             lodf_starts=_starts(pairs * elements),
             lodf=joined("lodf", np.complex64).reshape(-1, 2),
             greatest_lodf=by_contingency(joined("greatest_lodf", float).reshape(-1, 2), 0),
-            outage_threshold=joined("outage_threshold", np.float32),
+            outage_threshold=thresholds,
+            least_threshold=_first(thresholds, _starts(pairs)),
             sizes=sizes,
-            by_quantity=PairsByQuantity(starts, order, contingency[order], sizes[order]),
-            keys=by_contingency(joined("keys", np.int64), 0),
+            by_quantity=PairsByQuantity(
+                starts, order, contingency[order], listed, _first(listed[:, MARGIN], starts)
+            ),
+            keys=KeyVoltages(
+                _starts(keys),
+                of_keys("quantity", np.uint32),
+                of_keys("before", float),
+                of_keys("lodf", np.complex64).real.reshape(-1, 2).copy(),
+            ),
             sensitivity_ratio=by_contingency(joined("sensitivity_ratio", float), 1),
             voltage_margin=by_contingency(joined("voltage_margin", float), np.inf),
         )
@@ -175,6 +205,13 @@ class MonitoredPairs(NamedTuple):
 
 def _starts(sizes: Array) -> Array:
     return np.append(0, np.cumsum(sizes))
+
+
+def _first(values: Array, starts: Array) -> Array:
+    """The first value of each group, or infinity if it has none."""
+    first, has_any = np.full(len(starts) - 1, np.inf, values.dtype), np.diff(starts) > 0
+    first[has_any] = values[starts[:-1][has_any]]
+    return first
 
 
 def _joined(parts: Iterable[Array | tuple[int, ...]], kind: type) -> Array:

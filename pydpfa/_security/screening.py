@@ -107,7 +107,7 @@ class Screening:
     def _by_voltage_severity(self, impact: BaseImpact) -> Array:
         """The contingencies with a high severity index, the highest first."""
         pairs, pv_range = self._model.pairs, self._model.compensation.pv_range
-        index = np.zeros(len(pairs.keys))
+        index = np.empty(len(self._model.is_solved))
         estimates.severity(pairs, impact, pv_range, ERRORS.severity_factor, index)
         narrowest = max(self._transfer.voltage_cutoff, 1e-3)
         index /= pairs.voltage_margin.clip(narrowest, tuning.WIDEST_VOLTAGE_MARGIN)

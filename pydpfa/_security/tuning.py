@@ -62,8 +62,6 @@ class ErrorModel(NamedTuple):
     """A voltage's estimated move is multiplied by this, as voltages fall faster than in a line."""
     cutoff_factor: float = 0.7
     """A pair is looked at from this share of the cut-off on: about 1/√2, as P and Q both move."""
-    notable_shift: float = 0.1
-    """From this share of the connection on, a change in the generators' shares is not pruned."""
 
     def least_part(self, error: float) -> float:
         """The share of its margin that one of the two parts of an impact must cover, to matter."""

@@ -24,7 +24,6 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize, sigutils, types
-from numba.core.runtime import rtsys
 from numba.misc.appdirs import AppDirs
 
 _CHECKSUM_BYTES = 32
@@ -41,8 +40,7 @@ class CodeCache(caching.NullCache):
         self._folders = _folders(Path(function.__code__.co_filename).parent)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Finished code needs only numba's runtime, and none of what the compiler would import.
-        rtsys.initialize(context)
+        # Finished code needs none of what the compiler would import, so the context stays as it is.
         name = self._name(signature, context.codegen())
         for folder in self._folders:
             # A file may be missing or damaged, or name a class that is gone.

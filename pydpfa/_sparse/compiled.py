@@ -24,24 +24,17 @@ _SETTINGS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,
 }
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use. The code is kept beside the package, or else in the user's cache."""
-    return _compiled(function, _SETTINGS)
+    """Compile on first use. The code is kept beside the package, or else in the user's cache.
 
-
-def in_place(function: Function) -> Function:
-    """The same for a function that makes no array, and so need not count references to any.
-
-    Counting them for every array of a record takes longer than a small grid's whole loop.
+    The function must make no array, and so need not count references to any. Counting them for
+    every array of a record takes longer than a small grid's whole loop.
     """
-    return _compiled(function, _SETTINGS | {"_nrt": False})
-
-
-def _compiled(function: Function, settings: dict[str, Any]) -> Function:
-    dispatcher = numba.njit(pipeline_class=ForPython, **settings)(function)
+    dispatcher = numba.njit(pipeline_class=ForPython, **_SETTINGS)(function)
     dispatcher._cache = CodeCache(dispatcher, _say_unsaved)
     # Ctrl-C would be lost inside LLVM's callbacks, so it waits until the function is ready.
     dispatcher.compile = starting()(interruptible(promptly=False)(dispatcher.compile))
@@ -49,7 +42,7 @@ def _compiled(function: Function, settings: dict[str, Any]) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A part of compiled functions, which makes no array. Python cannot call it."""
+    """A part of compiled functions. Python cannot call it."""
     return _linked(function, _SETTINGS)
 
 
@@ -59,7 +52,7 @@ def inlined(function: Function) -> Function:
 
 
 def _linked(function: Function, settings: dict[str, Any]) -> Function:
-    settings = settings | {"_nrt": False, "no_cpython_wrapper": True}
+    settings = settings | {"no_cpython_wrapper": True}
     return numba.njit(pipeline_class=ForLinking, **settings)(function)
 
 

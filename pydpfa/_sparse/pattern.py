@@ -16,6 +16,8 @@ from .compiled import compiled
 
 INDEX = np.uint32
 """Unsigned, so that compiled code need not test for negative indices."""
+_NEARBY = 512
+"""Columns are reordered only among so many neighbours, whose blocks fit in a processor's cache."""
 
 
 class Pattern(NamedTuple):
@@ -49,20 +51,45 @@ def analyse(count: int, start: Array, end: Array) -> Pattern:
 @functools.lru_cache(maxsize=4)
 def _analyse(count: int, edges: bytes) -> Pattern:
     start, end = np.frombuffer(edges, INDEX).reshape(2, -1)
-    return in_order(minimum_degree(count, start, end).astype(INDEX), start, end)
+    order = minimum_degree(count, start, end).astype(INDEX)
+    tree = _Tree.of(order, start, end)
+    # Any order that keeps children before their parents has the same blocks. Columns of one level
+    # do not wait for each other, and those of one height take the same branches of a loop.
+    return in_order(
+        order[np.lexsort((tree.heights, tree.levels, np.arange(count) // _NEARBY))], start, end
+    )
+
+
+class _Tree(NamedTuple):
+    """The elimination tree. A column has `heights` blocks, and so many `levels` of columns below.
+
+    Row i of the matrix has entries in the columns `earlier[starts[i]:starts[i + 1]]`.
+    """
+
+    position: Array
+    starts: Array
+    earlier: Array
+    parent: Array
+    heights: Array
+    levels: Array
+
+    @classmethod
+    def of(cls, order: Array, start: Array, end: Array) -> _Tree:
+        count = len(order)
+        position = np.empty(count, INDEX)
+        position[order] = np.arange(count)
+        ends = position.take(start), position.take(end)
+        starts, by_later = grouped(np.maximum(*ends), count)
+        parent, heights, levels = (np.full(count, value, INDEX) for value in (count, 1, 0))
+        tree = cls(position, starts, np.minimum(*ends).take(by_later), parent, heights, levels)
+        _count(*tree[1:], np.empty(count, INDEX))
+        return tree
 
 
 def in_order(order: Array, start: Array, end: Array) -> Pattern:
     """Find the pattern of a graph whose nodes are eliminated in this order."""
     count = len(order)
-    position = np.empty(count, INDEX)
-    position[order] = np.arange(count)
-    ends = position.take(start), position.take(end)
-    edge_starts, by_later = grouped(np.maximum(*ends), count)
-    edges_of = edge_starts, np.minimum(*ends).take(by_later)
-
-    parent, heights = np.full(count, count, INDEX), np.ones(count, INDEX)
-    _count(*edges_of, parent, heights, np.empty(count, INDEX))
+    position, *edges_of, parent, heights, _ = _Tree.of(order, start, end)
     starts = np.append(0, np.cumsum(heights)).astype(INDEX)
     rows = np.empty(starts[-1], INDEX)
     _fill(*edges_of, parent, starts[:-1].copy(), rows, np.empty(count, INDEX))
@@ -93,7 +120,9 @@ def _counting_sort(keys: Array, starts: Array, order: Array) -> None:
 
 
 @compiled
-def _count(starts: Array, earlier: Array, parent: Array, heights: Array, seen: Array) -> None:
+def _count(
+    starts: Array, earlier: Array, parent: Array, heights: Array, levels: Array, seen: Array
+) -> None:
     """Find the elimination tree and the column counts. A row's blocks lie on paths up the tree."""
     count = len(parent)
     for row in range(count):
@@ -103,6 +132,8 @@ def _count(starts: Array, earlier: Array, parent: Array, heights: Array, seen: A
             while seen[column] != row:
                 if parent[column] == count:
                     parent[column] = row
+                    if levels[row] <= levels[column]:
+                        levels[row] = levels[column] + 1
                 heights[column] += 1
                 seen[column] = row
                 column = parent[column]

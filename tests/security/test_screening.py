@@ -57,7 +57,8 @@ def test_a_contingency_that_changes_nothing_has_no_severity(monkeypatch):
     flows, screening, size = connection_at(triangle(x_pu=0.2, rate_mva=1e4), 3, monkeypatch)
     pairs, impact = flows.model.pairs, screening._impact(flows.at(BASE_CASE, size / 4))
     assert pairs.sensitivity_ratio[1] > 1.5
-    idle = pairs._replace(lodf=0 * pairs.lodf, sensitivity_ratio=np.ones(3))
+    keys = pairs.keys._replace(lodf=0 * pairs.keys.lodf)
+    idle = pairs._replace(keys=keys, sensitivity_ratio=np.ones(3))
     severe, none = np.zeros((2, 3))
     for own, out in ((pairs, severe), (idle, none)):
         estimates.severity(own, impact, flows.model.compensation.pv_range, 1.0, out)
