@@ -84,12 +84,16 @@ def solve(
     direction: LoadingDirection,
     mode: int,
     tolerance: float,
+    reactance: Array,
     jacobian: Jacobian,
     flow: Flow,
     outputs: Outputs,
     scratch: Scratch,
 ) -> int:
-    """Turn a guess into a solution. Returns the number of iterations, negative on failure."""
+    """Turn a guess into a solution. Returns the number of iterations, negative on failure.
+
+    Unless `reactance` is empty, the guess's bus types are first predicted with it.
+    """
     robust, step, needed = int(mode == ROBUST), scratch.step, scratch.needed
     balance_step, participation = scratch.balance_step[: len(flow.balance)], scratch.participation
     _phasors(flow.vm, flow.va, outputs.voltage)
@@ -100,6 +104,8 @@ def solve(
         _power_needed(topology, equations, direction, flow, outputs.voltage, needed)
         _distribute_slack(topology, equations, flow.balance, outputs.added, needed, participation)
         _exchange(equations, outputs, needed)
+        if iteration == 0 and len(reactance):
+            _predict_types(equations, flow, needed, reactance)
         mismatch = _mismatch(topology, equations, flow, needed, step, outputs.q)
         if not mismatch < _DIVERGED:
             break
@@ -226,8 +232,12 @@ def tangent(
 def _back_substitute(
     topology: Topology, equations: Equations, jacobian: Jacobian, change: Array, rise: Array
 ) -> None:
-    """Turn injections into the `change` of voltages and the `rise` of balances that they cause."""
-    lu.solve(topology.pattern, jacobian.lower, jacobian.upper, change)
+    """Turn injections into the `change` of voltages and the `rise` of balances that they cause.
+
+    L·U·change = injections + rise · participation. An island's reference is its last position,
+    where U is 1. So the rise that holds its angle is known after the forward substitution.
+    """
+    lu.forward(topology.pattern, jacobian.lower, change)
     response, order = jacobian.response, topology.pattern.order
     for island in range(len(rise)):
         reference = jacobian.reference[island]
@@ -236,6 +246,7 @@ def _back_substitute(
         times = rise[equations.island[order[at]]]
         change[at, 0] += times * response[at, 0]
         change[at, 1] += times * response[at, 1]
+    lu.backward(topology.pattern, jacobian.upper, change)
 
 
 @subroutine
@@ -400,6 +411,26 @@ def _limit(pv: PVBuses, k: int, side: int, vm: float) -> float:
 
 
 @subroutine
+def _predict_types(equations: Equations, flow: Flow, needed: Array, reactance: Array) -> None:
+    """Hold each bus at a reactive limit if its set point would take more: Q + (V_set − V)/X.
+
+    X is the network's Thévenin reactance at the bus, or 0 to leave its type. In a guess that adds
+    up several changes, V and Q add up too, but the types do not.
+    """
+    pv = equations.pv
+    for k in range(len(pv.bus)):
+        bus = pv.bus[k]
+        if reactance[bus] > 0 and equations.live[bus]:
+            vm, side = flow.vm[bus], flow.q_status[bus]
+            wanted = needed[bus].imag + (pv.vm[k] - vm) / reactance[bus]
+            above, below = wanted - _limit(pv, k, 1, vm), _limit(pv, k, -1, vm) - wanted
+            # A bus that is just at its limit stays as it is.
+            is_above = above > (-_AT_LIMIT if side > 0 else _AT_LIMIT)
+            is_below = below > (-_AT_LIMIT if side < 0 else _AT_LIMIT)
+            flow.q_status[bus] = 1 if is_above else -1 if is_below else 0
+
+
+@subroutine
 def _switch_types(
     equations: Equations, flow: Flow, q: Array, singly: bool, rough: bool, wanted: Array
 ) -> bool:
@@ -473,7 +504,7 @@ def _update_jacobian(
         for at in range(len(participation)):
             jacobian.participation[at] = jacobian.response[at, 0] = participation[at]
             jacobian.response[at, 1] = 0.0
-        lu.solve(pattern, jacobian.lower, jacobian.upper, jacobian.response)
+        lu.forward(pattern, jacobian.lower, jacobian.response)
 
 
 @subroutine

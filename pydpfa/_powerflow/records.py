@@ -195,7 +195,7 @@ class Jacobian(NamedTuple):
     It is kept from one solve to the next, and updated only where the voltages have moved. Each
     branch enters as it was at its last update: `product` was V_from·conj(V_to), and `square` each
     terminal's |V|². `bus_type` is the type with which each position entered. `participation` is
-    each position's share of a change in the balance, and `response` the solution for that.
+    each position's share of a change in the balance, and `response` is L⁻¹ times that.
     `reference` begins with the position of each island's angle reference, or −1 if it is dead.
     """
 

@@ -28,6 +28,7 @@ MISMATCH = 1e-9
 """The largest mismatch of a converged power flow, in per unit."""
 LOW_VOLTAGE, _COLLAPSED = 0.85, 0.2
 """Below the first voltage, a solution is tested for being the lower one. Below the second it is."""
+_AS_GUESSED = np.zeros(0)
 
 
 class Sensitivities(NamedTuple):
@@ -65,20 +66,24 @@ class Newton:
         direction: LoadingDirection = NO_GROWTH,
         mode: int = FAST,
         tolerance: float = MISMATCH,
+        reactance: Array = _AS_GUESSED,
     ) -> Solved | None:
-        """Solve from a guess. Returns None if Newton's method does not converge."""
+        """Solve from a guess. Returns None if Newton's method does not converge.
+
+        With each bus's Thévenin `reactance`, a close guess has its bus types predicted first.
+        """
         equations = system.equations
         flow = guess.copy(equations.island_count)
         # A new island may have one PV bus only. If that began at a limit, nothing would hold it.
         for buses in system.effect.split_off if mode != FIXED_TYPES else ():
-            flow.q_status[buses] = 0
+            flow.q_status[buses], reactance = 0, _AS_GUESSED
         if equations is not self._equations:
             self._turn_to(system)
         count, slack, angles = len(flow.vm), len(equations.slack.bus), len(equations.angles.bus)
         outputs = Outputs(
             np.empty(count, complex), np.zeros(count), np.empty(slack), np.empty(angles)
         )
-        posed = system.topology, equations, direction, mode, tolerance
+        posed = system.topology, equations, direction, mode, tolerance, reactance
         iterations = newton.solve(*posed, self.jacobian, flow, outputs, self._scratch)
         self.iterations += abs(iterations)
         return Solved(flow, outputs, system) if iterations >= 0 else None
@@ -111,7 +116,7 @@ class Newton:
             np.empty((count, len(equations.angles.bus))),
         )
         iterations, jacobians = np.empty(count, int), (self.jacobian, self.jacobian.copy())
-        posed = system.topology, equations, on, live, NO_GROWTH, mode, tolerance
+        posed = system.topology, equations, on, live, NO_GROWTH, mode, tolerance, _AS_GUESSED
         stacked.solve_each(*posed, *jacobians, flows, outputs, self._scratch, iterations)
         return Stacked(system, on, live, flows, outputs), iterations >= 0
 

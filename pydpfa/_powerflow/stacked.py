@@ -86,6 +86,7 @@ def solve_each(
     direction: LoadingDirection,
     mode: int,
     tolerance: float,
+    reactance: Array,
     start: Jacobian,
     jacobian: Jacobian,
     flows: Flow,
@@ -98,7 +99,7 @@ def solve_each(
         _restore(start, jacobian)
         own, flow, found = _member(equations, on, live, flows, outputs, k)
         iterations[k] = newton.solve(
-            topology, own, direction, mode, tolerance, jacobian, flow, found, scratch
+            topology, own, direction, mode, tolerance, reactance, jacobian, flow, found, scratch
         )
 
 
@@ -126,42 +127,44 @@ def differentiate(
         if row == 0 or k != weights.member[row - 1]:
             own, flow, found = _member(equations, on, live, flows, outputs, k)
             newton.linearise(topology, own, flow, found, threshold, jacobian, scratch)
-        _right_hand_side(topology, equations, jacobian, weights, row, x)
-        lu.solve_transposed(pattern, jacobian.lower, jacobian.upper, x)
+        for at in range(len(x)):
+            x[at, 0] = x[at, 1] = 0.0
+        for term in range(weights.starts[row], weights.starts[row + 1]):
+            x[pattern.position[weights.bus[term]], 0] += weights.weight[term].real
+            x[pattern.position[weights.bus[term]], 1] += weights.weight[term].imag
+        lu.forward_transposed(pattern, jacobian.upper, x)
+        _add_slack(topology, equations, jacobian, weights.on_balance[row], x, scratch.balance_step)
+        lu.backward_transposed(pattern, jacobian.lower, x)
         for bus in range(len(x)):
             at = pattern.position[bus]
             by_load[row, bus] = complex(-x[at, 0], -x[at, 1]) if live[k, bus] else 0j
 
 
 @subroutine
-def _right_hand_side(
+def _add_slack(
     topology: Topology,
     equations: Equations,
     jacobian: Jacobian,
-    weights: Weights,
-    row: int,
+    on_balance: Array,
     x: Array,
+    total: Array,
 ) -> None:
-    """Write a quantity's weights by position, with the effect of the distributed slack.
+    """Add the effect of the distributed slack to x = U⁻ᵀ·w. `total` is room to work in.
 
     The slack adds its response r to every change, so many times that the angle of the reference
-    stays. So that angle gets the further weight −(wᵀ·r + weight of the balance) / r[reference].
+    stays. So that angle gets the further weight −(xᵀ·r + weight of the balance) / r[reference].
     """
-    response, position = jacobian.response, topology.pattern.position
-    for k in range(len(x)):
-        x[k, 0] = x[k, 1] = 0.0
-    for island in range(weights.on_balance.shape[1]):
+    response, order = jacobian.response, topology.pattern.order
+    for island in range(len(on_balance)):
+        total[island] = on_balance[island]
+    for at in range(len(x)):
+        if x[at, 0] != 0 or x[at, 1] != 0:
+            along = x[at, 0] * response[at, 0] + x[at, 1] * response[at, 1]
+            total[equations.island[order[at]]] += along
+    for island in range(len(on_balance)):
         reference = jacobian.reference[island]
         if reference >= 0:
-            x[reference, 0] -= weights.on_balance[row, island] / response[reference, 0]
-    for term in range(weights.starts[row], weights.starts[row + 1]):
-        bus, weight = weights.bus[term], weights.weight[term]
-        at, reference = position[bus], jacobian.reference[equations.island[bus]]
-        x[at, 0] += weight.real
-        x[at, 1] += weight.imag
-        if reference >= 0:
-            along = weight.real * response[at, 0] + weight.imag * response[at, 1]
-            x[reference, 0] -= along / response[reference, 0]
+            x[reference, 0] -= total[island] / response[reference, 0]
 
 
 @inlined

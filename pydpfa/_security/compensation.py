@@ -23,7 +23,8 @@ class QCompensation(NamedTuple):
     between the first two columns of `pv_range`, the true voltage is the third column, the set
     point. Beyond them it moves one for one. Under remote control, V is the regulated bus's and Q
     the total of the PV buses that hold it: each `bus` is in the `group` of one `quantity`.
-    The other quantities have a range of no width.
+    The other quantities have a range of no width. `at_bus` has X by bus, and 0 but at the buses
+    that hold their own voltage alone.
     """
 
     bus: Array
@@ -31,6 +32,7 @@ class QCompensation(NamedTuple):
     quantity: Array
     reactance: Array
     pv_range: Array
+    at_bus: Array
 
     @classmethod
     def of(cls, base: BaseCase, runner: Runner, is_needed: bool) -> QCompensation:
@@ -64,7 +66,9 @@ class QCompensation(NamedTuple):
         qmin, qmax = (np.bincount(group, own.clip(-1e6, 1e6)) for own in pv.limits(flow.vm))
         pv_range = np.zeros((len(base.monitors.kind), 3))
         pv_range[quantity] = (pv.vm[first] - reactance * [qmax, qmin, 0 * qmin]).T
-        return cls(buses, group, quantity, reactance, pv_range)
+        at_bus = np.bincount(buses, reactance[group] * is_needed, len(flow.vm)).astype(float)
+        at_bus[buses[remote.member]] = 0
+        return cls(buses, group, quantity, reactance, pv_range, at_bus)
 
     def applied(self, values: Array, solved: Solved) -> Array:
         """The monitored values, with the voltages of the PV buses compensated."""

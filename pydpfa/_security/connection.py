@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -26,6 +27,10 @@ _NOTICEABLE = 2e-6
 """A violation that the connection adds less to, in per unit, has not grown."""
 _NEARBY = 0.1
 """A contingency's own trial within this share of the size is a better start than the base case."""
+_FURTHEST_VOLTAGE, _FURTHEST_ANGLE = 0.1, 0.8
+"""A guess is extrapolated from smaller sizes only if it moves by less, in p.u. and radians."""
+_PREDICTING, _PLAIN, _ROBUST = range(3)
+"""The ways to solve a trial. At first its bus types are predicted, but not when it is retried."""
 _MOST_VALUES = 3e6
 """The monitored values of so many contingencies' trials take about 100 MB at each size."""
 
@@ -144,7 +149,7 @@ class ConnectionFlows:
             if c == BASE_CASE:
                 before = base.reading.power[2 * branches]
             else:
-                before = self._change(c).direction[branches] @ [1, 1j]
+                before = self._change(c).direction[branches].astype(float).view(complex)[:, 0]
             if base.system.case.options.flow_limit == "mw":
                 before = before.real
             found[found] = (after * before.conj()).real < 0
@@ -154,7 +159,7 @@ class ConnectionFlows:
         """The trial of this size. It is solved unless it is known."""
         if known := self.trials.get(contingency, {}).get(size):
             return known
-        return self._solve(contingency, size, *self._guess(contingency, size))
+        return self._solve(contingency, size, *self._guess(contingency, size), _PREDICTING)
 
     def to_report(self, contingency: int, size: float) -> Trial:
         """The trial of this size, which has no power flow unless that is the operating point."""
@@ -171,7 +176,8 @@ class ConnectionFlows:
     def again(self, contingency: int, size: float, start: Trial | None, robust: bool) -> Trial:
         """Solve a trial anew, from a nearer one or else from the state without a connection."""
         guess = start.solved.flow if start and start.solved else self._unloaded(contingency)
-        return self._solve(contingency, size, guess, start.size if start else 0.0, robust)
+        origin = start.size if start else 0.0
+        return self._solve(contingency, size, guess, origin, _ROBUST if robust else _PLAIN)
 
     def _approach(self, contingency: int, size: float) -> Trial:
         """Look for a power flow that was not found at once, by way of smaller sizes."""
@@ -254,6 +260,12 @@ class ConnectionFlows:
         start = flows[below] if below else self._unloaded(contingency)
         if above < np.inf:
             start = between(start, (size - below) / (above - below), flows[above])
+        elif below and not self._settings_vary:
+            lower = max((other for other in flows if other < (1 - _NEARBY) * below), default=0.0)
+            first = flows[lower] if lower else self._unloaded(contingency)
+            ahead = between(first, (size - lower) / (below - lower), start)
+            voltage, angle = (abs(ahead[k] - start[k]).max() for k in range(2))
+            start = ahead if voltage < _FURTHEST_VOLTAGE and angle < _FURTHEST_ANGLE else start
         return start, below
 
     def _base_vm(self, contingency: int, size: float, solved: Solved) -> Array | None:
@@ -263,15 +275,15 @@ class ConnectionFlows:
         base = self.at(BASE_CASE, size).solved
         return base.flow.vm if base else None
 
-    def _solve(
-        self, contingency: int, size: float, guess: Flow, origin: float, robust: bool = False
-    ) -> Trial:
+    def _solve(self, contingency: int, size: float, guess: Flow, origin: float, way: int) -> Trial:
         system, guess = self._system(contingency, size), guess._replace(factor=np.array([size]))
         if system and self._settings_vary and self._has_stepped(contingency):
             # A guess in which devices have moved could lead to another solution.
             guess = self._before[size].solved.flow
         tolerance = min(max(_RELATIVE_MISMATCH * size, MISMATCH), _LARGEST_MISMATCH)
-        solve = self.newton.solve_robustly if robust else self.newton.solve
+        solve = self.newton.solve_robustly if way == _ROBUST else self.newton.solve
+        if way == _PREDICTING and not self._settings_vary:
+            solve = functools.partial(self.newton.solve, reactance=self.model.compensation.at_bus)
         first = solve(system, guess, self._direction, tolerance=tolerance) if system else None
         if first is None and contingency == BASE_CASE and (stepped := self._stepped_at(origin)):
             # The connection has grown to this size by steps, which the devices have followed.
@@ -326,4 +338,4 @@ class ConnectionFlows:
         if len(left.which):
             excess = left.sign * (values[left.which] - bounds.at(left.which, left.sign))
             self.waived.setdefault(trial.size, {})[c] = Waived(*left, excess, impact[waived])
-        return replace(trial, violations=counted, waived=left)
+        return Trial(c, trial.size, trial.origin, trial.solved, trial.reading, counted, left)

@@ -67,10 +67,10 @@ def factorise(
 
 
 @subroutine
-def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
-    """Turn a right-hand side into the solution. It has a pair for each position."""
-    starts, rows, count = pattern.starts, pattern.rows, len(x)
-    for column in range(count):
+def forward(pattern: Pattern, lower: Array, x: Array) -> None:
+    """x becomes L⁻¹·x. It has a pair for each position. `backward` then completes a solve."""
+    starts, rows = pattern.starts, pattern.rows
+    for column in range(len(x)):
         first, second = x[column, 0], x[column, 1]
         if first == 0 and second == 0:
             continue
@@ -81,6 +81,12 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
             a, b, c, d = _get(lower, block)
             x[rows[block], 0] -= a * first + b * second
             x[rows[block], 1] -= c * first + d * second
+
+
+@subroutine
+def backward(pattern: Pattern, upper: Array, x: Array) -> None:
+    """x becomes U⁻¹·x."""
+    starts, rows, count = pattern.starts, pattern.rows, len(x)
     for back in range(count):
         row = np.uint32(count - 1 - back)
         first, second = x[row, 0], x[row, 1]
@@ -92,10 +98,10 @@ def solve(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
 
 
 @subroutine
-def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> None:
-    """The same for the transposed matrix."""
-    starts, rows, count = pattern.starts, pattern.rows, len(x)
-    for row in range(count):
+def forward_transposed(pattern: Pattern, upper: Array, x: Array) -> None:
+    """x becomes U⁻ᵀ·x, which begins a solve with the transposed matrix."""
+    starts, rows = pattern.starts, pattern.rows
+    for row in range(len(x)):
         first, second = x[row, 0], x[row, 1]
         if first == 0 and second == 0:
             continue
@@ -103,6 +109,12 @@ def solve_transposed(pattern: Pattern, lower: Array, upper: Array, x: Array) -> 
             a, b, c, d = _get(upper, block)
             x[rows[block], 0] -= a * first + c * second
             x[rows[block], 1] -= b * first + d * second
+
+
+@subroutine
+def backward_transposed(pattern: Pattern, lower: Array, x: Array) -> None:
+    """x becomes L⁻ᵀ·x."""
+    starts, rows, count = pattern.starts, pattern.rows, len(x)
     for back in range(count):
         column = np.uint32(count - 1 - back)
         first, second = x[column, 0], x[column, 1]

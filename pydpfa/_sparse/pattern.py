@@ -89,10 +89,10 @@ class _Tree(NamedTuple):
 def in_order(order: Array, start: Array, end: Array) -> Pattern:
     """Find the pattern of a graph whose nodes are eliminated in this order."""
     count = len(order)
-    position, *edges_of, parent, heights, _ = _Tree.of(order, start, end)
+    position, edge_starts, earlier, parent, heights, _ = _Tree.of(order, start, end)
     starts = np.append(0, np.cumsum(heights)).astype(INDEX)
     rows = np.empty(starts[-1], INDEX)
-    _fill(*edges_of, parent, starts[:-1].copy(), rows, np.empty(count, INDEX))
+    _fill(edge_starts, earlier, parent, starts[:-1].copy(), rows, np.empty(count, INDEX))
 
     columns = np.repeat(np.arange(count, dtype=INDEX), heights)
     below = np.flatnonzero(rows != columns).astype(INDEX)

@@ -6,7 +6,15 @@ from pydpfa._sparse import lu
 from pydpfa._sparse.pattern import analyse
 
 # Only compiled code can call these, so the test compiles them for itself.
-factorise, solve, spread = (numba.njit(own.py_func) for own in (lu.factorise, lu.solve, lu.spread))
+factorise, spread = (numba.njit(own.py_func) for own in (lu.factorise, lu.spread))
+
+
+@numba.njit
+def solve(pattern, lower, upper, x, by_transposed):
+    lu.forward(pattern, lower, x)
+    lu.backward(pattern, upper, x)
+    lu.forward_transposed(pattern, upper, by_transposed)
+    lu.backward_transposed(pattern, lower, by_transposed)
 
 
 def load(pattern, matrix, lower, upper, stale):
@@ -33,9 +41,9 @@ def test_whole_and_renewed_factors_solve_as_lapack_does(seed):
         factorise(pattern, lower, upper, stale, np.empty(count, np.uint32))
         x = random.normal(size=(count, 2))
         dense = matrix.transpose(0, 2, 1, 3).reshape(2 * count, 2 * count)
-        expected = np.linalg.solve(dense, x.ravel())
-        solve(pattern, lower, upper, x)
-        assert x.ravel() == pytest.approx(expected, abs=1e-10)
+        expected = [np.linalg.solve(own, x.ravel()) for own in (dense, dense.T)]
+        solve(pattern, lower, upper, x, y := x.copy())
+        assert np.array([x.ravel(), y.ravel()]) == pytest.approx(np.array(expected), abs=1e-10)
         if changed:
             matrix[changed, changed] *= 2
             stale = np.arange(count) == changed
