@@ -90,6 +90,8 @@ def sweep(args: argparse.Namespace) -> None:
 
 def whole_map(args: argparse.Namespace) -> None:
     pydpfa.capacity("case9", progress=False)
+    # A shared machine's speed drifts, so the peer is timed before the map and after it.
+    sweeps = [lightsim_sweep(args.case)[0]] if args.peer else []
     net, began = pydpfa.read(args.case), time.process_time()
     found = pydpfa.capacity(net, ranks=args.ranks, jobs=args.jobs)
     ours = time.process_time() - began
@@ -101,9 +103,10 @@ def whole_map(args: argparse.Namespace) -> None:
     if args.out:
         found.save(args.out)
     if args.peer:
-        theirs = lightsim_sweep(args.case)[0]
-        ratio = theirs * len(found.buses) / ours
-        print(f"One lightsim2grid sweep takes {theirs:.1f} s; one a bus, {ratio:,.0f} times ours")
+        sweeps.append(lightsim_sweep(args.case)[0])
+        ratio = np.mean(sweeps) * len(found.buses) / ours
+        print(f"A lightsim2grid sweep took {sweeps[0]:.1f} s before, and {sweeps[1]:.1f} s after.")
+        print(f"One for each bus would take {ratio:,.0f} times as long as the map.")
 
 
 def project(args: argparse.Namespace) -> None:

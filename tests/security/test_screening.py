@@ -100,9 +100,9 @@ def test_screening_finds_what_certifying_does_where_controls_act(controls_after,
 def test_the_robust_mode_follows_a_failure_of_the_fast_one(monkeypatch):
     expected, solve = pydpfa.capacity(triangle(), 3, **QUIET).buses, solver.Newton.solve
 
-    def failing(self, system, guess, direction=solver.NO_GROWTH, mode=newton.FAST, **given):
+    def failing(self, system, guess, direction=solver.NO_GROWTH, mode=newton.FAST, *rest, **given):
         fails = mode == newton.FAST and not len(direction.bus)
-        return None if fails else solve(self, system, guess, direction, mode, **given)
+        return None if fails else solve(self, system, guess, direction, mode, *rest, **given)
 
     monkeypatch.setattr(solver.Newton, "solve", failing)
     found = pydpfa.capacity(triangle(), 3, **QUIET)
