@@ -8,9 +8,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.core import event
 
 from .._interrupts import interruptible
+from .._problem import Array
 from .._startup import starting
 from .cache import CodeCache
 from .linking import ForLinking, ForPython
@@ -54,6 +56,13 @@ def inlined(function: Function) -> Function:
 def _linked(function: Function, settings: dict[str, Any]) -> Function:
     settings = settings | {"no_cpython_wrapper": True}
     return numba.njit(pipeline_class=ForLinking, **settings)(function)
+
+
+def aligned(count: int) -> Array:
+    """An empty array that starts on a cache line, so that no vector register's load spans two."""
+    spare = np.empty(count + 8)
+    first = -spare.ctypes.data % 64 // 8
+    return spare[first : first + count]
 
 
 @functools.cache

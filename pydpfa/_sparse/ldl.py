@@ -15,7 +15,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from .._problem import Array
-from .compiled import compiled, inlined
+from .compiled import aligned, compiled, inlined
 from .pattern import INDEX, Pattern
 
 SIZE = 4
@@ -31,7 +31,7 @@ class BlockLDL:
 
     def __init__(self, pattern: Pattern, widths: Array) -> None:
         self._pattern, self._widths = pattern, widths
-        self._blocks = _aligned(len(pattern.rows) * SIZE**2).reshape(-1, SIZE, SIZE)
+        self._blocks = aligned(len(pattern.rows) * SIZE**2).reshape(-1, SIZE, SIZE)
         self._inverses = np.empty((len(widths), SIZE))
         self._places = np.empty(len(widths), INDEX)
         self._work = np.empty((3, SIZE, SIZE))
@@ -78,13 +78,6 @@ def _locate(starts: Array, rows: Array, one: Array, other: Array, found: Array) 
             return False
         found[k] = SIZE * (SIZE * block + low % SIZE) + high % SIZE
     return True
-
-
-def _aligned(count: int) -> Array:
-    """Allocate an array that starts on a cache line, so that no row of a block spans two."""
-    spare = np.empty(count + 8)
-    first = -spare.ctypes.data % 64 // 8
-    return spare[first : first + count]
 
 
 @intrinsic

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from ...._problem import Array
-from ...._sparse.compiled import compiled
+from ...._sparse.compiled import aligned, compiled
 from ...._sparse.pattern import INDEX
 from ..kernels import differentiate
 from ..program import Kernel, Term
@@ -82,13 +82,15 @@ class Replay:
 
     def __init__(self, term: Term, outputs: Array) -> None:
         tape = _record(term.kernel, term.is_variable, term.in_hessian)
+        work = aligned(tape.registers * BATCH).reshape(-1, BATCH)
+        work.fill(1)
         self._arguments = (
             tape.steps,
             tape.constants,
             term.variables.astype(INDEX),
             term.rows.astype(INDEX),
             term.parameters,
-            np.ones((tape.registers, BATCH)),
+            work,
             outputs.reshape(batches(term), -1, BATCH),
         )
 
