@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import atexit
+import contextlib
 import gc
 import io
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .._errors import PydpfaError
 
@@ -19,9 +20,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        if argv is None:
-            _collect_rarely()
-        from .commands import parser
+        with _collecting_rarely() if argv is None else contextlib.nullcontext():
+            from .commands import parser
 
         args = parser().parse_args(argv)
         code: int = args.run(args)
@@ -46,7 +46,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return code
 
 
-def _collect_rarely() -> None:
-    """Spare the garbage collector most of its scans of the imported modules, at the exit too."""
+@contextlib.contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """The garbage collector never scans what is imported inside, and scans nothing at the exit."""
     gc.set_threshold(_OBJECTS_A_COLLECTION)
     atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

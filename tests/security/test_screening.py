@@ -97,6 +97,27 @@ def test_screening_finds_what_certifying_does_where_controls_act(controls_after,
     assert list(screened) == pytest.approx(list(certified), rel=0.01)
 
 
+def test_the_phasors_are_exact_at_any_angle(monkeypatch):
+    flows = connection_at(triangle(), 3, monkeypatch)[0]
+    base, random = flows.model.base, np.random.default_rng(0)
+    for va in [[0, np.pi, -np.pi], *random.uniform(-7, 7, (200, 3))]:
+        guess = base.solved.flow._replace(va=np.array(va), vm=np.array([0.9, 1.0, 1.1]))
+        found = flows.newton.solve(base.system, guess, mode=newton.FIXED_TYPES, tolerance=np.inf)
+        assert found.outputs.voltage == pytest.approx(guess.vm * np.exp(1j * guess.va), abs=2e-15)
+
+
+@needs_cases
+def test_the_bus_types_of_a_solution_are_predicted_from_its_voltages(monkeypatch):
+    flows = connection_at(pydpfa.read("case118"), 44, monkeypatch, certify=False)[0]
+    base, reactance = flows.model.base, flows.model.compensation.at_bus
+    known = base.solved.flow
+    assert {-1, 0, 1} == set(known.q_status)
+    for side in (-1, 0, 1):
+        guess, own = known._replace(q_status=side * (reactance > 0).astype(np.int8)), base.newton()
+        found = own.solve(base.system, guess, tolerance=1e-8, reactance=reactance)
+        assert own.iterations == 0 and np.array_equal(found.flow.q_status, known.q_status)
+
+
 def test_the_robust_mode_follows_a_failure_of_the_fast_one(monkeypatch):
     expected, solve = pydpfa.capacity(triangle(), 3, **QUIET).buses, solver.Newton.solve
 

@@ -2,8 +2,9 @@ import numba
 import numpy as np
 import pytest
 
+from pydpfa._graph import minimum_degree
 from pydpfa._sparse import lu
-from pydpfa._sparse.pattern import analyse
+from pydpfa._sparse.pattern import INDEX, analyse, in_order
 
 # Only compiled code can call these, so the test compiles them for itself.
 factorise, spread = (numba.njit(own.py_func) for own in (lu.factorise, lu.spread))
@@ -49,3 +50,11 @@ def test_whole_and_renewed_factors_solve_as_lapack_does(seed):
             stale = np.arange(count) == changed
             spread(pattern, stale)
             assert stale.sum() < count / 2
+
+
+def test_sorting_the_columns_by_level_adds_no_block():
+    start, end = np.random.default_rng(0).integers(1500, size=(2, 1900)).astype(INDEX)
+    unsorted = in_order(minimum_degree(1500, start, end).astype(INDEX), start, end)
+    pattern = analyse(1500, start, end)
+    assert not np.array_equal(pattern.order, unsorted.order)
+    assert len(pattern.rows) == len(unsorted.rows)
