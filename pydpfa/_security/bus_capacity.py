@@ -81,6 +81,7 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
         were_one, first = ignoring == first, search.lowered(first, _NONE, None)
         is_one = were_one and not first.existing
         ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
+    first, ignoring = search.on_upper_side(first, _NONE), search.on_upper_side(ignoring, _EXISTING)
 
     blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
     relieved = None
@@ -89,6 +90,7 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
         upgraded = Exemptions(existing=True, quantities=blockers)
         limit = search.least(upgraded, FULL_EFFORT, ignoring.size)
         limit = search.lowered(limit, upgraded, None) if task.certify else limit
+        limit = search.on_upper_side(limit, upgraded)
         checked.confirm(limit, upgraded)
         relieved = LimitRecord(*astuple(limit))
 

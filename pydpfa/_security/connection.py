@@ -69,7 +69,8 @@ class Trial:
 
     `origin` is the size whose power flow it was solved from. If stepped devices have moved in the
     base case, `unstepped` is the same trial before they did. The `waived` violations have grown,
-    but by less than the cut-off.
+    but by less than the cut-off. A trial `is_final`, and is never solved again, once it has been
+    tested for being the lower solution.
     """
 
     contingency: int
@@ -80,6 +81,7 @@ class Trial:
     violations: Counted = _NOTHING
     waived: Counted = _NOTHING
     unstepped: Trial | None = None
+    is_final: bool = False
     _fails: dict[Exemptions, bool] = field(default_factory=dict)
 
     def counted(self, exempt: Exemptions) -> Counted:
@@ -167,14 +169,18 @@ class ConnectionFlows:
         def is_wrong(trial: Trial) -> bool:
             return trial.solved is None or self.newton.seems_lower(trial.solved, self._direction)
 
-        if is_wrong(trial := self.at(contingency, size)) and is_wrong(
-            trial := self._approach(contingency, size)
-        ):
-            trial = self.trials[contingency][size] = Trial(contingency, size, trial.origin)
+        if (trial := self.at(contingency, size)).is_final:
+            return trial
+        had_flow = trial.solved is not None
+        if is_wrong(trial) and is_wrong(trial := self._approach(contingency, size)):
+            trial = Trial(contingency, size, trial.origin)
+        trial = self.trials[contingency][size] = replace(trial, is_final=had_flow)
         return trial
 
     def again(self, contingency: int, size: float, start: Trial | None, robust: bool) -> Trial:
         """Solve a trial anew, from a nearer one or else from the state without a connection."""
+        if (known := self.trials[contingency].get(size)) and known.is_final:
+            return known
         guess = start.solved.flow if start and start.solved else self._unloaded(contingency)
         origin = start.size if start else 0.0
         return self._solve(contingency, size, guess, origin, _ROBUST if robust else _PLAIN)

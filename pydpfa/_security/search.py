@@ -96,6 +96,14 @@ class TransferSearch:
         lower = self._known_limit_below(found.size, exempt)
         return self.lowered(lower, exempt, FULL_EFFORT) if lower else found
 
+    def on_upper_side(self, found: TransferLimit, exempt: Exemptions) -> TransferLimit:
+        """The same limit, unless it was found with the lower solution, as it may be at the nose."""
+        while found.size > 0 and self.flows.to_report(found.contingency, found.size).fails(exempt):
+            if not (lower := transfer_limit(self.flows, found.contingency, found.size, exempt)):
+                break
+            found = lower
+        return found
+
     def failing(self, size: float, certify: bool) -> Iterator[Trial]:
         """The trials that fail at a size, among the critical contingencies or among all."""
         count, severe = len(self._applies), tuning.COLLAPSE_EFFORT_TIMES * FULL_EFFORT.severe

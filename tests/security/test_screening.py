@@ -118,6 +118,18 @@ def test_the_bus_types_of_a_solution_are_predicted_from_its_voltages(monkeypatch
         assert own.iterations == 0 and np.array_equal(found.flow.q_status, known.q_status)
 
 
+def test_a_limit_that_was_found_with_the_lower_solution_moves_back(monkeypatch):
+    net, given = triangle(x_pu=0.2, rate_mva=1e4), {"branches": "none", **QUIET}
+    nose = pydpfa.capacity(net, 3, **given).buses.at[3, "capacity_mw"]
+
+    def seems_lower(self, solved, direction=None):
+        return solved.flow.factor[0] * net.base_mva > 0.99 * nose
+
+    monkeypatch.setattr(solver.Newton, "seems_lower", seems_lower)
+    found = pydpfa.capacity(net, 3, **given).buses.loc[3]
+    assert found["status"] == "optimal" and 0.987 < found["capacity_mw"] / nose <= 0.99
+
+
 def test_the_robust_mode_follows_a_failure_of_the_fast_one(monkeypatch):
     expected, solve = pydpfa.capacity(triangle(), 3, **QUIET).buses, solver.Newton.solve
 
