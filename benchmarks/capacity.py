@@ -12,12 +12,14 @@ Times are processor time. The peer needs `pip install lightsim2grid matpowercase
 from __future__ import annotations
 
 import argparse
+import multiprocessing
 import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -59,6 +61,16 @@ def lightsim_sweep(name: str) -> tuple[float, np.ndarray]:
     return time.process_time() - began, abs(analysis.get_voltages())[:, : len(buses)]
 
 
+def peer_seconds(name: str) -> float:
+    """Those of a sweep in another process, whose memory then does not count as ours."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+        return other.submit(_sweep_seconds, name).result()
+
+
+def _sweep_seconds(name: str) -> float:
+    return lightsim_sweep(name)[0]
+
+
 def our_sweep(name: str) -> tuple[float, np.ndarray]:
     """The same, with one slack and no reactive limits. Outages that cut buses off count too."""
     case = prepare(pydpfa.read(name), Options(), power_flow=True)
@@ -91,7 +103,7 @@ def sweep(args: argparse.Namespace) -> None:
 def whole_map(args: argparse.Namespace) -> None:
     pydpfa.capacity("case9", progress=False)
     # A shared machine's speed drifts, so the peer is timed before the map and after it.
-    sweeps = [lightsim_sweep(args.case)[0]] if args.peer else []
+    sweeps = [peer_seconds(args.case)] if args.peer else []
     net, began = pydpfa.read(args.case), time.process_time()
     found = pydpfa.capacity(net, ranks=args.ranks, jobs=args.jobs)
     ours = time.process_time() - began
@@ -103,7 +115,7 @@ def whole_map(args: argparse.Namespace) -> None:
     if args.out:
         found.save(args.out)
     if args.peer:
-        sweeps.append(lightsim_sweep(args.case)[0])
+        sweeps.append(peer_seconds(args.case))
         ratio = np.mean(sweeps) * len(found.buses) / ours
         print(f"A lightsim2grid sweep took {sweeps[0]:.1f} s before, and {sweeps[1]:.1f} s after.")
         print(f"One for each bus would take {ratio:,.0f} times as long as the map.")
