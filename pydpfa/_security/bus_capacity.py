@@ -76,12 +76,12 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
     ignoring, first = search.revised(ignoring, _EXISTING), search.revised(first, _NONE)
     if first.existing and ignoring.existing:
         ignoring = search.least(_EXISTING, FULL_EFFORT, first.size)
+    first, ignoring = search.on_upper_side(first, _NONE), search.on_upper_side(ignoring, _EXISTING)
     screened = first.size, ignoring.size
     if task.certify:
-        were_one, first = ignoring == first, search.lowered(first, _NONE, None)
+        were_one, first = ignoring == first, search.certified(first, _NONE)
         is_one = were_one and not first.existing
-        ignoring = first if is_one else search.lowered(ignoring, _EXISTING, None)
-    first, ignoring = search.on_upper_side(first, _NONE), search.on_upper_side(ignoring, _EXISTING)
+        ignoring = first if is_one else search.certified(ignoring, _EXISTING)
 
     blockers = () if first.size or not first.existing else tuple(search.worsened().tolist())
     relieved = None
@@ -89,8 +89,7 @@ def _searched(task: CapacityTask, flows: ConnectionFlows) -> BusCapacity:
         # An overloaded element is just within its rating in some other contingency.
         upgraded = Exemptions(existing=True, quantities=blockers)
         limit = search.least(upgraded, FULL_EFFORT, ignoring.size)
-        limit = search.lowered(limit, upgraded, None) if task.certify else limit
-        limit = search.on_upper_side(limit, upgraded)
+        limit = (search.certified if task.certify else search.on_upper_side)(limit, upgraded)
         checked.confirm(limit, upgraded)
         relieved = LimitRecord(*astuple(limit))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ import numpy as np
 
 from .._case.outages import BASE_CASE
 from .._memory import Recent
+from .._powerflow.newton import FAST
 from .._powerflow.outage import PreContingency
-from .._powerflow.records import Flow, Solved
+from .._powerflow.records import Flow, LoadingDirection, Solved
 from .._powerflow.solver import MISMATCH, between
 from .._powerflow.stepping import settle
 from .._powerflow.system import System
@@ -31,6 +32,8 @@ _FURTHEST_VOLTAGE, _FURTHEST_ANGLE = 0.1, 0.8
 """A guess is extrapolated from smaller sizes only if it moves by less, in p.u. and radians."""
 _PREDICTING, _PLAIN, _ROBUST = range(3)
 """The ways to solve a trial. At first its bus types are predicted, but not when it is retried."""
+_SUSPECT_SAG = 0.02
+"""A prediction is not trusted if a bus reaches its upper limit, so many p.u. below its guess."""
 _MOST_VALUES = 3e6
 """The monitored values of so many contingencies' trials take about 100 MB at each size."""
 
@@ -287,9 +290,10 @@ class ConnectionFlows:
             # A guess in which devices have moved could lead to another solution.
             guess = self._before[size].solved.flow
         tolerance = min(max(_RELATIVE_MISMATCH * size, MISMATCH), _LARGEST_MISMATCH)
+        solve: Callable[..., Solved | None]
         solve = self.newton.solve_robustly if way == _ROBUST else self.newton.solve
         if way == _PREDICTING and not self._settings_vary:
-            solve = functools.partial(self.newton.solve, reactance=self.model.compensation.at_bus)
+            solve = self._solve_predicting
         first = solve(system, guess, self._direction, tolerance=tolerance) if system else None
         if first is None and contingency == BASE_CASE and (stepped := self._stepped_at(origin)):
             # The connection has grown to this size by steps, which the devices have followed.
@@ -304,6 +308,22 @@ class ConnectionFlows:
         trial = replace(trial, unstepped=unstepped) if unstepped else trial
         self.trials.setdefault(contingency, {})[size] = trial
         return trial
+
+    def _solve_predicting(
+        self, system: System, guess: Flow, direction: LoadingDirection, tolerance: float
+    ) -> Solved | None:
+        """Solve with predicted bus types, but again without them if a generator's voltage sags.
+
+        A generator that is wrongly held at its limit can lead to a second, lower solution.
+        """
+        reactance = self.model.compensation.at_bus
+        found = self.newton.solve(system, guess, direction, FAST, tolerance, reactance)
+        if found is None:
+            return None
+        sags = guess.vm - found.flow.vm > _SUSPECT_SAG
+        if (sags & (found.flow.q_status > guess.q_status)).any():
+            return self.newton.solve(system, guess, direction, FAST, tolerance)
+        return found
 
     def _has_stepped(self, contingency: int) -> bool:
         """Whether devices have moved after this contingency, with or without the connection."""

@@ -104,6 +104,10 @@ class TransferSearch:
             found = lower
         return found
 
+    def certified(self, found: TransferLimit, exempt: Exemptions) -> TransferLimit:
+        """The same limit if every contingency passes at its size, and else a lower one."""
+        return self.on_upper_side(self.lowered(found, exempt, None), exempt)
+
     def failing(self, size: float, certify: bool) -> Iterator[Trial]:
         """The trials that fail at a size, among the critical contingencies or among all."""
         count, severe = len(self._applies), tuning.COLLAPSE_EFFORT_TIMES * FULL_EFFORT.severe

@@ -21,8 +21,9 @@ COLLAPSE, NO_LIMIT, UNKNOWN, CUT_OFF, ALL_LOAD = -1, -2, -3, -4, -5
 _SECANT_STEPS = 5
 """The secant method can creep at a kink, so after so many steps every second one bisects."""
 _PASSES_BEFORE_RETRY = 3
-"""If so many sizes pass in a row below a collapse, that collapse may have come from a poor
-start."""
+"""If so many sizes pass in a row below a failure, that failure may have come from a poor start."""
+_JUMP_VOLTAGE, _JUMP_WIDTH = 0.02, 0.01
+"""A voltage jumps if it falls by so many p.u. within this share of the size."""
 _MOST_STEPS = 200
 
 
@@ -62,6 +63,14 @@ class _Bracket:
     def middle(self) -> float:
         return self.low + (self.failing.size - self.low) / 2
 
+    @property
+    def has_jump(self) -> bool:
+        """Whether the failing trial may be another solution, so that no interpolation holds."""
+        before, after = self.passing and self.passing.solved, self.failing.solved
+        if not (before and after) or self.low < (1 - _JUMP_WIDTH) * self.failing.size:
+            return False
+        return bool((before.flow.vm - after.flow.vm).max() > _JUMP_VOLTAGE)
+
     def is_narrow(self, smallest: float) -> bool:
         high, precision = (
             self.failing.size,
@@ -76,7 +85,7 @@ def transfer_limit(
     """The limit below a size at which a trial has failed, or None if that passes on a retry."""
     smallest = flows.transfer.smallest
     recent: list[Trial] = []  # The trials with a power flow, in the order of solving.
-    confirmed, passes = None, 0
+    confirmed, passes, was_wrong = None, 0, False
     for step in range(_MOST_STEPS):
         if (bracket := _bracket(flows.trials[contingency], ceiling, exempt)) is None:
             return None
@@ -87,7 +96,7 @@ def transfer_limit(
         if failing.solved:
             limit, estimate = _first_violation(flows, bracket, recent, exempt)
             is_exact = bracket.passing and bracket.low <= estimate <= bracket.low * (1 + PRECISION)
-            if is_exact or failing.size <= smallest:
+            if (is_exact and not bracket.has_jump) or failing.size <= smallest:
                 return limit
             just_below = estimate * (1 - PRECISION / 2)
             is_inside = bracket.passing is None or bracket.low < just_below < failing.size
@@ -96,13 +105,15 @@ def transfer_limit(
 
         # 2. A trial from a distant start may have missed its power flow, or found the lower
         # solution. So the failing trial is solved again from the passing one, before it is trusted.
+        # If it then passes, the next failing trial is solved again at once.
         is_narrow = bracket.is_narrow(smallest)
         if is_narrow and failing is confirmed:
             return limit
-        collapsed_from_afar = failing.solved is None and failing.origin < bracket.low
-        if is_narrow or (collapsed_from_afar and passes == _PASSES_BEFORE_RETRY):
+        is_from_afar = failing.origin < bracket.low
+        if is_narrow or was_wrong or (is_from_afar and passes == _PASSES_BEFORE_RETRY):
             trial = flows.again(contingency, failing.size, bracket.passing, robust=is_narrow)
             confirmed, passes = trial if is_narrow else None, 0
+            was_wrong = not trial.fails(exempt)
         else:
             trial = flows.at(contingency, max(size, smallest))
             passes = 0 if trial.fails(exempt) else passes + 1

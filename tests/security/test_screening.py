@@ -130,6 +130,25 @@ def test_a_limit_that_was_found_with_the_lower_solution_moves_back(monkeypatch):
     assert found["status"] == "optimal" and 0.987 < found["capacity_mw"] / nose <= 0.99
 
 
+def test_a_lower_solution_from_a_distant_start_sets_no_limit(monkeypatch):
+    # Two lines in parallel, of 0.2 and 0.4 p.u., and a load at unity power factor.
+    net, given = triangle(x_pu=0.2, rate_mva=1e4), {"branches": "none", "power_factor": 1}
+    net = net.replace(buses=net.buses.assign(vmin_pu=0.9))
+    solve, misled = ConnectionFlows._solve, []
+
+    def misleading(self, contingency, size, guess, origin, way):
+        if not misled and size > 1:
+            low = guess._replace(vm=np.array([1, 0.6, 0.3]), va=np.array([0, -0.3, -1.2]))
+            misled.append(solve(self, contingency, 1.5, low, 0.0, way).solved.flow.vm[2])
+        return solve(self, contingency, size, guess, origin, way)
+
+    monkeypatch.setattr(ConnectionFlows, "_solve", misleading)
+    found = pydpfa.capacity(net, 3, certify=False, **given, **QUIET).buses.at[3, "capacity_mw"]
+    assert misled[0] < 0.4 and found == pytest.approx(
+        100 * 0.9 * np.sqrt(1 - 0.81) * 7.5 - 60, rel=1e-4
+    )
+
+
 def test_the_robust_mode_follows_a_failure_of_the_fast_one(monkeypatch):
     expected, solve = pydpfa.capacity(triangle(), 3, **QUIET).buses, solver.Newton.solve
 
