@@ -16,7 +16,7 @@ from .checkpoint import Checkpoint
 from .clock import Clock
 from .cluster import Cluster
 from .digest import digest
-from .pool import Pool, cores
+from .pool import Pool, cores, cores
 from .work import Work
 
 Context = TypeVar("Context")
@@ -114,8 +114,8 @@ class Runner(contextlib.ExitStack):
 
     @property
     def threads(self) -> int:
-        """How many tasks this machine runs at once."""
-        return self._threads.size
+        """How many tasks this machine may run at once."""
+        return self._sharing.jobs or cores()
 
     @property
     def keeps(self) -> bool:
@@ -176,6 +176,12 @@ class Runner(contextlib.ExitStack):
     def stage(self, title: str) -> contextlib.AbstractContextManager[Any]:
         """Show the time that a step takes, if it is long and has no tasks to count."""
         return progress_bar(title, self._sharing.progress, bar_format="{desc}: {elapsed}")
+
+    def use_one_thread(self) -> None:
+        """For tasks that mostly hold the GIL. A number of `jobs` that was asked for is kept."""
+        if self._sharing.jobs is None:
+            self._threads.close()
+            self._threads = self._pool = Pool(1)
 
     def use_children(self, setup: Callable[[], object]) -> None:
         """Let `map` use processes, each made ready for its tasks by this picklable function."""

@@ -79,6 +79,7 @@ def n_minus_1(
         analysis = run.contingency_analysis(shares, responding, queue, bool(q_limits))
         extremes, rows = _Extremes(analysis), {}
         run.announce(count := len(analysis.criteria.contingencies), count)
+        run.fit_threads()
         if run.solve_base_case(analysis):
             extremes.update(BASE_CASE, analysis.base.reading.values, analysis.base.condition.bounds)
             rows = analysis.run(run.runner, extremes.observe)

@@ -52,6 +52,8 @@ if TYPE_CHECKING:
 
 _SECONDS, _A_BUS = 5e-4, 1e-6
 """The rough time of one checked power flow."""
+_BUSES_FOR_THREADS = 1800
+"""On a smaller grid, threads lose more in waiting for Python than they gain in Newton's method."""
 
 
 class SweepKeywords(Keywords, RunKeywords, total=False):
@@ -216,6 +218,11 @@ class PowerFlowRun(StudyRun):
         count, tried = len(self.case.island), f", and {buses:,} of them to try" if buses else ""
         size = f"{contingencies:,} contingencies on {count:,} buses{tried}"
         self.runner.announce(size, solves * (_SECONDS + _A_BUS * count))
+
+    def fit_threads(self) -> None:
+        """Call it before any task, if each task solves its power flows one at a time."""
+        if len(self.case.island) < _BUSES_FOR_THREADS:
+            self.runner.use_one_thread()
 
     def refuse_adjustable_branches(self) -> None:
         if given := [name for name in ("taps", "shifts") if getattr(self.options, name)]:

@@ -124,3 +124,14 @@ def test_a_write_to_a_dead_child_is_named_on_windows_too(monkeypatch):
     with pytest.raises(TimeoutError):
         child.call(time.sleep, 60, seconds=0.1)
     assert not child.running
+
+
+@pytest.mark.parametrize(("jobs", "expected"), [(None, 1), (2, 2)])
+def test_one_thread_is_used_unless_more_jobs_were_asked_for(jobs, expected):
+    def task(_):
+        time.sleep(0.05)
+        return threading.get_ident()
+
+    with Runner(Sharing(jobs=jobs, progress=False)) as runner:
+        runner.use_one_thread()
+        assert len(set(runner.map_here("tasks", task, range(6)))) == expected

@@ -30,7 +30,7 @@ _UNBOUNDED = 1e4
 """The size, in per unit, at which a bus is taken to have no limit."""
 _SMALLEST_SHARE, _SMALLEST_MW = 1e-4, 0.05
 """The smallest size tried is this share of the load, and at most so many MW."""
-_SOLVES_A_CONTINGENCY, _SOLVES_TO_CERTIFY, _SOLVES_A_BUS = 2.5, 2.0, 50.0
+_SOLVES_A_CONTINGENCY, _SOLVES_TO_CERTIFY, _SOLVES_A_BUS = 2.5, 2.0, 25.0
 """The rough cost, in checked power flows: of a contingency's LODFs, of certifying a bus in it, and
 of screening a bus."""
 _MUCH_WORK = 200_000
@@ -70,6 +70,7 @@ def capacity_tables(
     solves = _SOLVES_A_CONTINGENCY + _SOLVES_TO_CERTIFY * request.certify * len(buses)
     count = len(analysis.criteria.contingencies)
     run.announce(count, count * solves + _SOLVES_A_BUS * len(buses), len(buses))
+    run.fit_threads()
     kept, key = (None, "") if run.diagnosis else _resume(run, analysis, request)
     numbers, size = (
         case.numbers("buses")[buses],
