@@ -16,7 +16,7 @@ from .checkpoint import Checkpoint
 from .clock import Clock
 from .cluster import Cluster
 from .digest import digest
-from .pool import Pool, cores, cores
+from .pool import Pool, cores
 from .work import Work
 
 Context = TypeVar("Context")
